@@ -1,0 +1,20 @@
+"""Open-PSA benchmark trees, against their exact probabilities. Tolerance: 1e-5 relative."""
+
+import csv
+
+import pytest
+
+from piperisk.models.fault_tree import probability
+from piperisk.readers.openpsa import read_fault_tree
+from tests.shared import DATA, needs_data
+
+TREES = DATA / "fault_trees"
+CASES = list(csv.DictReader((TREES / "expected.csv").read_text().splitlines())) if DATA.is_dir() else []
+
+
+@needs_data
+@pytest.mark.parametrize("case", CASES, ids=[case["files"] for case in CASES])
+def test_the_top_gate_has_its_exact_probability(case):
+    tree = read_fault_tree([TREES / name for name in case["files"].split()])
+    assert tree.top == case["top_gate"]
+    assert probability(tree) == pytest.approx(float(case["exact"]), rel=1e-5, abs=0)
