@@ -1,0 +1,61 @@
+# Needs only Python 3.11 or later. To use another: make test PYTHON=python3.13 VENV=/tmp/venv313
+PYTHON ?= python3
+VENV ?= .venv
+
+BIN := $(abspath $(VENV))/bin
+UV := .tools/bin/uv
+# Without bytecode, every start of Prefect compiles it again wherever Python may not write its cache.
+INSTALL := $(UV) pip install --quiet --compile-bytecode
+READY := $(VENV)/.installed
+
+.PHONY: demo venv test lint pytest wheel-test lock bench
+.DELETE_ON_ERROR:
+
+demo: $(READY)
+	@"$(BIN)/piperisk" demo
+
+venv: $(READY)
+
+test: lint pytest wheel-test
+
+lint: $(READY)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+pytest: $(READY)
+	"$(BIN)/pytest" -n 2
+
+# Away from the checkout, so that a file left out of the wheel cannot be found by accident.
+wheel-test: $(READY) | $(UV)
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(UV) build --quiet --wheel --python "$(BIN)/python" --out-dir "$$scratch"; \
+	$(UV) venv --quiet --python "$(BIN)/python" "$$scratch/venv"; \
+	$(UV) pip install --quiet --python "$$scratch/venv" --constraints requirements.lock "$$scratch"/*.whl; \
+	cd "$$scratch"; unset PYTHONPATH PREFECT_API_URL PYTHONDONTWRITEBYTECODE; \
+	venv/bin/piperisk demo --out run; \
+	test -s run/report.html
+
+# Keeps the present pins where it can. To move them: make lock LOCK_FLAGS=--upgrade
+lock: | $(UV)
+	$(UV) pip compile --quiet pyproject.toml --all-extras --group dev --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock $(LOCK_FLAGS)
+
+bench: $(READY)
+	"$(BIN)/python" -m benchmarks
+
+# Installs and never removes, so that what a developer has added stays.
+$(READY): requirements.lock pyproject.toml | $(UV)
+	@echo "Installing into $(VENV)" >&2
+	@test -x "$(BIN)/python" || $(UV) venv --quiet --python "$$($(PYTHON) -c 'import sys; print(sys.executable)')" "$(VENV)"
+	@$(INSTALL) --python "$(BIN)/python" --requirements requirements.lock --editable .
+	@touch "$@"
+
+# Debian's Python may have pip without venv, or venv without pip.
+$(UV):
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "piperisk needs Python 3.11 or later: set PYTHON")'
+	@echo "Fetching uv into .tools" >&2
+	@if $(PYTHON) -m pip --version >/dev/null 2>&1; \
+	then $(PYTHON) -m pip install --quiet --disable-pip-version-check --upgrade --target .tools "uv>=0.13,<0.14"; \
+	else $(PYTHON) -m venv .tools && .tools/bin/pip install --quiet --disable-pip-version-check "uv>=0.13,<0.14"; fi
