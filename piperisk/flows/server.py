@@ -45,11 +45,11 @@ _EVERY_RUN = {
     "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
 }
-# Prefect's own five retries wait a minute for each request to a dead server.
-_OWN_SERVER_DEFAULTS = {"PREFECT_CLIENT_MAX_RETRIES": "2", "PREFECT_API_REQUEST_TIMEOUT": "20"}
+# Prefect's five retries wait a minute for each request to a dead server, and a failing flow makes four requests.
+# One retry stays, because a sound server answers 503 when its SQLite database is briefly locked.
+_PATIENCE = {"PREFECT_CLIENT_MAX_RETRIES": "1", "PREFECT_API_REQUEST_TIMEOUT": "20"}
 _PRIVATE_CLIENT = {
-    "PREFECT_CLIENT_MAX_RETRIES": "1",
-    "PREFECT_API_REQUEST_TIMEOUT": "20",
+    **_PATIENCE,
     "PREFECT_API_KEY": "",
     "PREFECT_CLIENT_CUSTOM_HEADERS": "{}",
     "PREFECT_CLIENT_CSRF_SUPPORT_ENABLED": "false",
@@ -148,7 +148,7 @@ def _own_server(url: str, home: Path) -> Iterator[Api]:
     # Credentials may be in a profile, which lives in the user's Prefect home and not in ours.
     profiles = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser() / "profiles.toml"
     kept = {"PREFECT_PROFILES_PATH": str(profiles)} if os.access(profiles, os.R_OK) else {}
-    with _environment({**_OWN_SERVER_DEFAULTS, **kept, **os.environ, **_settings(url, home)}):
+    with _environment({**_PATIENCE, **kept, **os.environ, **_settings(url, home)}):
         try:
             yield _OwnApi(url, os.environ.get("PREFECT_API_AUTH_STRING"))
         finally:

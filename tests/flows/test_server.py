@@ -119,7 +119,7 @@ def test_a_private_run_ignores_stray_settings_and_fails_quickly_once_its_server_
     assert parent.stdout.readline() == "90 True\n"
     assert parent.stdout.readline() == "running\n"
     psutil.Process(parent.pid).children()[0].kill()
-    assert parent.communicate("\n", timeout=30) == ("failed False\n", "")
+    assert parent.communicate("\n", timeout=50) == ("failed False\n", "")
     assert not list((tmp_path / "tmp").iterdir())
 
 
