@@ -1,0 +1,106 @@
+"""Cells as text, column by column: the one form into which every file format is brought."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from piperisk.readers.types import Indices, Mask
+
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 2_000
+TOP_ROWS = 100
+
+_SPACE = " \t\n\r\u00a0\u202f\u2009\u3000\u200b\ufeff"
+
+
+def as_text(value: object) -> str:
+    """A typed cell as a person would write it, with nothing lost."""
+    if isinstance(value, str):
+        return value.strip(_SPACE)
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def text_column(values: Sequence[str | None], codes: Indices) -> pd.Series:
+    return pd.Series(pa.array(values, pa.large_string()).take(pa.array(codes)), dtype="str")
+
+
+@dataclass
+class Cells:
+    """One column. An empty cell is null. `typed` marks numbers that the file stores as such: their mark is a point."""
+
+    text: pa.Array
+    typed: Mask | None = None
+
+    @classmethod
+    def of(cls, values: Sequence[object]) -> "Cells":
+        typed = np.fromiter((isinstance(value, float) for value in values), bool, len(values))
+        texts = [as_text(value) or None for value in values]
+        try:
+            text = pa.array(texts, pa.string())
+        except UnicodeError:
+            text = pa.array([item and item.encode(errors="replace").decode() for item in texts], pa.string())
+        return cls(text, typed if typed.any() else None)
+
+    @classmethod
+    def trimmed(cls, text: pa.Array) -> "Cells":
+        text = pc.utf8_trim(text, _SPACE)
+        empty = pc.equal(pc.binary_length(text), 0)
+        return cls(pc.if_else(empty, None, text) if empty.true_count else text)
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def __getitem__(self, index: int) -> str:
+        return self.text[index].as_py() or ""
+
+    def keep(self, mask: Mask) -> "Cells":
+        return Cells(self.text.filter(pa.array(mask)), None if self.typed is None else self.typed[mask])
+
+    def only(self, mask: Mask) -> "Cells":
+        """The same rows, emptied outside the mask."""
+        return Cells(pc.if_else(pa.array(mask), self.text, None), self.typed)
+
+    @cached_property
+    def filled(self) -> Mask:
+        return self.text.is_valid().to_numpy(zero_copy_only=False)
+
+    @cached_property
+    def distinct(self) -> tuple[list[str], Indices]:
+        """The different texts, ending with "" for empty cells, and each row's place among them."""
+        encoded = self.text.dictionary_encode()
+        codes = encoded.indices.fill_null(len(encoded.dictionary)).to_numpy().astype(np.int64)
+        return [*encoded.dictionary.to_pylist(), ""], codes
+
+    def sample(self, size: int = 200) -> list[str]:
+        return self.text.drop_null()[:size].to_pylist()
+
+
+@dataclass
+class Sheet:
+    """A grid whose header has yet to be found among its `top` rows.
+
+    `body(start, width)` gives the columns from row index `start` on. `merged` has the last row index of each column's
+    merged cells.
+    """
+
+    name: str | None
+    top: list[list[str]]
+    body: Callable[[int, int], list[Cells]]
+    separator: str | None = None
+    merged: dict[int, int] = field(default_factory=dict)
+
+
+def columns_of(rows: Sequence[Sequence[object]], width: int) -> list[Cells]:
+    width = max(width, max(map(len, rows), default=0))
+    return [Cells.of([row[index] if index < len(row) else None for row in rows]) for index in range(width)]

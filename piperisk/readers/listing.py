@@ -1,0 +1,268 @@
+"""An in-line inspection listing, as its vendor delivered it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from piperisk.errors import suggest
+from piperisk.readers.binding import Column
+from piperisk.readers.cells import text_column
+from piperisk.readers.depths import first_known, has_depth, read_depths
+from piperisk.readers.features import ANOMALIES, CODES, KINDS, Meanings, interpret_rows, kind_of, says_done
+from piperisk.readers.origin import quote
+from piperisk.readers.parsing import parse
+from piperisk.readers.quantities import find_grade
+from piperisk.readers.table import Table, open_table
+from piperisk.readers.tally import Tally
+from piperisk.readers.types import PLAIN, Floats, Indices, Layout, Mask, Reading
+from piperisk.readers.vocabulary import choices, load, missing_words, squash
+from piperisk.text import Note
+
+COLUMNS = (
+    *("distance_m", "odometer_m", "kind", "description", "joint", "joint_length_m", "weld_distance_m", "clock_deg"),
+    *("wall_mm", "smys_mpa", "diameter_mm", "pressure_mpa", "depth_pct", "depth_mm", "length_mm", "width_mm"),
+    *("depth_tolerance_pct", "length_tolerance_mm", "dent_depth_pct", "dent_depth_mm", "surface"),
+    *("latitude", "longitude", "easting_m", "northing_m"),
+    *("vendor_b31g_mpa", "vendor_modified_b31g_mpa", "vendor_effective_area_mpa"),
+    *("on_seam", "on_weld", "cluster", "repaired", "recoated"),
+)
+_DEPTHS = ("depth_pct", "depth_mm", "loss_pct", "loss_mm")
+# Pipe comes in joints of up to 24 m. A weld further upstream than this is not the feature's own.
+_LONGEST_JOINT_M = 30.0
+
+
+def read_listing(
+    path: Path, layout: Layout = PLAIN, *, label: str | None = None, diameter_mm: float | None = None
+) -> Reading:
+    """One row for each of the listing's, in its order.
+
+    `diameter_mm` converts a dent's depth between per cent and millimetres where the listing gives no diameter.
+    """
+    values = {name: words for name, words in layout.values.items() if name != "kind"}
+    columns = {"description" if name == "kind" else name: header for name, header in layout.columns.items()}
+    columns = {"odometer_m" if name == "distance_m" else name: header for name, header in columns.items()}
+    units = {"odometer_m" if name == "distance_m" else name: unit for name, unit in layout.units.items()}
+    table = open_table("listing", path, replace(layout, columns=columns, units=units, values=values), label)
+    if table.absent:
+        table.origin.problems.raise_any()
+    meanings = _meanings(table, dict(layout.values.get("kind", {})))
+    said = meanings.kinds()
+    kind = _kinds(table, said)
+    anomaly = kind < len(ANOMALIES)
+    distance, along = _distances(table, anomaly)
+    tally = Tally(along)
+    found: dict[str, Any] = {"distance_m": distance, "odometer_m": table["odometer_m"]}
+    found |= _joints(table, tally, kind, said == CODES["wall_change"])
+    loss = kind <= CODES["gouge"]
+    diameter = first_known(found["diameter_mm"], np.full(len(table), diameter_mm or np.nan))
+    found |= read_depths(table, loss, kind == CODES["dent"], meanings.flag("metal_loss"), found["wall_mm"], diameter)
+    found |= _sizes(table, loss, found["wall_mm"], diameter)
+    found |= _repairs(table, tally, meanings, anomaly, found["length_mm"] / 1000)
+    names, comments = table["description"], table["comment"]
+    found |= {
+        "kind": text_column(KINDS, kind),
+        "description": (names + " / " + comments).fillna(names).fillna(comments) if table.header("comment") else names,
+        "surface": _surfaces(table, meanings, anomaly),
+        "on_seam": anomaly & meanings.flag("on_seam") | (kind == CODES["seam_anomaly"]),
+        "on_weld": anomaly & meanings.flag("on_weld") | (kind == CODES["weld_anomaly"]),
+        "cluster": anomaly & (meanings.flag("cluster") | _marked(table, "cluster")),
+    }
+    reading = table.reading({name: found[name] if name in found else table[name] for name in COLUMNS})
+    for ours, theirs in (("distance_m", "chainage_m"), ("distance_m", "odometer_m"), ("kind", "description")):
+        if theirs in reading.headers:
+            reading.headers.setdefault(ours, reading.headers[theirs])
+    if (nowhere := np.isnan(distance)).any():
+        why = Note("It has no distance, and is not an anomaly.")
+        reading.left_out = sorted(
+            [*reading.left_out, *((int(row), why) for row in table.rows[nowhere])], key=lambda x: x[0]
+        )
+        reading.frame = reading.frame[~nowhere].reset_index(drop=True)
+    return reading
+
+
+def _meanings(table: Table, stated: dict[str, str]) -> Meanings:
+    for theirs, ours in stated.items():
+        if ours not in KINDS:
+            table.origin.add(f'The layout calls {quote(theirs)} "{ours}", which is no kind.', suggest(ours, KINDS))
+    stated = {theirs: ours for theirs, ours in stated.items() if ours in KINDS}
+    if "description" not in table.columns and "description" not in table.origin.layout.columns:
+        _find_types(table)
+    names, comments = table["description"], table["comment"]
+    if "description" not in table.columns:
+        names, comments = comments, names
+    return interpret_rows(names, comments, table["shape"], stated)
+
+
+def _find_types(table: Table) -> None:
+    """Under a header that we do not know, the column of feature types still shows by its words."""
+    unused = table.unused()
+    for index, (header, cells) in enumerate(zip(table.grid.headers, table.grid.columns, strict=True)):
+        sample = cells.sample() if header in unused else []
+        if sum(kind_of(cell) != "unknown" for cell in sample) > max(len(sample), min(len(table), 200)) / 2:
+            column = Column(table.schema.fields["description"], header, cells, None, index)
+            table.columns["description"] = [column]
+            table.parsed["description"] = parse(column, None, table.rows, table.origin)
+            note = Note('Column "{header}" was taken as {field}.', {"header": header, "field": "description"})
+            table.origin.notes.append(note)
+            return
+
+
+def _kinds(table: Table, said: Indices) -> Indices:
+    """The words decide, except that a row with a depth is never passed over as a fitting or a marker."""
+    deep, dented = has_depth(table, *_DEPTHS), has_depth(table, "dent_depth_pct", "dent_depth_mm")
+    kind, unknown = said.copy(), said == CODES["unknown"]
+    if "description" not in table.columns and not (deep & ~unknown).any():
+        if (untyped := unknown & ~deep & ~dented).sum() > deep.sum() and table.unused() and untyped.any():
+            table.refuse_absent("description")
+        kind[unknown & deep], kind[unknown & dented] = CODES["corrosion"], CODES["dent"]
+        kind[unknown & ~deep & ~dented & has_depth(table, "length_mm")] = CODES["corrosion"]
+        table.note_rows(
+            unknown & deep, Note("No feature types are given: {count} rows with a depth count as corrosion.")
+        )
+        unknown = kind == CODES["unknown"]
+    kind[(said == CODES["mill"]) & deep] = CODES["manufacturing"]
+    kind[(said == CODES["weld"]) & deep] = CODES["weld_anomaly"]
+    vague = (kind == CODES["mill"]) | (kind == CODES["anomaly"])
+    kind[vague | ((kind >= len(ANOMALIES)) & deep) | (unknown & dented)] = CODES["other_anomaly"]
+    kind[kind >= len(KINDS)] = CODES["other"]
+    if unknown.any() and "description" in table.columns:
+        words = ", ".join(map(quote, table["description"][unknown].fillna("").unique()[:8]))
+        table.note_rows(
+            unknown,
+            Note(
+                "{count} rows are of a type that is not known (row {row}): {words}. "
+                "Those with a depth count as anomalies that cannot be assessed.",
+                {"words": words},
+            ),
+        )
+    return kind
+
+
+def _distances(table: Table, anomaly: Mask) -> tuple[Floats, Floats]:
+    """Where each row is on the line, and how far along the tool's own run."""
+    odometer, chainage = table.floats("odometer_m"), table.floats("chainage_m")
+    distance = odometer if np.isnan(chainage).all() else chainage
+    gaps, both = np.isnan(distance) & ~np.isnan(odometer), ~np.isnan(chainage + odometer)
+    if gaps.any() and both.any():
+        order = np.argsort(odometer[both], kind="stable")
+        run, line = odometer[both][order], chainage[both][order]
+        sign = -1.0 if line[-1] < line[0] else 1.0
+        distance = np.where(gaps, sign * odometer + np.interp(odometer, run, line - sign * run), distance)
+        table.note_rows(gaps, Note("{count} rows have no chainage, and were placed by the odometer (row {row})."))
+    table.refuse(
+        np.isnan(distance) & anomaly & ~table.refused("odometer_m", "chainage_m"),
+        "chainage_m" if table.header("chainage_m") else "odometer_m",
+        lambda _: "The anomaly has no distance.",
+        "Fill it in: without one it cannot be placed on the line.",
+    )
+    if np.isnan(distance).all() and not table.origin.problems:
+        table.origin.add("No row has a distance.", "Export the listing again, with its values.")
+    return distance, distance if (np.isnan(odometer) & ~np.isnan(distance)).any() else odometer
+
+
+def _joints(table: Table, tally: Tally, kind: Indices, wall_change: Mask) -> dict[str, Any]:
+    """What each row takes from the weld that starts its joint. A wall change that starts a joint becomes a weld."""
+    joint, joint_length = table["joint"], table.floats("joint_length_m")
+    numbered = joint.notna().to_numpy()
+    starts = numbered & (joint_length > 0) & (kind >= len(ANOMALIES))
+    if (starts & (kind != CODES["weld"])).any():
+        # Some listings repeat the number on every row of the joint; only its first row can be the weld.
+        starts &= ~joint.duplicated().to_numpy()
+        kind[starts & wall_change] = CODES["weld"]
+    weld = kind == CODES["weld"]
+    starts = weld | (starts & (wall_change | (numbered.sum() == starts.sum())))
+    last = tally.last(starts)
+    from_weld = np.where(last >= 0, tally.along_m - tally.along_m[last], np.nan)
+    # A listing of anomalies may keep only a few of its welds.
+    lost = ~(from_weld <= np.fmax(_LONGEST_JOINT_M, joint_length[last] + 1))
+    source = np.where(numbered | lost, np.arange(len(table)), last)
+    grades = {text: grade[1] for text in table["grade"].dropna().unique() if (grade := find_grade(text))}
+    pipe = {
+        "wall_mm": table.floats("wall_mm"),
+        "smys_mpa": table.floats("smys_mpa"),
+        "diameter_mm": first_known(table.floats("diameter_mm"), table.floats("nominal_diameter_mm")),
+        "pressure_mpa": table.floats("pressure_mpa"),
+    }
+    if grades:
+        pipe["smys_mpa"] = first_known(pipe["smys_mpa"], table["grade"].map(grades).to_numpy(float))
+    found: dict[str, Any] = {}
+    for name, values in pipe.items():
+        given = ~np.isnan(values)
+        sources = (starts | wall_change) & given
+        # After a change of wall that does not say to what, the wall is not known.
+        found[name] = tally.carried(values, sources | wall_change if name == "wall_mm" else sources)
+    return found | {
+        "joint": pd.Series(joint.array.take(source)),
+        "joint_length_m": first_known(joint_length, np.where(lost, np.nan, joint_length[last])),
+        "weld_distance_m": np.where(
+            weld, 0.0, first_known(np.abs(table.floats("weld_distance_m")), np.where(lost, np.nan, from_weld.round(6)))
+        ),
+    }
+
+
+def _sizes(table: Table, loss: Mask, wall: Floats, diameter: Floats) -> dict[str, Floats]:
+    length = table.floats("length_mm")
+    if loss.any() and "length_mm" not in table.columns and "length_mm" not in table.origin.layout.columns:
+        table.refuse_absent("length_mm")
+    if loss.any() and not set(_DEPTHS) & {*table.columns, *table.origin.layout.columns}:
+        table.refuse_absent("depth_pct")
+    sized = length[loss & (length > 0)]
+    # No tool sizes metal loss this finely, and a typical feature is far shorter than a joint.
+    if len(sized) >= 5 and not 3 <= (typical := float(np.median(sized))) <= 5000:
+        message = f"The typical length of metal loss would be {typical:.3g} mm, which is not plausible."
+        table.origin.add(message, "Is the unit right?", table.grid.header_row, table.header("length_mm"))
+    table.refuse(
+        wall >= diameter / 2,
+        "wall_mm",
+        lambda i: f"A wall of {wall[i]:g} mm is at least the radius: half the diameter of {diameter[i]:g} mm.",
+        "Check the units of the wall and the diameter.",
+    )
+    width = table.floats("width_mm")
+    return {"length_mm": np.where(length > 0, length, np.nan), "width_mm": np.where(width > 0, width, np.nan)}
+
+
+def _marked(table: Table, name: str) -> Mask:
+    """Rows where a column of marks says yes. Any id marks a cluster; only plain words mark a repair."""
+    if name not in table.parsed:
+        return np.zeros(len(table), bool)
+    codes, texts = pd.factorize(table[name].fillna(""))
+
+    def says_yes(text: str) -> bool:
+        answer = choices("yes_no").get(squash(text))
+        if name == "cluster":
+            return answer != "no" and squash(text) not in missing_words()
+        if "?" in text:
+            return False
+        method = choices("repair").get(squash(text))
+        methods = ("sleeve", "wrap", "replaced") if name == "repaired" else ("recoat",)
+        return answer == "yes" or method in methods or says_done(name, text)
+
+    return np.array([says_yes(text) for text in texts], bool)[codes]
+
+
+def _repairs(table: Table, tally: Tally, meanings: Meanings, anomaly: Mask, length_m: Floats) -> dict[str, Mask]:
+    longest = load("features")["longest"]
+    sleeved, alone = tally.covered(
+        meanings.flag("sleeve_start"), meanings.flag("sleeve_end"), length_m, longest["sleeve_m"]
+    )
+    table.note_rows(alone, Note("{count} starts or ends of a sleeve have no partner, and repair nothing (row {row})."))
+    coated, alone = tally.covered(
+        meanings.flag("coating_start"), meanings.flag("coating_end"), np.zeros(len(table)), longest["coating_m"]
+    )
+    table.note_rows(alone, Note("{count} starts or ends of a recoat have no partner, and were not used (row {row})."))
+    return {
+        "repaired": anomaly & (meanings.flag("repaired") | _marked(table, "repaired") | sleeved),
+        "recoated": anomaly & (meanings.flag("recoated") | _marked(table, "recoated") | coated),
+    }
+
+
+def _surfaces(table: Table, meanings: Meanings, anomaly: Mask) -> pd.Series:
+    codes = np.where(anomaly, meanings.flag("internal") + 2 * meanings.flag("external"), 0)
+    if "internal" in table.parsed:
+        internal = table["internal"]
+        codes = np.where(internal.isna(), codes, np.where(internal.fillna(False).to_numpy(bool), 1, 2))
+    found = text_column([None, "internal", "external"], codes)
+    return table["surface"].fillna(found) if "surface" in table.parsed else found
