@@ -54,6 +54,9 @@ class Cells:
 
     @classmethod
     def trimmed(cls, text: pa.Array) -> "Cells":
+        # As signed bytes, spaces of every kind are 32 or less. Most columns have none.
+        if not len(text) or np.frombuffer(text.buffers()[2] or b"", np.int8).min(initial=127) > 32:
+            return cls(text)
         text = pc.utf8_trim(text, _SPACE)
         empty = pc.equal(pc.binary_length(text), 0)
         return cls(pc.if_else(empty, None, text) if empty.true_count else text)
@@ -83,7 +86,12 @@ class Cells:
         return [*encoded.dictionary.to_pylist(), ""], codes
 
     def sample(self, size: int = 200) -> list[str]:
-        return self.text.drop_null()[:size].to_pylist()
+        return self.first(size).to_pylist()
+
+    def first(self, size: int) -> pa.Array:
+        """The first cells that are not empty."""
+        found = self.text[: 4 * size].drop_null()
+        return (found if len(found) >= size else self.text.drop_null())[:size]
 
 
 @dataclass

@@ -78,7 +78,7 @@ def read_dates(column: Column, rows: Indices, origin: Origin) -> tuple[NDArray[n
         index = int(np.argmax(unclear))
         options = " or ".join(f"{date} ({order})" for order in orders if (date := readings[codes[index]][order]))
         origin.add(
-            f"{quote(column.cells[index])} is ambiguous: the order of day and month is not clear. It could be {options}.",
+            f"{quote(column.cells[index])} is ambiguous in its day and month: it could be {options}.",
             f"Write dates as 2024-03-05, or give the order {origin.paste('', {'date_order': orders[0]})}",
             int(rows[index]) or None,
             column.header,

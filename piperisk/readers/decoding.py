@@ -6,6 +6,7 @@ from pathlib import Path
 
 from piperisk.readers.origin import Origin
 from piperisk.readers.types import PLAIN
+from piperisk.text import Note
 
 MAX_BYTES = 2 * 1024**3
 
@@ -38,34 +39,42 @@ def _is_korean(raw: bytes) -> bool:
         text = raw.decode("cp949")
     except UnicodeDecodeError:
         return False
-    syllables = re.findall("[가-힣]", text[:1_000_000]) or re.findall("[가-힣]", text)
-    common = sum(len(syllable.encode("euc_kr")) == 2 for syllable in syllables)
-    if not syllables:
+    letters = re.findall("[가-힣\u4e00-\u9fff\uf900-\ufaff]", text)[:100_000]
+    if not letters:
         # Korean typists also use symbols such as ㎜ and ○, which cp1252 would show as pairs starting with ¡ or §.
         return re.search("[㎀-㏟○]", text) is not None
-    return common >= 0.9 * len(syllables) and re.search("[가-힣]{2}|(?<![A-Za-z])[가-힣](?![A-Za-z])", text) is not None
+    common = sum("가" <= letter <= "힣" and len(letter.encode("euc_kr")) == 2 for letter in letters)
+    return common >= 0.9 * len(letters) and re.search("[가-힣]{2}|(?<![A-Za-z])[가-힣](?![A-Za-z])", text) is not None
 
 
-def _encoding(raw: bytes) -> str:
+def _encoding(raw: bytes, origin: Origin) -> str | None:
+    """None for bytes that are in none of the encodings that can be told apart."""
     head = raw[:2000]
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         raw.decode("utf-8")
-    except UnicodeDecodeError as error:
-        if error.reason == "unexpected end of data" and not raw[: error.start].isascii():
-            return "utf-8"
-        return "cp949" if _is_korean(raw) else "cp1252"
-    return "utf-8"
+    except UnicodeDecodeError:
+        pass
+    else:
+        return "utf-8"
+    encoding = "cp949" if _is_korean(raw) else "cp1252"
+    # Western text has no long runs of accents, nor the pairs that UTF-8 or Shift JIS make.
+    if encoding == "cp1252" and re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|(\x83[\x40-\x96]){2}", raw):
+        return None
+    origin.notes.append(Note("The file is not UTF-8, and was read as {encoding}.", {"encoding": encoding}))
+    return encoding
 
 
 def decode(raw: bytes, origin: Origin) -> str:
     """Text with "\\n" for every line end. A byte-order mark outranks the layout's encoding."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    encoding = marked or origin.layout.encoding or _encoding(raw)
+    encoding = marked or origin.layout.encoding or _encoding(raw, origin)
     cure = "Save it as UTF-8" + (
         f", or name its encoding {origin.paste('', {'encoding': 'cp1250'})}" if origin.kind else "."
     )
+    if encoding is None:
+        raise origin.error("The encoding is not UTF-8, UTF-16, cp1252 or CP949, or it is a mixture.", cure)
     try:
         text = raw.decode(encoding)
     except LookupError:
@@ -77,6 +86,15 @@ def decode(raw: bytes, origin: Origin) -> str:
     if "\r" in text:
         text = re.sub(r"\r\r?\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def as_utf8(raw: bytes, origin: Origin) -> bytes:
+    """What `decode` gives, in UTF-8. A large plain file is not decoded at all."""
+    if raw.isascii() and b"\0" not in raw and not raw.endswith(b"\x1a"):
+        plain = raw.replace(b"\r\n", b"\n") if b"\r" in raw else raw
+        if b"\r" not in plain:
+            return plain
+    return decode(raw, origin).encode(errors="replace")
 
 
 def read_text(path: Path, label: str) -> str:

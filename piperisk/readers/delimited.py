@@ -7,6 +7,7 @@ from collections import Counter
 from functools import partial
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -18,15 +19,18 @@ _HEAD = 1_000_000
 csv.field_size_limit(max(csv.field_size_limit(), 16 * _HEAD))
 
 
-def open_delimited(text: str, origin: Origin) -> list[Sheet]:
+def open_delimited(text: bytes, origin: Origin) -> list[Sheet]:
     """The file as each possible separator would split it. The one that shows a header is the right one."""
     separators = ",;\t|"
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
+    if declared := re.match(rb'"?sep=([!-~\t])"?[,;\t]*\n', text):
         # Excel obeys this line and does not show it, so it has no row number.
-        separators, text = declared[1], text[declared.end() :]
-    if text.count("\n") > MAX_ROWS + TOP_ROWS:
+        separators, text = declared[1].decode(), text[declared.end() :]
+    codes = np.frombuffer(text, np.uint8)
+    count = sum(int(np.count_nonzero(codes[at : at + _HEAD] == ord("\n"))) for at in range(0, len(codes), _HEAD))
+    count += not text.endswith(b"\n")
+    if count > MAX_ROWS + TOP_ROWS:
         raise origin.error(f"The file has more than {MAX_ROWS:,} rows.", "Split it into several files.")
-    head = text[:_HEAD]
+    head = text[:_HEAD].decode(errors="ignore")
     sheets = []
     for separator in [mark for mark in separators if mark in head and mark != '"'] or [","]:
         reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
@@ -34,35 +38,40 @@ def open_delimited(text: str, origin: Origin) -> list[Sheet]:
         for row in islice(reader, TOP_ROWS):
             top.append([as_text(cell) for cell in row[: MAX_COLUMNS + 1]])
             lines.append(reader.line_num)
-        sheets.append(Sheet(None, top, partial(_body, text, separator, lines, origin), separator))
+        sheets.append(Sheet(None, top, partial(_body, text, separator, [*lines, count], origin), separator))
     return sheets
 
 
-def _body(text: str, separator: str, lines: list[int], origin: Origin, start: int, width: int) -> list[Cells]:
+def _body(text: bytes, separator: str, lines: list[int], origin: Origin, start: int, width: int) -> list[Cells]:
+    """`lines` has the number of lines before each of the top rows, and last the number in the file."""
     offset = 0
     for _ in range(lines[start]):
-        offset = text.find("\n", offset) + 1 or len(text)
-    text = text[offset:]
-    return _regular(text, separator, width) or _irregular(text, separator, start, width, origin)
+        offset = text.find(b"\n", offset) + 1 or len(text)
+    columns = _regular(text, offset, separator, width)
+    # With fewer rows than lines, a cell has a line break or a stray quotation mark has swallowed rows.
+    if columns and len(columns[0]) == lines[-1] - lines[start]:
+        return columns
+    return _irregular(text[offset:].decode(), separator, start, width, origin)
 
 
-def _regular(text: str, separator: str, width: int) -> list[Cells] | None:
-    if '"' in text and (f'{separator} "' in text or text[text.rfind("\n", 0, -1) + 1 :].count('"') % 2):
+def _regular(text: bytes, offset: int, separator: str, width: int) -> list[Cells] | None:
+    last = text[text.rfind(b"\n", 0, -1) + 1 :]
+    if text.find(b'"', offset) >= 0 and (f'{separator} "'.encode() in text or last.count(b'"') % 2):
         return None
     names = [str(index) for index in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(pa.py_buffer(text).slice(offset)),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True
+                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
             ),
         )
     except (pa.ArrowException, ValueError):
-        return None
-    # Fewer rows than lines: a cell has a line break, or a stray quote has swallowed rows.
-    if table.num_rows != text.count("\n") + (not text.endswith("\n")):
         return None
     return [Cells.trimmed(column.combine_chunks()) for column in table.columns]
 

@@ -7,11 +7,19 @@ from piperisk.readers.types import Floats, Mask
 from piperisk.text import Note
 
 
-def first_known(*options: Floats) -> Floats:
-    result = options[0]
-    for option in options[1:]:
-        result = np.where(np.isnan(result), option, result)
-    return result
+def is_absent(values: Floats) -> bool:
+    """Whether these are what Table.floats gives for a field with no column."""
+    return values.strides == (0,) and bool(np.isnan(values[:1]).all())
+
+
+def first_known(first: Floats, second: Floats) -> Floats:
+    if is_absent(first) or is_absent(second):
+        return second if is_absent(first) else first
+    return np.where(np.isnan(first), second, first)
+
+
+def _only(values: Floats, mask: Mask) -> Floats:
+    return values if is_absent(values) else np.where(mask, values, np.nan)
 
 
 def has_depth(table: Table, *names: str) -> Mask:
@@ -40,6 +48,8 @@ def _check(table: Table, pct: Floats, mm: Floats, wall: Floats) -> None:
             table.header(name),
         )
         return
+    if is_absent(mm):
+        return
     # Room for rounding: a per cent and a half of the wall, and half a hundredth of an inch.
     table.refuse(
         np.abs(pct * wall / 100 - mm) > 0.015 * wall + 0.13,
@@ -55,41 +65,36 @@ def _check(table: Table, pct: Floats, mm: Floats, wall: Floats) -> None:
     )
 
 
-def read_depths(
-    table: Table, loss: Mask, dent: Mask, corroded: Mask, wall: Floats, diameter: Floats
-) -> dict[str, Floats]:
-    """`loss` and `dent` are the rows of those kinds; `corroded` rows speak of metal loss."""
-    dent_pct, dent_mm = table.floats("dent_depth_pct"), table.floats("dent_depth_mm")
-    shared_pct, shared_mm = table.floats("depth_pct"), table.floats("depth_mm")
-    # On a dent's row a plain "depth" is the dent's, unless the dent's own is given beside it and is another number.
-    measured = ~(np.isnan(dent_pct) & np.isnan(dent_mm))
-    repeats = np.isclose(shared_pct, dent_pct, rtol=0.05) | np.isclose(shared_mm, dent_mm, rtol=0.05)
-    repeats |= np.isclose(shared_pct, 100 * dent_mm / diameter, rtol=0.05)
-    repeats |= np.isclose(shared_mm, dent_pct * diameter / 100, rtol=0.05)
-    is_dents = dent & (~measured | repeats | ~(corroded | has_depth(table, "dent_depth_pct", "dent_depth_mm")))
-    table.note_rows(
-        is_dents & corroded & ~measured & has_depth(table, "depth_pct", "depth_mm"),
-        Note("{count} dents with metal loss have only one depth, which was taken as the dent's (row {row})."),
-    )
-    dent_pct = first_known(dent_pct, np.where(is_dents, shared_pct, np.nan))
-    dent_mm = first_known(dent_mm, np.where(is_dents, shared_mm, np.nan))
-    pct, mm = (
-        np.where(loss | dent, first_known(table.floats(own), np.where(is_dents, np.nan, shared)), np.nan)
-        for own, shared in (("loss_pct", shared_pct), ("loss_mm", shared_mm))
-    )
-    table.refuse(
-        loss & (np.abs(pct - shared_pct) > 1),
-        "depth_pct",
-        lambda i: f"The depth is {shared_pct[i]:g} % here, but {pct[i]:g} % as metal loss.",
-        f"Correct one, or leave this column out {table.origin.paste('columns', {'depth_pct': ''})}",
-    )
-    _check(table, pct, mm, wall)
-    pct, mm = first_known(pct, np.minimum(100 * mm / wall, 100)), first_known(pct * wall / 100, mm)
-    # A zero is how some programs write an empty cell, and a depth that is not known must not pass for none.
-    unsized = (pct == 0) | (mm == 0)
-    table.note_rows(unsized & loss, Note("{count} metal-loss rows have a depth of 0, taken as not known (row {row})."))
-    pct[unsized] = mm[unsized] = np.nan
+def _dents(table: Table, dent: Mask, corroded: Mask, diameter: Floats) -> tuple[Mask, Floats, Floats]:
+    """The rows whose plain "depth" is a dent's, and every dent depth in per cent and in millimetres.
 
+    On a dent's row it is, unless the dent's own depth stands beside it and is another number.
+    """
+    at = np.flatnonzero(dent | has_depth(table, "dent_depth_pct", "dent_depth_mm"))
+    names = ("dent_depth_pct", "dent_depth_mm", "depth_pct", "depth_mm")
+    pct, mm, shared_pct, shared_mm = (table.floats(name)[at] for name in names)
+    size = diameter[at]
+    measured = (pct > 0) | (mm > 0)
+    repeats = np.isclose(shared_pct, first_known(pct, 100 * mm / size), rtol=0.05)
+    repeats |= np.isclose(shared_mm, first_known(mm, pct * size / 100), rtol=0.05)
+    taken, unclear = np.zeros((2, len(table)), bool)
+    taken[at] = dent[at] & (~measured | repeats)
+    unclear[at] = dent[at] & ~measured & ((shared_pct > 0) | (shared_mm > 0))
+    note = Note("{count} dents with metal loss have only one depth, which was taken as the dent's (row {row}).")
+    table.note_rows(unclear & corroded, note)
+    pct, mm = np.where(taken[at] & ~measured, shared_pct, pct), np.where(taken[at] & ~measured, shared_mm, mm)
+    all_pct, all_mm = np.full(len(table), np.nan), np.full(len(table), np.nan)
+    all_pct[at], all_mm[at] = first_known(pct, 100 * mm / size), first_known(pct * size / 100, mm)
+    return taken, all_pct, all_mm
+
+
+def _tolerances(table: Table, pct: Floats, wall: Floats) -> Floats:
+    """What the listing adds to a depth, else what it states."""
+    stated = table.floats("depth_tolerance_pct")
+    if table.header("depth_tolerance_mm"):
+        stated = first_known(stated, 100 * table.floats("depth_tolerance_mm") / wall)
+    if not table.header("depth_plus_tolerance_pct"):
+        return stated
     total = table.floats("depth_plus_tolerance_pct")
     added = np.round(total - pct, 9)
     table.refuse(
@@ -98,13 +103,40 @@ def read_depths(
         lambda i: f"Depth plus tolerance ({total[i]:g} %) is less than the depth ({pct[i]:g} %).",
         "Correct one of them.",
     )
-    stated = first_known(table.floats("depth_tolerance_pct"), 100 * table.floats("depth_tolerance_mm") / wall)
     # A sum that stops at the full wall hides part of what was added.
-    tolerance = first_known(np.where(total == 100, np.fmax(added, stated), np.maximum(added, 0)), stated)
+    return first_known(np.where(total == 100, np.fmax(added, stated), np.maximum(added, 0)), stated)
+
+
+def read_depths(
+    table: Table, loss: Mask, dent: Mask, corroded: Mask, wall: Floats, diameter: Floats
+) -> dict[str, Floats]:
+    """`loss` and `dent` are the rows of those kinds; `corroded` rows speak of metal loss."""
+    taken, dent_pct, dent_mm = _dents(table, dent, corroded, diameter)
+    sized = loss | dent
+
+    def metal_loss(unit: str) -> Floats:
+        own, shared = table.floats(f"loss_{unit}"), table.floats(f"depth_{unit}")
+        return first_known(_only(own, sized), _only(shared, sized & ~taken))
+
+    pct, mm = metal_loss("pct"), metal_loss("mm")
+    if table.header("loss_pct") and table.header("depth_pct"):
+        shared = table.floats("depth_pct")
+        table.refuse(
+            loss & (np.abs(pct - shared) > 1),
+            "depth_pct",
+            lambda i: f"The depth is {shared[i]:g} % here, but {pct[i]:g} % as metal loss.",
+            f"Correct one, or leave this column out {table.origin.paste('columns', {'depth_pct': ''})}",
+        )
+    _check(table, pct, mm, wall)
+    # A zero is how some programs write an empty cell, and a depth that is not known must not pass for none.
+    if (zero := (pct == 0) | (np.isnan(pct) & (mm == 0))).any():
+        note = Note("{count} metal-loss rows have a depth of 0, taken as not known (row {row}).")
+        table.note_rows(zero & loss, note)
+        pct, mm = _only(pct, ~zero), _only(mm, ~zero)
     return {
-        "depth_pct": pct,
-        "depth_mm": mm,
-        "depth_tolerance_pct": np.where(loss | ~np.isnan(pct), tolerance, np.nan),
-        "dent_depth_pct": first_known(dent_pct, 100 * dent_mm / diameter),
-        "dent_depth_mm": first_known(dent_pct * diameter / 100, dent_mm),
+        "depth_pct": pct if is_absent(mm) else first_known(pct, np.minimum(100 * mm / wall, 100)),
+        "depth_mm": first_known(pct * wall / 100, mm),
+        "depth_tolerance_pct": _only(_tolerances(table, pct, wall), loss | ~np.isnan(pct)),
+        "dent_depth_pct": dent_pct,
+        "dent_depth_mm": dent_mm,
     }

@@ -61,6 +61,8 @@ def kind_of(text: str) -> str:
         return next((kind for kind, pattern in kinds if pattern.search(part)), "unknown")
 
     head, whole = first(text.split(" / ")[0]), first(text)
+    if _says("generic", _plain(text.split(" / ")[0])):
+        return whole
     return whole if head == "unknown" or CODES[whole] < len(ANOMALIES) or whole in ("mill", "anomaly") else head
 
 
@@ -118,6 +120,8 @@ def _meaning(name: str, comment: str, shape: str, stated: str | None) -> Meaning
 def _distinct(column: pd.Series, digits: bool = False) -> tuple[list[str], Indices]:
     """Digits say nothing of a feature's kind, and without them a million comments are a few hundred."""
     text = pa.array(column)
+    if text.null_count == len(text):
+        return [""], np.zeros(1, np.int64)
     encoded = (text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text).fill_null("").dictionary_encode()
     codes = encoded.indices.to_numpy().astype(np.int64)
     if digits:
@@ -134,17 +138,19 @@ class Meanings:
     codes: Indices
 
     def kinds(self) -> Indices:
-        return np.array([meaning.kind for meaning in self.distinct], np.int8)[self.codes]  # type: ignore[return-value]
+        return np.array([meaning.kind for meaning in self.distinct], np.int8)[self.codes]
 
     def flag(self, name: str) -> Mask:
-        return np.array([getattr(meaning, name) for meaning in self.distinct], bool)[self.codes]
+        flags = np.array([getattr(meaning, name) for meaning in self.distinct], bool)
+        return flags[self.codes] if flags.any() else np.zeros(len(self.codes), bool)
 
 
 def interpret_rows(names: pd.Series, comments: pd.Series, shapes: pd.Series, stated: Mapping[str, str]) -> Meanings:
     """`stated` is the user's own mapping from a feature's name to our kind."""
     mapping = {squash(theirs): ours for theirs, ours in stated.items()}
     (name, a), (comment, b), (shape, c) = _distinct(names, bool(stated)), _distinct(comments), _distinct(shapes)
-    codes, keys = pd.factorize((a * len(comment) + b) * len(shape) + c)
+    triples = np.broadcast_to(a * (len(comment) * len(shape)) + (b * len(shape) + c), len(names))
+    codes, keys = (triples, np.arange(len(name))) if len(comment) == len(shape) == 1 else pd.factorize(triples)
     distinct = []
     for key in keys.tolist():
         rest, k = divmod(key, len(shape))

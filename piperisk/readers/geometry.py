@@ -37,7 +37,7 @@ def _crs_name(member: Any) -> str | None:
     return None if member is None else str(member)
 
 
-def open_geojson(text: str, origin: Origin) -> tuple[Grid, list[Any], str | None]:
+def open_geojson(text: bytes, origin: Origin) -> tuple[Grid, list[Any], str | None]:
     """The features' properties as a grid, their geometries, and the CRS that the file names."""
     cure = "Export the layer again, as a GeoJSON FeatureCollection."
     try:

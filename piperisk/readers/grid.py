@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from piperisk.readers.cells import MAX_COLUMNS, Cells, Sheet
-from piperisk.readers.decoding import decode, read_bytes
+from piperisk.readers.decoding import as_utf8, read_bytes
 from piperisk.readers.delimited import open_delimited
 from piperisk.readers.headers import GUESSED, LOOSE, interpret
 from piperisk.readers.origin import Origin, quote
@@ -120,17 +120,24 @@ def _choose(sheets: list[Sheet], schema: Schema, origin: Origin) -> _Header:
 
 def _not_data(grid: Grid, top: list[list[str]]) -> dict[int, Note]:
     """Totals, repeated headers and footnotes, by their index. Anything in doubt stays, to be read or refused."""
-    found = {}
-    counts = np.sum([column.filled for column in grid.columns], axis=0, dtype=np.int16)
-    leading = pc.coalesce(*(column.text for column in grid.columns))
+    found: dict[int, Note] = {}
+    if not len(grid.rows):
+        return found
+    counts = np.zeros(len(grid.rows), np.int16)
+    for column in grid.columns:
+        counts += column.filled
+    leading = grid.columns[0].text
+    leading = pc.coalesce(*(column.text for column in grid.columns)) if leading.null_count else leading
     totals = load("words")["totals"]
     firsts = [next(cell for cell in row if cell) for row in top]
+    # Only a row that opens with a word can be a label. Numbers sort between "+" and ":".
+    worded = pc.indices_nonzero(pc.or_(pc.greater(leading, ":"), pc.less(leading, "+")))
+    labels = leading.take(worded)
     marked = pc.or_(
-        pc.match_substring_regex(leading, totals.replace(r"\W", r"[^\pL\pN]"), ignore_case=True),
-        pc.is_in(leading, Cells.of(firsts).text),
+        pc.match_substring_regex(labels, totals.replace(r"\W", r"[^\pL\pN]"), ignore_case=True),
+        pc.is_in(labels, Cells.of(firsts).text),
     )
-    last = range(max(len(counts) - 3, 0), len(counts))
-    for index in {*np.flatnonzero(marked.fill_null(False).to_numpy(zero_copy_only=False)).tolist(), *last}:
+    for index in {*worded.filter(marked).to_pylist(), *range(max(len(counts) - 3, 0), len(counts))}:
         cells = [cell for column in grid.columns if (cell := column[index])]
         texts = [cell for cell in cells if not _NUMBER.fullmatch(cell) and squash(cell)]
         if any(cells == [cell for cell in row if cell] for row in top):
@@ -168,21 +175,21 @@ def _cut(header: _Header, origin: Origin) -> Grid:
     return grid
 
 
-def grid_of(content: bytes | str, schema: Schema, origin: Origin) -> Grid:
-    sheets = open_workbook(content, origin) if isinstance(content, bytes) else open_delimited(content, origin)
+def grid_of(content: bytes, schema: Schema, origin: Origin) -> Grid:
+    sheets = open_workbook(content, origin) if is_workbook(content) else open_delimited(content, origin)
     header = _choose(sheets, schema, origin)
     origin.sheet = header.sheet.name
     return _cut(header, origin)
 
 
-def content_of(path: Path, origin: Origin) -> bytes | str:
-    """A workbook's bytes, or any other file's text. What the file holds decides, not its name."""
+def content_of(path: Path, origin: Origin) -> bytes:
+    """A workbook's bytes, or any other file's text in UTF-8. What the file holds decides, not its name."""
     raw = read_bytes(path, origin)
     if is_workbook(raw):
         return raw
     if raw.startswith((b"SQLite format 3", b"\x00\x00\x27\x0a")):
         raise origin.error("GeoPackage and Shapefile cannot be read.", "Export the layer as GeoJSON.")
-    text = decode(raw, origin)
-    if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
+    text = as_utf8(raw, origin)
+    if re.match(rb"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
         raise origin.error("The file is a web page or XML.", "Open it in a spreadsheet and save it as xlsx or CSV.")
     return text

@@ -10,7 +10,7 @@ import pandas as pd
 from piperisk.errors import suggest
 from piperisk.readers.binding import Column
 from piperisk.readers.cells import text_column
-from piperisk.readers.depths import first_known, has_depth, read_depths
+from piperisk.readers.depths import first_known, has_depth, is_absent, read_depths
 from piperisk.readers.features import ANOMALIES, CODES, KINDS, Meanings, interpret_rows, kind_of, says_done
 from piperisk.readers.origin import quote
 from piperisk.readers.parsing import parse
@@ -54,10 +54,10 @@ def read_listing(
     anomaly = kind < len(ANOMALIES)
     distance, along = _distances(table, anomaly)
     tally = Tally(along)
-    found: dict[str, Any] = {"distance_m": distance, "odometer_m": table["odometer_m"]}
+    found: dict[str, Any] = {"distance_m": distance, "odometer_m": table.floats("odometer_m")}
     found |= _joints(table, tally, kind, said == CODES["wall_change"])
     loss = kind <= CODES["gouge"]
-    diameter = first_known(found["diameter_mm"], np.full(len(table), diameter_mm or np.nan))
+    diameter = first_known(found["diameter_mm"], np.broadcast_to(diameter_mm or np.nan, len(table)))
     found |= read_depths(table, loss, kind == CODES["dent"], meanings.flag("metal_loss"), found["wall_mm"], diameter)
     found |= _sizes(table, loss, found["wall_mm"], diameter)
     found |= _repairs(table, tally, meanings, anomaly, found["length_mm"] / 1000)
@@ -145,7 +145,7 @@ def _distances(table: Table, anomaly: Mask) -> tuple[Floats, Floats]:
     """Where each row is on the line, and how far along the tool's own run."""
     odometer, chainage = table.floats("odometer_m"), table.floats("chainage_m")
     distance = odometer if np.isnan(chainage).all() else chainage
-    gaps, both = np.isnan(distance) & ~np.isnan(odometer), ~np.isnan(chainage + odometer)
+    gaps, both = np.isnan(distance) & ~np.isnan(odometer), ~(np.isnan(chainage) | np.isnan(odometer))
     if gaps.any() and both.any():
         order = np.argsort(odometer[both], kind="stable")
         run, line = odometer[both][order], chainage[both][order]
@@ -160,7 +160,11 @@ def _distances(table: Table, anomaly: Mask) -> tuple[Floats, Floats]:
     )
     if np.isnan(distance).all() and not table.origin.problems:
         table.origin.add("No row has a distance.", "Export the listing again, with its values.")
-    return distance, distance if (np.isnan(odometer) & ~np.isnan(distance)).any() else odometer
+    if not (np.isnan(odometer) & ~np.isnan(distance)).any():
+        return distance, odometer
+    # Chainage that falls all the way down the file is a run against the line's direction.
+    steps = np.diff(distance[~np.isnan(distance)])
+    return distance, -distance if (steps <= 0).all() and (steps < 0).any() else distance
 
 
 def _joints(table: Table, tally: Tally, kind: Indices, wall_change: Mask) -> dict[str, Any]:
@@ -175,11 +179,13 @@ def _joints(table: Table, tally: Tally, kind: Indices, wall_change: Mask) -> dic
     weld = kind == CODES["weld"]
     starts = weld | (starts & (wall_change | (numbered.sum() == starts.sum())))
     last = tally.last(starts)
-    from_weld = np.where(last >= 0, tally.along_m - tally.along_m[last], np.nan)
+    from_weld = tally.along_m - tally.along_m[last]
     # A listing of anomalies may keep only a few of its welds.
-    lost = ~(from_weld <= np.fmax(_LONGEST_JOINT_M, joint_length[last] + 1))
-    source = np.where(numbered | lost, np.arange(len(table)), last)
-    grades = {text: grade[1] for text in table["grade"].dropna().unique() if (grade := find_grade(text))}
+    own_length = joint_length if is_absent(joint_length) else joint_length[last]
+    lost = (last < 0) | (from_weld > _LONGEST_JOINT_M) & ~(from_weld <= own_length + 1)
+    rows = np.arange(len(table))
+    texts = table["grade"].dropna().unique() if table.header("grade") else []
+    grades = {text: grade[1] for text in texts if (grade := find_grade(text))}
     pipe = {
         "wall_mm": table.floats("wall_mm"),
         "smys_mpa": table.floats("smys_mpa"),
@@ -190,13 +196,16 @@ def _joints(table: Table, tally: Tally, kind: Indices, wall_change: Mask) -> dic
         pipe["smys_mpa"] = first_known(pipe["smys_mpa"], table["grade"].map(grades).to_numpy(float))
     found: dict[str, Any] = {}
     for name, values in pipe.items():
+        if is_absent(values):
+            found[name] = values
+            continue
         given = ~np.isnan(values)
         sources = (starts | wall_change) & given
         # After a change of wall that does not say to what, the wall is not known.
         found[name] = tally.carried(values, sources | wall_change if name == "wall_mm" else sources)
     return found | {
-        "joint": pd.Series(joint.array.take(source)),
-        "joint_length_m": first_known(joint_length, np.where(lost, np.nan, joint_length[last])),
+        "joint": joint if numbered.all() else pd.Series(joint.array.take(np.where(numbered | lost, rows, last))),
+        "joint_length_m": first_known(joint_length, np.where(lost, np.nan, own_length)),
         "weld_distance_m": np.where(
             weld, 0.0, first_known(np.abs(table.floats("weld_distance_m")), np.where(lost, np.nan, from_weld.round(6)))
         ),
@@ -211,7 +220,7 @@ def _sizes(table: Table, loss: Mask, wall: Floats, diameter: Floats) -> dict[str
         table.refuse_absent("depth_pct")
     sized = length[loss & (length > 0)]
     # No tool sizes metal loss this finely, and a typical feature is far shorter than a joint.
-    if len(sized) >= 5 and not 3 <= (typical := float(np.median(sized))) <= 5000:
+    if len(sized) >= 5 and not 3 <= (typical := float(np.median(sized[:: len(sized) // 10_000 + 1]))) <= 5000:
         message = f"The typical length of metal loss would be {typical:.3g} mm, which is not plausible."
         table.origin.add(message, "Is the unit right?", table.grid.header_row, table.header("length_mm"))
     table.refuse(
@@ -260,9 +269,11 @@ def _repairs(table: Table, tally: Tally, meanings: Meanings, anomaly: Mask, leng
 
 
 def _surfaces(table: Table, meanings: Meanings, anomaly: Mask) -> pd.Series:
-    codes = np.where(anomaly, meanings.flag("internal") + 2 * meanings.flag("external"), 0)
+    codes = anomaly * (meanings.flag("internal") + np.int8(2) * meanings.flag("external"))
     if "internal" in table.parsed:
         internal = table["internal"]
         codes = np.where(internal.isna(), codes, np.where(internal.fillna(False).to_numpy(bool), 1, 2))
+    if not codes.any():
+        return table["surface"]
     found = text_column([None, "internal", "external"], codes)
     return table["surface"].fillna(found) if "surface" in table.parsed else found

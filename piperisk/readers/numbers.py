@@ -51,9 +51,8 @@ def marks_shown(columns: Iterable[Cells]) -> set[str]:
     """The decimal marks that some cell proves, as "0.5" and "1,234.5" do and "1.234" does not."""
     found: set[str] = set()
     for cells in columns:
-        text = cells.text if cells.typed is None else cells.text.filter(pa.array(~cells.typed))
         # A sample is enough: a later cell with the other mark fails to parse, and is refused.
-        text = text.drop_null()[:5000]
+        text = (cells if cells.typed is None else cells.keep(~cells.typed)).first(2000)
         found.update(mark for mark, proof in _PROOF.items() if pc.match_substring_regex(text, proof).true_count)
     return found
 
@@ -198,7 +197,7 @@ def read_numbers(column: Column, mark: str | None, rows: Indices, origin: Origin
     low, high = field.range
     wrong = (found.values < low * (1 - np.sign(low) * 1e-9)) | (found.values > high * (1 + 1e-9))
     if field.whole:
-        wrong |= np.abs(found.values - np.round(found.values)) > 0
+        wrong |= found.values > np.floor(found.values)
     if wrong.any():
         unit = f" {field.unit.name}" if field.unit else ""
         bounds = f"{'a whole number ' if field.whole else ''}from {low:,.10g} to {high:,.10g}{unit}"

@@ -30,7 +30,7 @@ class Parsed:
 def blank(field: Field, size: int) -> pd.Series:
     """A column in which nothing is known."""
     if field.type in ("number", "clock", "year"):
-        return pd.Series(np.full(size, np.nan))
+        return pd.Series(np.full(size, np.nan), copy=False)
     if field.type == "date":
         return pd.Series(np.full(size, "NaT", "datetime64[s]"))
     if field.values == "yes_no":

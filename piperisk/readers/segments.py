@@ -1,5 +1,6 @@
 """The pipe register."""
 
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -35,6 +36,7 @@ def read_segments(
     frame = pd.DataFrame({name: table[name] for name, field in table.schema.fields.items() if not field.second_to})
     frame["geometry"] = pd.Series(geometry, dtype=object)
     _name(table, frame)
+    _unify(table, frame, "pipeline")
     _lengths(table, frame, drawn_km)
     assumed = _pressures(table, frame)
     _diameters(table, frame, defaults)
@@ -50,7 +52,7 @@ def read_segments(
 def _open(path: Path, origin: Origin, defaults: Mapping[str, object]) -> tuple[Table, Any, Floats]:
     content, segments = content_of(path, origin), schema("segments")
     # The geometry module is imported late: pyproj and shapely are slow to load, and most registers have no map.
-    if isinstance(content, str) and content[:1000].lstrip().startswith("{"):
+    if content[:1000].lstrip().startswith(b"{"):
         from piperisk.readers import geometry
 
         grid, lines, crs = geometry.open_geojson(content, origin)
@@ -83,6 +85,19 @@ def _name(table: Table, frame: pd.DataFrame) -> None:
         lambda i: f"{quote(ids[i])} is a duplicate of the id in row {table.rows[np.argmax(ids == ids[i])]}.",
         "Give each segment its own id.",
     )
+
+
+def _unify(table: Table, frame: pd.DataFrame, name: str) -> None:
+    """Takes "north" and "North" as one name: as two, their overlaps would go unseen."""
+    usual: dict[str, str] = {}
+    spellings = {
+        text: usual.setdefault(" ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split()), text)
+        for text in map(str, frame[name].value_counts().index)
+    }
+    unified = frame[name].map(spellings).astype("str")
+    note = Note("{count} rows spell a name in another case or spacing, and take the usual spelling (row {row}).")
+    table.note_rows(frame[name].notna() & (unified != frame[name]), note)
+    frame[name] = unified
 
 
 def _lengths(table: Table, frame: pd.DataFrame, drawn: Floats) -> None:
@@ -263,8 +278,9 @@ def _check_overlaps(table: Table, frame: pd.DataFrame) -> None:
 
     def message(index: int) -> str:
         other = int(before[index])
+        name = quote(str(frame["segment_id"][other]))
         return (
-            f"The segment starts at {frame['start_km'][index]:g} km and overlaps {quote(str(frame['segment_id'][other]))} "
+            f"The segment starts at {frame['start_km'][index]:g} km and overlaps {name} "
             f"in row {table.rows[other]}, which runs to {frame['end_km'][other]:g} km."
         )
 

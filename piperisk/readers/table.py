@@ -1,5 +1,6 @@
 """The layer that all readers share: any file, through a vocabulary, to checked columns in our units."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,8 @@ class Table:
         return self.parsed[name].values if name in self.parsed else blank(self.schema.fields[name], len(self))
 
     def floats(self, name: str) -> Floats:
-        return self[name].to_numpy(dtype=float)
+        """Read-only. A field with no column costs no memory."""
+        return self[name].to_numpy(dtype=float) if name in self.parsed else np.broadcast_to(np.nan, len(self))
 
     def header(self, name: str) -> str | None:
         return self.columns[name][0].header if self.columns.get(name) else None
@@ -92,7 +94,9 @@ class Table:
         origin = self.origin
         origin.problems.raise_any()
         columns = {name: self[name] for name in self.schema.fields} if columns is None else columns
-        frame = pd.DataFrame({"row": self.rows, **columns}, copy=False)
+        # A caller may write to the frame, so no column stays a read-only view.
+        own = {name: np.require(c, requirements="W") if isinstance(c, np.ndarray) else c for name, c in columns.items()}
+        frame = pd.DataFrame({"row": self.rows, **own}, copy=False)
         headers = {name: found[0].header for name, found in self.columns.items() if found}
         return Reading(frame, origin.file, origin.sheet, headers, self.unused(), self.grid.left_out, origin.notes)
 
@@ -122,7 +126,7 @@ class Table:
             return self.origin.layout.decimal
         if marks := own or everywhere:
             return next(iter(marks)) if len(marks) == 1 else "." if own else None
-        korean = any(not header.isascii() for header in self.grid.headers)
+        korean = re.search("[가-힣]", "".join(self.grid.headers))
         commas = any("," in cell for cell in column.cells.sample(5000))
         return "." if self.grid.point and (korean or not commas) else None
 

@@ -12,7 +12,8 @@ class Tally:
 
     def __init__(self, along_m: Floats) -> None:
         self.along_m = along_m
-        self.order = None if (np.diff(along_m) >= 0).all() else np.argsort(along_m, kind="stable")
+        # In a sorted file, a weld with no distance still stands between its neighbours.
+        self.order = np.argsort(along_m, kind="stable") if (along_m < np.fmax.accumulate(along_m)).any() else None
 
     def last(self, mask: Mask) -> Indices:
         """For each row, the nearest row of the mask at or upstream of it, or -1."""

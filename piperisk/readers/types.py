@@ -12,7 +12,7 @@ from piperisk.text import Note
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Indices = NDArray[np.int64]
+Indices = NDArray[np.signedinteger]
 
 
 @dataclass(frozen=True)
