@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -95,9 +96,12 @@ def _station(parts: re.Match[str], column: Column) -> float:
     return float(f"{sign}{major}{minor}.{decimals or 0}") * (0.3048 if feet else 1)
 
 
-def _factor(unit: Unit, field: Field) -> float:
-    assert field.unit
-    return unit.size / field.unit.size
+def _converted(values: Any, unit: Unit | None, field: Field) -> Any:
+    """Rounded, so that 7 bar is the very same number as 0.7 MPa and falls on the same side of any limit."""
+    if unit is None or field.unit is None or unit.size == field.unit.size:
+        return values * 1.0
+    with np.errstate(over="ignore"):
+        return np.round(values * (unit.size / field.unit.size), 9)
 
 
 def _cell(text: str, column: Column, mark: str | None, origin: Origin) -> tuple[float, bool, float]:
@@ -136,7 +140,7 @@ def _cell(text: str, column: Column, mark: str | None, origin: Origin) -> tuple[
         system = "NPS" if unit.name == "in" else "A" if re.search("[가-힣]", column.header) else "DN"
     if system:
         return _outside_mm(value, system), False, value if system == "DN" or unit.name == "mm" else np.nan
-    return value * _factor(unit, field), False, np.nan
+    return _converted(value, unit, field), False, np.nan
 
 
 def _at_once(column: Column, mark: str | None) -> Floats | None:
@@ -154,7 +158,7 @@ def _at_once(column: Column, mark: str | None) -> Floats | None:
         values = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    return values * (_factor(unit, field) if unit else 1.0)
+    return _converted(values, unit, field)
 
 
 def _one_by_one(column: Column, mark: str | None, rows: Indices, origin: Origin) -> Numbers:

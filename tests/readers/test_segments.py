@@ -98,6 +98,10 @@ def test_spellings_of_a_grade(text):
     assert parse_grade(text, "--grade") == pytest.approx((448.16, 530.9), abs=0.01)
 
 
+def test_a_converted_value_is_exactly_the_one_that_would_be_typed():
+    assert parse_quantity("7 bar", "pressure_mpa", "--pressure") == 0.7
+
+
 def test_a_quantity_needs_its_unit():
     assert parse_quantity("24 in", "diameter_mm", "--diameter") == pytest.approx(609.6)
     assert parse_quantity("10 kgf/cm²", "pressure_mpa", "--pressure") == pytest.approx(0.980665)
