@@ -1,0 +1,1 @@
+"""The engineering, as pure array functions. Units: mm, MPa, km, years."""

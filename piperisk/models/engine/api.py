@@ -1,0 +1,161 @@
+"""What goes into the engine and what comes out."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numba
+import numpy as np
+
+from piperisk.models.burst import BURST_MODELS
+from piperisk.models.engine import critical_depth
+from piperisk.models.engine.kernel import kernel
+from piperisk.models.types import Array, Floats
+
+_BLOCK = 512
+
+
+@dataclass(frozen=True, kw_only=True)
+class Defects:
+    """Means and scatter of each defect's variables: numbers, or arrays of one length.
+
+    All are normal but the growth rate, which is lognormal. `elapsed_yr` is the time since the depth was measured,
+    and `age_yr` how long the defect had grown by then, which only power-law growth needs.
+    """
+
+    diameter_mm: Floats
+    wall_mm: Floats
+    yield_mpa: Floats
+    uts_mpa: Floats
+    pressure_mpa: Floats
+    length_mm: Floats
+    depth_mm: Floats
+    rate_mm_yr: Floats = 0.0
+    diameter_cov: Floats = 0.0
+    wall_cov: Floats = 0.0
+    yield_cov: Floats = 0.0
+    uts_cov: Floats = 0.0
+    pressure_cov: Floats = 0.0
+    length_sd_mm: Floats = 0.0
+    depth_sd_mm: Floats = 0.0
+    rate_cov: Floats = 0.0
+    depth_rate_correlation: Floats = 0.0
+    length_rate_mm_yr: Floats = 0.0
+    elapsed_yr: Floats = 0.0
+    age_yr: Floats = 1.0
+
+    def records(self) -> Any:
+        names = [field.name for field in fields(self)]
+        columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(getattr(self, name), float)) for name in names))
+        for name, column in zip(names, columns, strict=True):
+            positive = name in ("diameter_mm", "wall_mm", "yield_mpa", "uts_mpa", "pressure_mpa", "age_yr")
+            low = -0.999 if name == "depth_rate_correlation" else 1e-12 if positive else 0.0
+            if not (np.isfinite(column) & (column >= low)).all():
+                raise ValueError(f"{name} must be a finite number, {'above' if positive else 'at least'} {low:.0f}")
+        return np.rec.fromarrays(columns, dtype=[(name, float) for name in names]).view(np.ndarray)
+
+
+@dataclass(frozen=True)
+class ModelError:
+    """Test pressure over predicted, lognormal. Linear from the shallow values to these at `full_at` × wall."""
+
+    mean: float = 1.0
+    cov: float = 0.0
+    shallow_mean: float = 1.0
+    shallow_cov: float = 0.0
+    full_at: float = 0.0
+
+    def log_moments(self, depth_share: Array) -> tuple[Array, Array]:
+        """Mean and variance of the error's logarithm."""
+        part = np.clip(depth_share / self.full_at, 0, 1) if self.full_at > 0 else np.ones_like(depth_share)
+        variance = np.log1p((self.shallow_cov + part * (self.cov - self.shallow_cov)) ** 2)
+        return np.log(self.shallow_mean + part * (self.mean - self.shallow_mean)) - variance / 2, variance
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """`steps[defect, time, mode]`: the chance of failing since the time before (since ever, for the first).
+    `whole[defect, time]`: the chance of not having failed. Modes are small leak, large leak and rupture."""
+
+    steps: Array
+    whole: Array
+
+    @property
+    def cumulative(self) -> Array:
+        return np.minimum(np.cumsum(self.steps, axis=1), 1.0)
+
+    @property
+    def annual(self) -> Array:
+        """The chance of failing in each interval, given that the defect is whole at its start.
+
+        Where no chance of being whole is left, it is certain, in the modes by which the defect got there.
+        """
+        steps = self.steps[:, 1:]
+        before = steps[..., 0] + steps[..., 1] + steps[..., 2] + self.whole[:, 1:]
+        annual = steps / np.maximum(before, 1e-300)[..., None]
+        spent = before < 1e-13
+        if spent.any():
+            rows = spent.any(axis=1)
+            so_far = np.cumsum(self.steps[rows], axis=1)[:, 1:][spent[rows]]
+            annual[spent] = so_far / so_far.sum(axis=1, keepdims=True)
+        return annual
+
+
+def outlook(
+    defects: Defects,
+    times: Array,
+    model: str,
+    error: ModelError,
+    leak_share: float,
+    growth_power: float = 1.0,
+    threads: int | None = None,
+) -> Outlook:
+    """How each defect fails over `times` (years from now, rising). It leaks at a depth of `leak_share` × wall.
+
+    With `growth_power` n below 1, depth grows as ageⁿ and `rate_mm_yr` is the rate when it was measured. Results do
+    not depend on the number of threads, which is one for each core unless NUMBA_NUM_THREADS says otherwise.
+
+    >>> pit = Defects(diameter_mm=508, wall_mm=10, yield_mpa=450, uts_mpa=560, pressure_mpa=1, length_mm=20,
+    ...               depth_mm=5, depth_sd_mm=1)
+    >>> print(f"{outlook(pit, np.zeros(1), 'dnv', ModelError(), 0.8).steps[0, 0, 0]:.3e}")  # Φ(−3)
+    1.350e-03
+    """
+    times = np.ascontiguousarray(times, dtype=float)
+    if np.any(defects.length_rate_mm_yr):
+        return _with_length_growth(defects, times, model, error, leak_share, growth_power, threads)
+    records = defects.records()
+    out = np.empty((len(records), len(times), 4))
+    work = critical_depth.scratch(leak_share, *error.log_moments(critical_depth.depth_shares(leak_share)))
+    loop, index = kernel(), BURST_MODELS.index(model)
+
+    def solve(first: int) -> None:
+        block = slice(first, first + _BLOCK)
+        loop(index, records[block], float(leak_share), work.copy(), times, float(growth_power), out[block])
+        np.maximum(out[block], 0.0, out=out[block])
+
+    with ThreadPoolExecutor(threads or numba.config.NUMBA_NUM_THREADS) as pool:
+        list(pool.map(solve, range(0, len(records), _BLOCK)))
+    return Outlook(out[..., :3], out[..., 3])
+
+
+def _with_length_growth(defects: Defects, times: Array, *settings: Any) -> Outlook:
+    """Each interval in two moves: the defect gets longer, which can only burst it, and then deeper."""
+    steps: list[Array] = []
+    whole: list[Array] = []
+    failed = np.zeros(1)
+    for k, time in enumerate(times):
+        length = defects.length_mm + defects.length_rate_mm_yr * (defects.elapsed_yr + time)
+        fixed = replace(defects, length_mm=length, length_rate_mm_yr=0.0)
+        now = outlook(fixed, times[[max(k - 1, 0), k]], *settings)
+        if k == 0:
+            step = now.steps[:, 0]
+        else:
+            step = now.steps[:, 1].copy()
+            bursts = now.steps[:, 0, 1:] + 1e-300
+            # Of two equal expressions for the extra failures, the one that does not subtract numbers near 1.
+            extra = np.where(whole[-1] < 0.5, whole[-1] - now.whole[:, 0], now.steps[:, 0].sum(axis=1) - failed)
+            step[:, 1:] += np.maximum(extra, 0.0)[:, None] * bursts / bursts.sum(axis=1, keepdims=True)
+        failed = now.steps.sum(axis=(1, 2))
+        steps.append(step)
+        whole.append(now.whole[:, 1])
+    return Outlook(np.stack(steps, axis=1), np.stack(whole, axis=1))

@@ -1,0 +1,116 @@
+"""exp, log and Φ without branches or library calls, so that the compiler can run loops of them in vector lanes.
+
+libm's versions are scalar and would be nine tenths of the engine's time. Relative error is below 1e-9.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_FLAGS = {"contract", "reassoc", "arcp", "nsz", "nnan", "ninf"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile for use inside the engine's kernel, which is cached whole."""
+    return numba.njit(fastmath=_FLAGS, error_model="numpy")(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `compiled`, but always merged into the caller's loop."""
+    return numba.njit(fastmath=_FLAGS, error_model="numpy", forceinline=True)(function)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    @intrinsic
+    def cast(_typing: Any, _value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return cast
+
+
+_to_float = _reinterpret(numba.int64, numba.float64)
+_to_bits = _reinterpret(numba.float64, numba.int64)
+
+_LN2 = math.log(2)
+_EXP = tuple(1 / math.factorial(n) for n in range(9, -1, -1))
+_ATANH = tuple(2 / n for n in range(13, 0, -2))
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_FARTHEST = 26.0  # Φ(−26) is 1e-149: products of two such numbers stay clear of slow subnormals
+
+
+def _mills_fit() -> tuple[float, ...]:
+    """Φ(−x)·exp(x²/2) as a polynomial in 4/(4 + x)."""
+
+    def scaled(points: Any) -> Any:
+        return np.array([math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2) / 2 for x in 4 / points - 4])
+
+    fit = Chebyshev.interpolate(scaled, 13, domain=[4 / (4 + _FARTHEST), 1])
+    return tuple(float(c) for c in fit.convert(kind=Polynomial).coef[::-1])
+
+
+_MILLS = _mills_fit()
+
+
+@inlined
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@inlined
+def exp(x: float) -> float:
+    x = min(max(x, -340.0), 340.0)
+    power = np.floor(x / _LN2 + 0.5)
+    return _horner(_EXP, x - power * _LN2) * _to_float((np.int64(np.int32(power)) + 1023) << 52)
+
+
+@inlined
+def log(x: float) -> float:
+    power = (_to_bits(x) - _SQRT_HALF_BITS) >> 52
+    mantissa = _to_float(_to_bits(x) - (power << 52))
+    ratio = (mantissa - 1) / (mantissa + 1)
+    return np.int32(power) * _LN2 + ratio * _horner(_ATANH, ratio * ratio)
+
+
+@inlined
+def bell(x: float) -> float:
+    """The standard normal density."""
+    return exp(-0.5 * x * x) / math.sqrt(2 * math.pi)
+
+
+@inlined
+def small_tail(x: float) -> float:
+    """Φ(−|x|)."""
+    size = min(abs(x), _FARTHEST)
+    return exp(-0.5 * size * size) * _horner(_MILLS, 4 / (4 + size))
+
+
+@inlined
+def tail(x: float) -> float:
+    """Φ(−x)."""
+    small = small_tail(x)
+    return small if x > 0 else 1 - small
+
+
+@inlined
+def index_of(below: float, above: float) -> float:
+    """β with Φ(−β) = `below`, given its complement `above` as well so that both tails keep their digits."""
+    small = min(max(min(below, above), 1e-140), 0.5)
+    target = log(small)
+    root = math.sqrt(-2 * target)
+    size = max(root - (0.92 + log(root)) / root, 0.0)
+    for _ in range(3):  # Newton on ln Φ, from the asymptotic solution
+        mills = _horner(_MILLS, 4 / (4 + size))
+        size += (log(mills) - 0.5 * size * size - target) * mills * math.sqrt(2 * math.pi)
+    return size if below < above else -size

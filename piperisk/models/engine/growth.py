@@ -1,0 +1,145 @@
+"""From one defect's critical depth to its chance of failing in each year.
+
+The headroom of a defect is how much deeper it can get before it fails: critical depth (or leak depth) less true depth.
+Its density, split by mode, is a convolution on an even grid. A year's failures are the headroom that growth uses up.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from piperisk.models.engine.critical_depth import AT_LEAK, INDEX, SHARE, STEPS
+from piperisk.models.engine.fastmath import bell, compiled, exp, small_tail, tail
+from piperisk.models.types import Array
+
+FEWEST_CELLS, MOST_CELLS = 56, 448
+MOST_POINTS = 4096
+MOST_RATES = 288
+_CELLS_PER_SD = 7.0
+_REACH = 8.0  # standard deviations of depth that the grid spans beyond the leak depth
+_RATE_FROM, _RATE_TO = -6.0, 8.0
+
+# Rows of the scratch array.
+EDGE, SMALL, LARGE, RUPTURE, KERNEL, D_LEAK, D_LARGE, D_RUPTURE, ALIVE, USED, WEIGHT, RATE, SHIFT = range(13)
+ROWS, COLUMNS = 13, MOST_POINTS + MOST_CELLS + 8
+
+
+@compiled
+def _burst_masses(depths: Array, cells: int, grid: Array) -> tuple[float, float]:
+    """The chance of bursting in each cell of depth, by mode. Returns that of bursting intact, and of never bursting."""
+    limit = depths[INDEX, AT_LEAK]
+    scale = STEPS / cells
+    for i in range(cells + 1):
+        k = min(int(i * scale), STEPS - 1)
+        part = i * scale - k
+        grid[EDGE, i] = max(depths[INDEX, k] + part * (depths[INDEX, k + 1] - depths[INDEX, k]), limit)
+        part = min(part + 0.5 * scale, 1.0)
+        grid[RUPTURE, i] = depths[SHARE, k] + part * (depths[SHARE, k + 1] - depths[SHARE, k])
+    grid[EDGE, cells] = limit
+    for i in range(cells + 1):
+        grid[SMALL, i] = small_tail(grid[EDGE, i])
+    for i in range(cells):
+        before, after = grid[SMALL, i], grid[SMALL, i + 1]
+        across = before - after if grid[EDGE, i] <= 0 else 1 - before - after
+        grid[LARGE, i] = max(after - before if grid[EDGE, i + 1] > 0 else across, 0.0)
+    for i in range(cells):
+        mass, share = grid[LARGE, i], grid[RUPTURE, i]
+        small = small_tail(share)
+        grid[LARGE, i] = mass * (1 - small if share > 0 else small)
+        grid[RUPTURE, i] = mass * (small if share > 0 else 1 - small)
+    return tail(grid[EDGE, 0]), tail(-limit)
+
+
+@compiled
+def _add_scaled(total: Array, factor: float, values: Array) -> None:
+    for j in range(len(total)):
+        total[j] += factor * values[j]
+
+
+@compiled
+def over_time(
+    defect: Any, leak_share: float, depths: Array, spans: Array, grid: Array, table: Array, out: Array
+) -> None:
+    """Fill `out[time]` with the chance of having failed by small leak, large leak and rupture since the time before
+    (since ever, for the first), and the chance of being whole. Growth by each time is the rate × `spans[time]`."""
+    leak_mm = leak_share * defect.wall_mm
+    sigma = math.sqrt(math.log1p(defect.rate_cov**2))
+    tied = defect.depth_rate_correlation * defect.depth_sd_mm if sigma > 0 else 0.0
+    sd = max(math.sqrt(defect.depth_sd_mm**2 - tied**2), 1.5 * leak_mm / MOST_CELLS)
+    leak_sd = math.sqrt(sd**2 + (leak_mm * defect.wall_cov) ** 2)
+    cells = min(max(int(_CELLS_PER_SD * leak_mm / sd), FEWEST_CELLS), MOST_CELLS)
+    cell = leak_mm / cells
+    intact, never = _burst_masses(depths, cells, grid)
+
+    # Point j of the grid stands for growth of start + j·cell.
+    start = min(tied * _RATE_FROM, tied * _RATE_TO)
+    gap = leak_mm - defect.depth_mm - start
+    points = min(int((max(gap, 0.0) + _REACH * leak_sd) / cell) + 3, MOST_POINTS)
+    now = defect.depth_mm + start
+    for j in range(points + cells):
+        grid[KERNEL, j] = bell((now + (j - cells + 0.5) * cell) / sd) * cell / sd
+    for j in range(points):
+        grid[D_LEAK, j] = never * bell((j * cell - gap) / leak_sd) * cell / leak_sd
+        grid[D_LARGE, j] = grid[D_RUPTURE, j] = 0.0
+    large = rupture = 0.0
+    for i in range(cells):
+        past = tail(((i + 0.5) * cell - now) / sd)
+        large += grid[LARGE, i] * past
+        rupture += grid[RUPTURE, i] * past
+    for i in range(cells):
+        kernel = grid[KERNEL, cells - 1 - i : cells - 1 - i + points]
+        _add_scaled(grid[D_LARGE, :points], grid[LARGE, i], kernel)
+        _add_scaled(grid[D_RUPTURE, :points], grid[RUPTURE, i], kernel)
+
+    # Each line of the table is a parabola in the position within its cell, for the three modes and for survival.
+    # Sums run from the near end for failure and from the far end for survival, so that both keep their tails.
+    for mode in range(3):
+        total = 0.0
+        for j in range(points - 1):
+            low, high = grid[D_LEAK + mode, j], grid[D_LEAK + mode, j + 1]
+            table[j, mode], table[j, 4 + mode], table[j, 8 + mode] = total, low, 0.5 * (high - low)
+            total += 0.5 * (low + high)
+    total = 0.0
+    for j in range(points - 2, -1, -1):
+        table[j, 7] = -(table[j, 4] + table[j, 5] + table[j, 6])
+        table[j, 11] = -(table[j, 8] + table[j, 9] + table[j, 10])
+        total -= table[j, 7] + table[j, 11]
+        table[j, 3] = total
+
+    # The trapezoid rule in the rate's normal score, with steps short enough to resolve the spread of the depth.
+    step = min(
+        max(0.9 * sd / (max(gap, sd) * sigma + abs(tied) + 1e-12), (_RATE_TO - _RATE_FROM) / (MOST_RATES - 1)), 0.6
+    )
+    rates = int((_RATE_TO - _RATE_FROM) / step) + 1 if sigma > 0 else 1
+    weights = 0.0
+    for q in range(rates):
+        score = _RATE_FROM + q * step
+        grid[WEIGHT, q] = bell(score)
+        weights += grid[WEIGHT, q]
+        grid[RATE, q] = defect.rate_mm_yr * exp(sigma * score - 0.5 * sigma**2) / cell
+        grid[SHIFT, q] = (tied * score - start) / cell
+
+    out[:] = 0.0
+    end = points - 1.000001
+    for q in range(rates):
+        weight = grid[WEIGHT, q] / weights
+        was_small = was_large = was_rupture = 0.0
+        for time in range(len(spans)):
+            place = min(max(grid[SHIFT, q] + grid[RATE, q] * spans[time], 0.0), end)
+            line = np.uint64(place)
+            part = place - line
+            small = table[line, 0] + part * (table[line, 4] + part * table[line, 8])
+            leaked = table[line, 1] + part * (table[line, 5] + part * table[line, 9])
+            ruptured = table[line, 2] + part * (table[line, 6] + part * table[line, 10])
+            out[time, 0] += weight * (small - was_small)
+            out[time, 1] += weight * (leaked - was_large)
+            out[time, 2] += weight * (ruptured - was_rupture)
+            out[time, 3] += weight * (table[line, 3] + part * (table[line, 7] + part * table[line, 11]))
+            was_small, was_large, was_rupture = small, leaked, ruptured
+            if place >= end:
+                break
+    share = tail(depths[SHARE, 0])
+    out[0, 0] += never * tail(gap / leak_sd)
+    out[0, 1] += large + intact * (1 - share)
+    out[0, 2] += rupture + intact * share

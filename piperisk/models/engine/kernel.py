@@ -1,0 +1,56 @@
+"""The compiled loop over defects."""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+
+from piperisk.models import burst
+from piperisk.models.engine import critical_depth, fastmath, growth
+from piperisk.models.types import Array
+
+_find_critical_depth = critical_depth.critical_depth
+_over_time = growth.over_time
+
+
+def _loop_for(source: int) -> Callable[..., None]:
+    # Numba keys its cache on this file and on the closure. `source` is in the closure so that a change to any of
+    # the modules compiled into the loop makes a new key.
+    def loop(model: int, defects: Any, leak_share: float, work: Array, times: Array, power: float, out: Array) -> None:
+        nodes = np.full((2, critical_depth.MOST_LENGTHS), source * 0.0)
+        grid = np.zeros((growth.ROWS, growth.COLUMNS))
+        table = np.zeros((growth.MOST_POINTS, 12))
+        spans = np.zeros(len(times))
+        for i in range(len(defects)):
+            defect = defects[i]
+            age = defect.age_yr
+            for k in range(len(times)):
+                spans[k] = defect.elapsed_yr + times[k]
+            if power != 1:
+                for k in range(len(times)):
+                    spans[k] = age / power * ((1 + spans[k] / age) ** power - 1)
+            _find_critical_depth(model, defect, work, nodes)
+            _over_time(defect, leak_share, work, spans, grid, table, out[i])
+
+    return loop
+
+
+@cache
+def kernel() -> Callable[..., None]:
+    """The loop, compiled once and cached: beside the package, else in the user's cache, else in the temp folder."""
+    text = "".join(inspect.getsource(module) for module in (burst, critical_depth, fastmath, growth))
+    loop = _loop_for(int.from_bytes(hashlib.sha256(text.encode()).digest()[:6]))
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(loop)
+    except RuntimeError:  # nowhere that Numba looks can be written to
+        folder = f"{tempfile.gettempdir()}/piperisk-numba-{os.getuid()}"
+        os.makedirs(folder, mode=0o700, exist_ok=True)  # noqa: PTH103
+        private = os.stat(folder).st_uid == os.getuid()  # noqa: PTH116
+        numba.config.CACHE_DIR = folder
+        return numba.njit(cache=private, nogil=True, error_model="numpy")(loop)
