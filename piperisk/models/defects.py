@@ -1,0 +1,88 @@
+"""From a listing's metal loss to the engine's random variables."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from piperisk.models.engine import Defects, ModelError, outlook
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import Array, Floats
+
+
+def tolerance_sd(tolerance: Floats, confidence: float) -> Floats:
+    """Standard deviation of a sizing error that stays within ± `tolerance` with this confidence.
+
+    >>> print(f"{tolerance_sd(10.0, 0.8):.1f}")
+    7.8
+    """
+    return tolerance / float(ndtri(0.5 + confidence / 2))
+
+
+def growth_from_age(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """Depth and growth of defects measured once. Corrosion starts late, so it had only part of the pipe's age; and one
+    depth is noisy, so each is drawn towards its line's mean."""
+    own = p["corrosion.own_depth_weight"]
+    corroded = defects.depth_mm.where(defects.kind == "corrosion").groupby(defects.inspection).transform("mean")
+    line_mm = corroded.fillna(defects.depth_mm.groupby(defects.inspection).transform("mean"))
+    growing_yr = defects.pipe_age_yr * p["corrosion.growing_share_of_age"]
+    confidence = p["corrosion.tolerance_confidence"]
+    return pd.DataFrame(
+        {
+            "basis": "age",
+            "depth_mm": defects.depth_mm,
+            "depth_sd_mm": tolerance_sd(defects.depth_tolerance_pct / 100 * defects.wall_mm, confidence),
+            "rate_mm_yr": (own * defects.depth_mm + (1 - own) * line_mm) / growing_yr,
+            "rate_cov": float(p["corrosion.rate_cov"]),
+            "correlation": 0.0,
+            "elapsed_yr": defects.elapsed_yr,
+            "age_yr": growing_yr,
+        }
+    )
+
+
+def with_growth(metal_loss: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """The defects that are in the sum, each with the distribution of its depth and growth rate."""
+    sized = metal_loss[metal_loss.depth_mm.notna()]
+    if sized.depth_tolerance_pct[sized.status == "assessed"].isna().any():
+        sized = sized.fillna({"depth_tolerance_pct": p["corrosion.depth_tolerance_pct"]})
+    growth = growth_from_age(sized, p)
+    # Recoated and manufacturing features grow slowly, but are never taken to have stopped.
+    if (arrested := sized.recoated | (sized.kind == "manufacturing")).any():
+        growth.loc[arrested, "rate_mm_yr"] *= p["corrosion.arrested_rate_share"]
+    return sized.assign(**{name: growth[name] for name in growth})[sized.status == "assessed"]
+
+
+def variables(defects: pd.DataFrame, p: Parameters) -> Defects:
+    """The engine's input, from rows that hold a defect's pipe, size and growth."""
+    actual = p["corrosion.strength_over_minimum"]
+    length_sd = tolerance_sd(defects.length_tolerance_mm.to_numpy(), p["corrosion.tolerance_confidence"])
+    if np.isnan(length_sd).any():
+        length_sd = np.where(np.isnan(length_sd), defects.length_mm * p["corrosion.length_cov"], length_sd)
+    copied = ("diameter_mm", "wall_mm", "pressure_mpa", "length_mm", "depth_mm", "depth_sd_mm")
+    return Defects(
+        **{name: defects[name].to_numpy() for name in (*copied, "rate_mm_yr", "rate_cov", "elapsed_yr", "age_yr")},
+        **{f"{name}_cov": p[f"corrosion.{name}_cov"] for name in ("diameter", "wall", "yield", "uts", "pressure")},
+        yield_mpa=actual * defects.smys_mpa.to_numpy(),
+        uts_mpa=actual * defects.smts_mpa.to_numpy(),
+        length_sd_mm=length_sd,
+        depth_rate_correlation=defects.correlation.to_numpy(),
+    )
+
+
+def model_error(p: Parameters) -> ModelError:
+    model = p["burst_model"]
+    shallow = (p[f"corrosion.shallow_model_error.{name}"] for name in ("mean", "cov", "until_depth_share"))
+    return ModelError(p[f"corrosion.model_error_mean.{model}"], p[f"corrosion.model_error_cov.{model}"], *shallow)
+
+
+def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters) -> tuple[Array, Array]:
+    """Each defect's chance of being past a limit already, and its annual probabilities by year and mode."""
+    times = np.arange(horizon_years + 1.0)
+    found = outlook(variables(defects, p), times, p["burst_model"], model_error(p), p["corrosion.leak_depth_share"])
+    return np.minimum(found.steps[:, 0].sum(axis=1), 1.0), found.annual
+
+
+def years_until_over(annual: Array, limit_per_yr: Array) -> Array:
+    """Whole years until a defect alone takes a kilometre over its limit; NaN if not within the horizon."""
+    over = annual[..., 1] + annual[..., 2] > limit_per_yr[:, None]
+    return np.where(over.any(axis=1), over.argmax(axis=1), np.nan)

@@ -1,0 +1,49 @@
+"""The engineering values in force, and a record of which of them a calculation drew on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from piperisk.models.types import MODES, Array
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: Any
+    source: str
+
+
+def word(value: object) -> str:
+    """How a segment's value is spelled in a parameter's key."""
+    return ("yes" if value else "no") if isinstance(value, bool | np.bool_) else str(value)
+
+
+class Parameters:
+    """Values by dotted key, such as `ground.factor.road`."""
+
+    def __init__(self, entries: Mapping[str, Parameter]) -> None:
+        self.entries = dict(entries)
+        self.used: set[str] = set()
+
+    def __getitem__(self, key: str) -> Any:
+        self.used.add(key)
+        return self.entries[key].value
+
+    def lookup(self, table: str, names: Any) -> Any:
+        """The entry of a table for each of many names."""
+        codes, distinct = pd.factorize(pd.Series(names), use_na_sentinel=False)
+        values = np.array([self[f"{table}.{word(name)}"] for name in distinct])
+        return (values if values.dtype.kind == "U" else values.astype(float))[codes]
+
+    def names(self, table: str) -> list[str]:
+        return [key.removeprefix(f"{table}.") for key in self.entries if key.startswith(f"{table}.")]
+
+    def modes(self, threat: str) -> Array:
+        return np.array([self[f"{threat}.modes.{mode}"] for mode in MODES], float)
+
+    def scratch(self) -> "Parameters":
+        """A copy for what-if work, so that what it reads is not reported as in use."""
+        return Parameters(self.entries)

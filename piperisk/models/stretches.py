@@ -1,0 +1,90 @@
+"""Gathering segments that have no chainage into stretches of about 1 km."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from piperisk.models.types import Array, Ints
+
+_SAME_POINT_DEGREES = 2e-6  # about 20 cm
+
+
+def in_order(length_km: Array, group: Ints) -> Ints:
+    """A stretch for each segment: each group, in the order given, is divided into equal shares near 1 km."""
+    order = np.argsort(group, kind="stable")
+    lengths, groups = length_km[order], group[order]
+    totals = np.bincount(groups, lengths)
+    counts = np.maximum(np.round(totals), 1).astype(int)
+    middle = np.cumsum(lengths) - lengths / 2 - (np.cumsum(totals) - totals)[groups]
+    share = np.minimum((middle / totals[groups] * counts[groups]).astype(int), counts[groups] - 1)
+    stretch = np.empty(len(order), np.int64)
+    stretch[order] = (np.cumsum(counts) - counts)[groups] + share
+    return stretch
+
+
+def connected(length_km: Array, vertex_segment: Ints, vertex_node: Ints) -> Ints:
+    """A stretch for each segment, such that every stretch hangs together. Segments touch where they share a node.
+
+    Walks a spanning tree from its leaves, and closes a stretch as soon as it has gathered about a kilometre.
+    """
+    count = len(length_km)
+    at_node = defaultdict(list)
+    busy = np.bincount(vertex_node)[vertex_node] > 1
+    for segment, node in zip(vertex_segment[busy].tolist(), vertex_node[busy].tolist(), strict=True):
+        at_node[node].append(segment)
+    touching: list[list[int]] = [[] for _ in range(count)]
+    for segments in at_node.values():
+        for one, other in pairwise(segments):
+            touching[one].append(other)
+            touching[other].append(one)
+
+    parent, order = [-1] * count, []
+    for root in range(count):
+        stack = [(root, root)]
+        while stack:
+            segment, source = stack.pop()
+            if parent[segment] < 0:
+                parent[segment] = source
+                order.append(segment)
+                stack.extend((other, segment) for other in touching[segment] if parent[other] < 0)
+
+    gathered, closes = length_km.tolist(), [False] * count
+    for segment in reversed(order):
+        up = parent[segment]
+        own, joined = gathered[segment], gathered[segment] + gathered[up]
+        closes[segment] = up == segment or (own >= 0.5 and abs(own - 1) <= abs(joined - 1))
+        if not closes[segment]:
+            gathered[up] = joined
+    stretch = [0] * count
+    for segment in order:
+        up = parent[segment]
+        # What is left over at the root of a tree joins the first stretch that it touches.
+        if closes[segment] and up != segment and gathered[stretch[up]] < 0.5:
+            closes[segment] = False
+            gathered[stretch[up]] += gathered[segment]
+        stretch[segment] = segment if closes[segment] else stretch[up]
+    return np.array(stretch, np.int64)
+
+
+def gather(segments: pd.DataFrame) -> pd.Series:
+    """The stretch of each segment that has no chainage: connected ones within a district where there is geometry,
+    else by pipeline or district in the order given. A segment of 1.5 km or more stands alone."""
+    stretch = pd.Series(pd.NA, segments.index, "Int64")
+    loose = segments[segments.start_km.isna()]
+    alone = loose.length_km >= 1.5
+    stretch[loose.index[alone]] = np.arange(alone.sum())
+    drawn, plain = loose[~alone & loose.geometry.notna()], loose[~alone & loose.geometry.isna()]
+    if len(drawn):
+        points, owner = shapely.get_coordinates(shapely.from_wkb(drawn.geometry.to_numpy()), return_index=True)
+        nodes = pd.DataFrame(np.round(points / _SAME_POINT_DEGREES)).assign(
+            group=drawn.groupby(["operator", "district"], dropna=False).ngroup().to_numpy()[owner]
+        )
+        node = nodes.groupby(list(nodes), sort=False).ngroup().to_numpy()
+        stretch[drawn.index] = len(segments) + connected(drawn.length_km.to_numpy(), owner, node)
+    if len(plain):
+        group = plain.groupby(["operator", "pipeline", "district"], dropna=False).ngroup().to_numpy()
+        stretch[plain.index] = 2 * len(segments) + in_order(plain.length_km.to_numpy(), group)
+    return stretch

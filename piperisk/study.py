@@ -1,0 +1,206 @@
+"""study.toml and the parameters, as validated types."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from piperisk import data
+from piperisk.errors import InputError, Problem, Problems, suggest
+from piperisk.models.parameters import Parameter, Parameters
+from piperisk.models.types import MODES, THREATS
+
+STUDY_SOURCE = "set in the study"
+
+
+def _day(value: Any) -> Any:
+    if isinstance(value, int | float):  # pydantic would take a bare year for a Unix time
+        raise ValueError("Input should be a date, such as 2026-01-31")
+    return date.fromisoformat(value.strip()) if isinstance(value, str) else value
+
+
+Day = Annotated[date, BeforeValidator(_day), Field(ge=date(1800, 1, 1), le=date(2200, 1, 1))]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, str_strip_whitespace=True
+    )
+
+
+class FileLayout(_Table):
+    """How to read a file where the vocabulary cannot tell."""
+
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    units: dict[str, str] = {}
+    values: dict[str, dict[str, str]] = {}
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    crs: str | None = None
+
+
+class Layouts(_Table):
+    segments: FileLayout = FileLayout()
+    equipment: FileLayout = FileLayout()
+    incidents: FileLayout = FileLayout()
+    repairs: FileLayout = FileLayout()
+
+
+class InputFiles(_Table):
+    segments: str
+    equipment: str | None = None
+    incidents: str | None = None
+    observed_from: Day | None = None
+    incident_basis: Literal["leaks", "reportable"] = "leaks"
+    repairs: str | None = None
+    fault_tree: str | None = None
+
+
+class Inspection(_Table):
+    pipeline: str
+    file: str
+    sheet: str | None = None
+    date: Day
+    start_km: float = 0.0
+    end_km: float | None = None
+    depth_tolerance_pct: float | None = Field(None, gt=0, le=100)
+    layout: FileLayout = FileLayout()
+
+
+class Study(_Table):
+    name: str = "Pipeline review"
+    as_of: Day = Field(default_factory=date.today)
+    horizon_years: int = Field(30, ge=1, le=100)
+    inputs: InputFiles
+    defaults: dict[str, Any] = {}
+    layout: Layouts = Layouts()
+    inspections: list[Inspection] = []
+    model: dict[str, Any] = {}
+
+    def files(self) -> list[str]:
+        """Every path in the study, once, as written."""
+        given = self.inputs
+        named = [given.segments, given.equipment, given.incidents, given.repairs, given.fault_tree]
+        return list(dict.fromkeys(path for path in [*named, *(i.file for i in self.inspections)] if path))
+
+
+def parse_toml(text: str, label: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        cure = 'Write each line as key = value, with text in straight quotes ("…") and / in paths.'
+        raise InputError(Problem(label, f"not valid TOML: {error}", cure, row=int(line[1]) if line else None)) from None
+
+
+def parse_study(text: str, label: str, as_of: date | None = None) -> tuple[Study, Parameters]:
+    """The study in `text` and the parameters in force under it. `as_of` replaces the study's own date."""
+    table = parse_toml(text, label)
+    if as_of is not None:
+        table["as_of"] = as_of
+    problems = Problems()
+    with problems.gathering():
+        overrides = table.get("model", {})
+        parameters = load_parameters(overrides if isinstance(overrides, dict) else {}, label, text)
+    try:
+        study = Study.model_validate(table)
+    except ValidationError as error:
+        raise InputError(*(_explain(fault, label, text) for fault in error.errors()), *problems) from None
+    start = study.inputs.observed_from
+    if study.inputs.incidents and start is None:
+        cure = "Under [inputs], add the day from which the log is complete: observed_from = 2016-01-01"
+        problems.append(Problem(label, "incidents is given without observed_from.", cure, row=_line(text, "incidents")))
+    if study.inputs.incidents and start is not None and start >= study.as_of:
+        message = f"observed_from ({start}) is not before as_of ({study.as_of})."
+        problems.append(Problem(label, message, "Correct one of the dates.", row=_line(text, "observed_from")))
+    problems.raise_any()
+    return study, parameters
+
+
+def _line(text: str, key: str) -> int | None:
+    found = re.search(rf"^[ \t]*\[*[\w.]*?\b{re.escape(key)}[ \t]*[=\]]", text, re.MULTILINE)
+    return text.count("\n", 0, found.start()) + 1 if found else None
+
+
+def _table_at(path: tuple[Any, ...]) -> type[BaseModel]:
+    table: type[BaseModel] = Study
+    for key in path:
+        if key in table.model_fields:
+            kind: Any = table.model_fields[key].annotation
+            table = next((k for k in (kind, *get_args(kind)) if isinstance(k, type) and issubclass(k, _Table)), table)
+    return table
+
+
+def _explain(fault: Any, label: str, text: str) -> Problem:
+    *path, key = fault["loc"]
+    name = ".".join(str(part + 1) if isinstance(part, int) else part for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        message, cure = f'unknown key "{name}".', suggest(key, _table_at(tuple(path)).model_fields)
+    elif fault["type"] == "missing":
+        return Problem(label, f'"{name}" is missing.', "Add it; `piperisk init DIR` writes a study to copy from.")
+    else:
+        message, cure = f"{name} cannot be {fault['input']!r}.", fault["msg"].removeprefix("Value error, ") + "."
+    return Problem(label, message, cure, row=_line(text, str(key)))
+
+
+def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def _shipped(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    for name, entry in table.items():
+        if "source" not in entry:
+            yield from _shipped(entry, f"{prefix}{name}.")
+        else:
+            yield from ((key, {**entry, "value": value}) for key, value in _leaves({name: entry["value"]}, prefix))
+
+
+def _requirement(value: Any, spec: Mapping[str, Any]) -> str | None:
+    """What the value should have been, or None if it will do."""
+    if "choices" in spec:
+        return None if value in spec["choices"] else f"Use one of: {', '.join(map(str, spec['choices']))}."
+    if isinstance(spec["value"], bool | str):
+        return None if type(value) is type(spec["value"]) else f"Give a value like {str(spec['value']).lower()}."
+    low, high = spec.get("min", 0), spec.get("max", math.inf)
+    if type(value) in (int, float) and math.isfinite(value) and low <= value <= high:
+        return None
+    return f"Give a number from {low} to {high}." if high < math.inf else f"Give a number of {low} or more."
+
+
+def load_parameters(overrides: Mapping[str, Any] | None = None, label: str = "[model]", text: str = "") -> Parameters:
+    """The shipped parameters, with those of a study's [model] table in their place."""
+    specs = dict(_shipped(data.load("parameters.toml")))
+    entries = {key: Parameter(spec["value"], spec["source"]) for key, spec in specs.items()}
+    given = dict(_leaves(overrides or {}))
+    problems = Problems()
+    for written, value in given.items():
+        # The shipped file's own form, with `value` and `source`, may be pasted into a study.
+        key = re.sub(r"\.value\b", "", written)
+        owner = key.removesuffix(".source")
+        if owner != key and any(f"{known}.".startswith(f"{owner}.") for known in specs):
+            continue
+        row = _line(text, written.rsplit(".", 1)[-1])
+        if key not in specs:
+            ending = [known for known in specs if f".{key}." in f".{known}."]
+            problems.append(Problem(label, f'unknown key "model.{key}".', suggest(key, ending or specs), row=row))
+        elif cure := _requirement(value, specs[key]):
+            problems.append(Problem(label, f"model.{key} cannot be {value!r}.", cure, row=row))
+        else:
+            source = given.get(f"{written.split('.value')[0]}.source")
+            entries[key] = Parameter(value, f"{STUDY_SOURCE}: {source}" if source else STUDY_SOURCE)
+    for threat in THREATS:
+        total = sum(entries[f"{threat}.modes.{mode}"].value for mode in MODES)
+        if abs(total - 1) > 1e-6:
+            problems.append(Problem(label, f"model.{threat}.modes add up to {total:g}.", "Make the three add up to 1."))
+    problems.raise_any()
+    return Parameters(entries)
