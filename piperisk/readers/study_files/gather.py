@@ -1,0 +1,96 @@
+"""Reading a study's files, with all their faults reported at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from piperisk import data
+from piperisk.errors import Problems
+from piperisk.models.excavation import EVENTS
+from piperisk.models.fault_tree import FaultTree
+from piperisk.models.parameters import Parameters
+from piperisk.readers import (
+    Layout,
+    Reading,
+    read_defaults,
+    read_equipment,
+    read_incidents,
+    read_listing,
+    read_repairs,
+    read_segments,
+    read_text,
+)
+from piperisk.readers.openpsa import read_fault_tree
+from piperisk.readers.study_files import logs, register
+from piperisk.readers.study_files.listings import Listing, place_listings
+from piperisk.study import FileLayout, Study, parse_study
+
+_LOGS = {"equipment": read_equipment, "incidents": read_incidents, "repairs": read_repairs}
+
+
+@dataclass
+class StudyFiles:
+    """Segments are in order of place, numbered by `segment` and with no blanks; the other tables refer to them."""
+
+    segments: Reading
+    tree: FaultTree
+    logs: dict[str, Reading] = field(default_factory=dict)
+    listings: list[Listing] = field(default_factory=list)
+
+    def sources(self) -> list[tuple[str, Reading]]:
+        listed = [("inspection", listing.reading) for listing in self.listings]
+        return [("segments", self.segments), *self.logs.items(), *listed]
+
+    def covers(self) -> list[dict[str, Any]]:
+        kept = {"pipeline", "date", "start_km", "depth_tolerance_pct"}
+        return [
+            {**one.spec.model_dump(include=kept), "from_km": one.from_km, "to_km": one.to_km} for one in self.listings
+        ]
+
+
+def read_study(path: Path, label: str, as_of: date | None = None) -> tuple[Study, Parameters]:
+    return parse_study(read_text(path, label), label, as_of)
+
+
+def layout_of(given: FileLayout, table: str, sheet: str | None = None) -> Layout:
+    return Layout(**{**given.model_dump(), "sheet": sheet or given.sheet}, table=table)
+
+
+def read_study_files(study: Study, p: Parameters, label: str, locate: Callable[[str], Path]) -> StudyFiles:
+    """`locate` finds the file for a path as the study writes it; `label` names the study in messages."""
+    problems, given = Problems(), study.inputs
+    segments = tree = None
+    with problems.gathering():
+        defaults = read_defaults(study.defaults, label)
+        layout = layout_of(study.layout.segments, "layout.segments")
+        segments = read_segments(locate(given.segments), layout, label=given.segments, defaults=defaults)
+        register.complete(segments, study, p, label)
+    with problems.gathering():
+        path = locate(given.fault_tree) if given.fault_tree else data.FOLDER / "excavation.xml"
+        tree = read_fault_tree([path], labels=[given.fault_tree or path.name], supplied=EVENTS)
+    if segments is not None and "segment" not in segments.frame:
+        segments = None
+
+    read = {}
+    for kind, reader in _LOGS.items():
+        if name := getattr(given, kind):
+            with problems.gathering():
+                read[kind] = reader(locate(name), layout_of(getattr(study.layout, kind), f"layout.{kind}"), label=name)
+                if segments is not None:
+                    getattr(logs, f"place_{kind}")(read[kind], segments, study, p)
+    listings = []
+    for spec in study.inspections:
+        with problems.gathering():
+            diameter = None if segments is None else register.main_diameter_mm(segments.frame, spec.pipeline)
+            layout = layout_of(spec.layout, "inspections.layout", spec.sheet)
+            listings.append(
+                Listing(spec, read_listing(locate(spec.file), layout, label=spec.file, diameter_mm=diameter))
+            )
+    if segments is not None:
+        with problems.gathering():
+            listings = place_listings(listings, segments, study, p, label)
+    problems.raise_any()
+    assert segments is not None and tree is not None
+    return StudyFiles(segments, tree, read, listings)

@@ -1,0 +1,111 @@
+"""Inspection listings, laid along their pipelines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from piperisk.errors import InputError, Problem, Problems
+from piperisk.models.parameters import Parameters
+from piperisk.readers import Reading, parse_grade
+from piperisk.readers.study_files import register
+from piperisk.readers.study_files.faults import leave_out, refuse
+from piperisk.readers.study_files.register import KM_DIGITS
+from piperisk.study import Inspection, Study
+from piperisk.text import Note
+
+_ORDER = ["distance_m", "kind", "clock_deg", "depth_pct", "depth_mm", "length_mm", "width_mm", "description", "row"]
+_LEAST_COVER_KM = 0.001
+
+
+@dataclass
+class Listing:
+    """A listing and the stretch that it covers. One dated after the review covers nothing."""
+
+    spec: Inspection
+    reading: Reading
+    from_km: float = np.nan
+    to_km: float = np.nan
+
+
+def place_listings(
+    listings: list[Listing], segments: Reading, study: Study, p: Parameters, label: str
+) -> list[Listing]:
+    """The listings, oldest first within each pipeline, each row with its `chainage_km`."""
+    problems = Problems()
+    for listing in listings:
+        with problems.gathering():
+            _place(listing, segments, p, label)
+            if listing.spec.date > study.as_of:
+                leave_out(listing.reading, listing.reading.frame.row > 0, Note("dated after the review date"))
+                listing.from_km = listing.to_km = np.nan
+    listings = sorted(listings, key=lambda one: (one.spec.pipeline, one.spec.date, one.spec.start_km, one.spec.file))
+    for i, one in enumerate(listings):
+        for other in listings[:i]:
+            shared_km = min(one.to_km, other.to_km) - max(one.from_km, other.from_km)
+            same = (one.spec.pipeline, one.spec.date) == (other.spec.pipeline, other.spec.date)
+            if same and shared_km > p.scratch()["inspection.overrun_m"] / 1000:
+                message = f"{other.spec.file} and {one.spec.file} cover the same pipe on the same date."
+                problems.append(Problem(label, message, "Correct a date or a start_km, or merge the two listings."))
+    problems.raise_any()
+    return listings
+
+
+def _place(listing: Listing, segments: Reading, p: Parameters, label: str) -> None:
+    spec, reading, settings = listing.spec, listing.reading, p.scratch()
+    line = register.chained(segments.frame, spec.pipeline)
+    if line.empty:
+        message = (
+            f'{spec.file} is a listing of "{spec.pipeline}", but {segments.file} has no chainage for that pipeline.'
+        )
+        hint = register.nearest_name(spec.pipeline, segments.frame.pipeline[segments.frame.start_km.notna()])
+        raise InputError(Problem(label, message, f"Give its segments pipeline, start_km and end_km.{hint}"))
+    frame = reading.frame = reading.frame.sort_values(_ORDER, ignore_index=True)
+    frame["stated_km"] = (spec.start_km + frame.distance_m / 1000).round(KM_DIGITS)
+    frame["chainage_km"] = register.nearest_on(line, frame.stated_km.to_numpy())
+    first, last = line.start_km.min(), line.end_km.max()
+    slack_km = max(settings["inspection.overrun_m"] / 1000, settings["inspection.overrun_share"] * (last - first))
+    off_km = (frame.stated_km - frame.chainage_km).abs()
+    astray = refuse(
+        reading,
+        (off_km > slack_km) & ~frame.kind.isin(["weld", "other"]),
+        "distance_m",
+        lambda row: (
+            f'this is at km {row.stated_km:.3f}, on no segment of "{spec.pipeline}" (km {first:g} to {last:g}).',
+            "Set the inspection's start_km to the chainage of the listing's zero, or add the pipe to the register.",
+        ),
+    )
+    Problems([*astray, *_other_pipe(reading, line)]).raise_any()
+    leave_out(reading, off_km > slack_km, Note("beyond the ends of the pipeline"))
+    frame = reading.frame
+    if frame.empty:
+        message = f'none of its rows lies on "{spec.pipeline}".'
+        raise InputError(Problem(spec.file, message, "Check the inspection's start_km.", spec.sheet))
+    if moved := int(((frame.stated_km != frame.chainage_km) & ~frame.kind.isin(["weld", "other"])).sum()):
+        reading.notes.append(Note("{count} features just beyond the pipe are placed at its end.", {"count": moved}))
+
+    gap_km = settings["inspection.end_gap_m"] / 1000
+    low, high = frame.chainage_km.min(), frame.chainage_km.max()
+    if spec.end_km is not None:
+        low, high = min(low, max(spec.start_km, first)), max(high, min(spec.end_km, last))
+    listing.to_km = last if last - high <= gap_km else round(max(high, low + _LEAST_COVER_KM), KM_DIGITS)
+    listing.from_km = first if low - first <= gap_km else round(min(low, listing.to_km - _LEAST_COVER_KM), KM_DIGITS)
+    tensile = {smys: parse_grade(f"{smys:.4f} MPa", spec.file)[1] for smys in frame.smys_mpa.dropna().unique()}
+    frame["smts_mpa"] = frame.smys_mpa.map(tensile).astype(float)
+
+
+def _other_pipe(reading: Reading, line: pd.DataFrame) -> list[Problem]:
+    """A listing whose diameter is nowhere in the line belongs to another line."""
+    stated = reading.frame.diameter_mm
+    sizes = line.diameter_mm.unique()
+    if stated.isna().all() or any(np.isclose(size, sizes, rtol=0.05).any() for size in stated.dropna().unique()):
+        return []
+    return refuse(
+        reading,
+        stated.index == stated.first_valid_index(),
+        "diameter_mm",
+        lambda row: (
+            f"the listing's diameter is {row.diameter_mm:g} mm, but the register's is {sizes[0]:g} mm.",
+            "Check that the listing is of this pipeline, and the diameter in the register.",
+        ),
+    )

@@ -1,0 +1,58 @@
+-- Pieces: the segments, cut at whole kilometres and at the ends of inspections. A piece lies in one segment and one
+-- kilometre. A long segment with no chainage is cut into equal parts of about 1 km.
+
+CREATE TABLE pieces AS
+WITH chained AS (
+    FROM segments WHERE start_km IS NOT NULL
+), marks AS (
+    SELECT segment, start_km AS at_km FROM chained
+    UNION SELECT segment, end_km FROM chained
+    UNION SELECT segment, unnest(range(floor(start_km)::BIGINT + 1, ceil(end_km)::BIGINT))::DOUBLE FROM chained
+    UNION
+    SELECT c.segment, e.at_km
+    FROM (SELECT pipeline, unnest([from_km, to_km]) AS at_km FROM inspections) e
+    ASOF JOIN chained c ON e.pipeline = c.pipeline AND e.at_km >= c.start_km
+    WHERE e.at_km < c.end_km
+), spans AS (
+    SELECT segment, at_km AS start_km, lead(at_km) OVER (PARTITION BY segment ORDER BY at_km) AS end_km
+    FROM marks
+    QUALIFY end_km IS NOT NULL
+), parts AS (
+    SELECT p.segment, c.pipeline, p.start_km, p.end_km, round(p.end_km - p.start_km, 9) AS length_km,
+           NULL::INTEGER AS stretch, floor(p.start_km)::BIGINT AS part, max(i.inspection) AS inspection
+    FROM spans p
+    JOIN chained c USING (segment)
+    LEFT JOIN inspections i ON i.pipeline = c.pipeline AND p.start_km >= i.from_km AND p.end_km <= i.to_km
+    GROUP BY p.segment, c.pipeline, p.start_km, p.end_km
+    UNION ALL
+    SELECT segment, NULL, NULL, NULL, length_km / count, stretch, unnest(range(count)), NULL
+    FROM (SELECT *, greatest(round(length_km), 1)::BIGINT AS count FROM segments WHERE start_km IS NULL)
+)
+SELECT row_number() OVER (ORDER BY segment, part, start_km)::INTEGER - 1 AS piece,
+       dense_rank() OVER (ORDER BY pipeline NULLS LAST, stretch, part)::INTEGER - 1 AS km,
+       segment, start_km, end_km, length_km, inspection
+FROM parts
+ORDER BY piece;
+
+CREATE TABLE kms AS
+WITH gathered AS (
+    SELECT p.km, min(p.start_km) AS start_km, max(p.end_km) AS end_km, min(s.segment) AS first_segment,
+           CASE WHEN count(DISTINCT s.pipeline) = 1 AND count(s.pipeline) = count(*) THEN min(s.pipeline) END AS pipeline,
+           CASE WHEN count(DISTINCT s.district) = 1 THEN min(s.district) END AS district
+    FROM pieces p JOIN segments s USING (segment)
+    GROUP BY p.km
+)
+SELECT km, pipeline, start_km, end_km, district,
+       CASE WHEN start_km IS NOT NULL THEN pipeline || ' km ' || floor(start_km)::BIGINT
+            ELSE coalesce(district, pipeline, 'Stretch') || ' #'
+                 || row_number() OVER (PARTITION BY start_km IS NULL, coalesce(district, pipeline, 'Stretch')
+                                       ORDER BY first_segment, km)
+       END AS km_id
+FROM gathered
+ORDER BY km;
+
+-- Results are worked out in the same way for segments and for kilometres: both are units made of pieces.
+CREATE VIEW members AS
+SELECT 'segment' AS level, segment AS unit, piece FROM pieces
+UNION ALL
+SELECT 'km', km, piece FROM pieces;

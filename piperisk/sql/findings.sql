@@ -1,0 +1,95 @@
+-- What the threats find. Every threat gives the same shape: failures a year, by mode, on a piece of pipe.
+CREATE TABLE hazards (
+    threat threat NOT NULL,
+    piece INTEGER NOT NULL,
+    year INTEGER,             -- years after the review date; NULL for every year
+    point BOOLEAN NOT NULL,   -- equipment and defects; the rest is spread along the piece
+    at_km DOUBLE,
+    -- generic: a rate that the record updates. residual: a rate on inspected pipe. measured: from a listing.
+    basis VARCHAR NOT NULL CHECK (basis IN ('generic', 'residual', 'measured')),
+    small_leak DOUBLE NOT NULL CHECK (small_leak >= 0),
+    large_leak DOUBLE NOT NULL CHECK (large_leak >= 0),
+    rupture DOUBLE NOT NULL CHECK (rupture >= 0)
+);
+
+-- The numbers behind each segment's rates. `factor_names.position` indexes `factors.numbers`.
+CREATE TABLE factor_names (
+    threat threat NOT NULL,
+    position INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    parameter VARCHAR,
+    field VARCHAR,
+    depth INTEGER NOT NULL,
+    operator VARCHAR,
+    event VARCHAR
+);
+CREATE TABLE factors (threat threat NOT NULL, segment INTEGER NOT NULL, numbers DOUBLE[] NOT NULL);
+
+-- Multipliers on a segment's ratio when an assumed input (or 'all' of them) is at its best and worst.
+CREATE TABLE swings (
+    segment INTEGER NOT NULL,
+    input VARCHAR NOT NULL,
+    excavation_low DOUBLE NOT NULL,
+    excavation_high DOUBLE NOT NULL,
+    ground_low DOUBLE NOT NULL,
+    ground_high DOUBLE NOT NULL,
+    limit_low DOUBLE NOT NULL,
+    limit_high DOUBLE NOT NULL
+);
+
+CREATE TABLE code_checks (
+    feature INTEGER NOT NULL,
+    burst_b31g_mpa DOUBLE,
+    burst_modified_b31g_mpa DOUBLE,
+    erf DOUBLE
+);
+
+-- The engine's view of each defect that is in the sum, and what it found for the review date and the year after.
+CREATE TABLE outlooks (
+    feature INTEGER NOT NULL,
+    basis VARCHAR NOT NULL,
+    depth_mm DOUBLE NOT NULL,
+    depth_sd_mm DOUBLE NOT NULL,
+    rate_mm_yr DOUBLE NOT NULL CHECK (rate_mm_yr >= 0),
+    rate_cov DOUBLE NOT NULL,
+    correlation DOUBLE NOT NULL,
+    elapsed_yr DOUBLE NOT NULL,
+    age_yr DOUBLE NOT NULL,
+    p_already_failed DOUBLE NOT NULL,
+    small_leak DOUBLE NOT NULL,
+    large_leak DOUBLE NOT NULL,
+    rupture DOUBLE NOT NULL,
+    remaining_life_yr INTEGER
+);
+
+-- One number for each year of the horizon.
+CREATE TABLE curves (feature INTEGER NOT NULL, small_leak FLOAT[], large_leak FLOAT[], rupture FLOAT[]);
+
+CREATE TABLE updates (
+    threat threat PRIMARY KEY,
+    observed DOUBLE NOT NULL,
+    expected DOUBLE NOT NULL,
+    multiplier DOUBLE NOT NULL CHECK (multiplier > 0),
+    low DOUBLE NOT NULL,
+    high DOUBLE NOT NULL,
+    prior_conflict BOOLEAN NOT NULL
+);
+
+-- The update as it falls on each segment's generic rates.
+CREATE TABLE multipliers (threat threat NOT NULL, segment INTEGER NOT NULL, multiplier DOUBLE NOT NULL);
+
+-- Corrosion on inspected pipe: what today's defects would give over the years of the log, beside what it holds.
+CREATE TABLE inspected_record (
+    years DOUBLE NOT NULL,
+    expected DOUBLE NOT NULL,
+    located INTEGER NOT NULL,
+    unlocated INTEGER NOT NULL,
+    disagree BOOLEAN NOT NULL
+);
+
+CREATE TABLE sliding_km (
+    pipeline VARCHAR PRIMARY KEY,
+    start_km DOUBLE NOT NULL,
+    end_km DOUBLE NOT NULL,
+    mafp_ratio DOUBLE NOT NULL
+);

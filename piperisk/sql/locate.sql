@@ -1,0 +1,105 @@
+-- Anomalies and equipment, each on its piece of pipe.
+
+-- The pieces for which a feature's own listing is the newest. Elsewhere a later listing has superseded it.
+CREATE VIEW current_features AS
+SELECT f.feature, p.piece
+FROM features f
+ASOF JOIN (FROM pieces WHERE inspection IS NOT NULL) p ON f.inspection = p.inspection AND f.chainage_km >= p.start_km
+WHERE f.kind NOT IN ('weld', 'other') AND f.chainage_km <= p.end_km;
+
+CREATE TABLE anomalies AS
+WITH covers AS (
+    -- How far the work that starts at or before each chainage reaches. Pipe that was replaced before a listing is
+    -- the pipe that the listing saw, so that repairs nothing in it.
+    SELECT i.inspection, r.kind = 'recoat' AS recoat, r.start_km - 1e-5 AS start_km,
+           max(max(r.end_km) + 1e-5) OVER (PARTITION BY i.inspection, r.kind = 'recoat' ORDER BY r.start_km) AS end_km
+    FROM repairs r JOIN inspections i USING (pipeline)
+    WHERE r.kind IN ('sleeve', 'wrap', 'recoat') OR (r.kind = 'replaced' AND r.date >= i.date)
+    GROUP BY i.inspection, r.kind = 'recoat', r.start_km
+), found AS (
+    SELECT f.*, i.pipeline, i.date, i.depth_tolerance_pct AS study_tolerance_pct,
+           f.chainage_km + coalesce(f.length_mm, 0) / 1e6 AS to_km
+    FROM features f JOIN inspections i USING (inspection)
+    WHERE f.kind NOT IN ('weld', 'other', 'valve', 'flange', 'branch')
+), placed AS (
+    SELECT f.feature, f.inspection, c.piece, coalesce(own.segment, s.segment) AS segment
+    FROM found f
+    ASOF JOIN (FROM segments WHERE start_km IS NOT NULL) s ON f.pipeline = s.pipeline AND f.chainage_km >= s.start_km
+    LEFT JOIN current_features c USING (feature)
+    LEFT JOIN pieces own USING (piece)
+), sized AS (
+    SELECT f.feature, f.inspection, p.piece, p.segment, f.kind, f.chainage_km,
+           f.kind IN ('corrosion', 'manufacturing') AS metal_loss,
+           coalesce(f.wall_mm, s.wall_mm) AS wall_mm,
+           coalesce(f.smys_mpa, s.smys_mpa) AS smys_mpa,
+           coalesce(f.smts_mpa, s.smts_mpa) AS smts_mpa,
+           coalesce(f.depth_pct / 100 * coalesce(f.wall_mm, s.wall_mm), f.depth_mm) AS depth_mm,
+           f.length_mm,
+           coalesce(f.dent_depth_mm, f.dent_depth_pct / 100 * s.diameter_mm) AS dent_depth_mm,
+           coalesce(f.study_tolerance_pct, f.depth_tolerance_pct) AS depth_tolerance_pct,
+           f.repaired OR coalesce(mended.end_km >= f.to_km, false) AS repaired,
+           f.recoated OR coalesce(coated.end_km >= f.to_km, false) AS recoated
+    FROM found f
+    JOIN placed p USING (feature)
+    JOIN segments s USING (segment)
+    ASOF LEFT JOIN (FROM covers WHERE NOT recoat) mended
+        ON f.inspection = mended.inspection AND f.chainage_km >= mended.start_km
+    ASOF LEFT JOIN (FROM covers WHERE recoat) coated
+        ON f.inspection = coated.inspection AND f.chainage_km >= coated.start_km
+)
+SELECT *, CASE WHEN piece IS NULL THEN 'superseded'
+               WHEN repaired THEN 'repaired'
+               WHEN metal_loss AND depth_mm + length_mm + smys_mpa IS NOT NULL THEN 'assessed'
+               ELSE 'not_assessed' END AS status
+FROM sized
+ORDER BY feature;
+
+-- An anomaly with all that the models ask of its pipe and its listing.
+CREATE VIEW anomaly_inputs AS
+SELECT a.*, i.pipeline, i.date, s.diameter_mm, s.pressure_mpa, s.design_factor, s.location_class, s.charpy_j,
+       s.mafp_per_km_yr, f.length_tolerance_mm, f.width_mm, f.clock_deg, f.surface, f.cluster, f.on_weld,
+       (r.as_of - i.date) / 365.25 AS elapsed_yr,
+       greatest((i.date - make_date(s.installed::INTEGER, 1, 1)) / 365.25, 1) AS pipe_age_yr
+FROM anomalies a
+JOIN features f USING (feature)
+JOIN inspections i ON a.inspection = i.inspection
+JOIN segments s USING (segment), review r;
+
+-- Equipment with no chainage is shared among its segment's pieces by length. With no equipment file, a listing's own
+-- valves, flanges and taps stand in.
+CREATE TABLE items AS
+SELECT e.source, e."row", p.piece, e.kind, e.count, e.at_km
+FROM (FROM equipment WHERE at_km IS NOT NULL) e
+ASOF JOIN (FROM pieces WHERE start_km IS NOT NULL) p ON e.segment = p.segment AND e.at_km >= p.start_km
+UNION ALL
+SELECT e.source, e."row", p.piece, e.kind, e.count * p.length_km / s.length_km, NULL
+FROM equipment e JOIN pieces p USING (segment) JOIN segments s USING (segment)
+WHERE e.at_km IS NULL
+UNION ALL
+SELECT i.source, f."row", c.piece, f.kind, 1, f.chainage_km
+FROM features f JOIN current_features c USING (feature) JOIN inspections i USING (inspection), review r
+WHERE f.kind IN ('valve', 'flange', 'branch') AND NOT r.has_equipment_file
+ORDER BY 3, 6, 4, 5, 2;
+
+CREATE VIEW equipment_known AS
+SELECT piece FROM pieces, review
+WHERE has_equipment_file OR inspection IN (SELECT inspection FROM inspections JOIN items USING (source));
+
+CREATE VIEW not_assessed AS
+SELECT i.pipeline, f."row", f.distance_m, a.chainage_km, a.kind, f.description, k.km_id
+FROM anomalies a
+JOIN features f USING (feature)
+JOIN inspections i ON a.inspection = i.inspection
+JOIN pieces p USING (piece)
+JOIN kms k USING (km)
+WHERE a.status = 'not_assessed'
+ORDER BY a.feature;
+
+-- A sleeve or wrap that lies over no whole anomaly may have the wrong chainage.
+CREATE VIEW idle_repairs AS
+SELECT r."row", r.pipeline, r.start_km
+FROM repairs r
+ASOF LEFT JOIN (SELECT pipeline, chainage_km FROM anomalies JOIN inspections USING (inspection) WHERE repaired) a
+    ON r.pipeline = a.pipeline AND r.start_km - 1e-5 <= a.chainage_km
+WHERE r.kind IN ('sleeve', 'wrap') AND coalesce(a.chainage_km > r.end_km, true)
+ORDER BY r.pipeline, r.start_km, r."row";

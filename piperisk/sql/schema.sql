@@ -1,0 +1,142 @@
+-- What was read, in our units. Every row keeps its file (`source`) and the number a spreadsheet shows (`row`).
+
+CREATE TYPE threat AS ENUM ('corrosion', 'excavation', 'ground', 'equipment');
+
+CREATE TABLE review (
+    name VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    horizon_years INTEGER NOT NULL CHECK (horizon_years > 0),
+    observed_from DATE,
+    incident_basis VARCHAR NOT NULL CHECK (incident_basis IN ('leaks', 'reportable')),
+    has_equipment_file BOOLEAN NOT NULL
+);
+
+CREATE TABLE segments (
+    segment INTEGER PRIMARY KEY,
+    source INTEGER NOT NULL REFERENCES sources,
+    "row" INTEGER NOT NULL,
+    segment_id VARCHAR NOT NULL UNIQUE,
+    pipeline VARCHAR,
+    start_km DOUBLE,
+    end_km DOUBLE CHECK (end_km > start_km),
+    length_km DOUBLE NOT NULL CHECK (length_km > 0),
+    material VARCHAR NOT NULL CHECK (material IN ('steel', 'bare_steel', 'iron', 'pe')),
+    grade VARCHAR,
+    smys_mpa DOUBLE CHECK (smys_mpa > 0),
+    smts_mpa DOUBLE CHECK (smts_mpa > 0),
+    diameter_mm DOUBLE NOT NULL CHECK (diameter_mm > 0),
+    wall_mm DOUBLE NOT NULL CHECK (wall_mm > 0 AND wall_mm <= diameter_mm / 2),
+    pressure_mpa DOUBLE NOT NULL CHECK (pressure_mpa > 0),
+    installed DOUBLE NOT NULL,
+    safety_class VARCHAR NOT NULL CHECK (safety_class IN ('low', 'normal', 'high', 'very_high')),
+    area VARCHAR NOT NULL,
+    cover_m DOUBLE NOT NULL CHECK (cover_m >= 0),
+    protection_plate BOOLEAN NOT NULL,
+    warning_sheet BOOLEAN NOT NULL,
+    attended BOOLEAN NOT NULL,
+    markers VARCHAR NOT NULL,
+    patrol VARCHAR NOT NULL,
+    ground VARCHAR NOT NULL,
+    service VARCHAR NOT NULL CHECK (service IN ('distribution', 'transmission')),
+    location_class INTEGER NOT NULL CHECK (location_class BETWEEN 1 AND 4),
+    design_factor DOUBLE,
+    charpy_j DOUBLE,
+    people_per_ha DOUBLE NOT NULL CHECK (people_per_ha >= 0),
+    district VARCHAR,
+    operator VARCHAR,
+    geometry BLOB,               -- WKB, longitude and latitude
+    defaulted VARCHAR NOT NULL,  -- fields taken from the study's [defaults], joined by commas
+    assumed VARCHAR NOT NULL,    -- fields taken from the shipped parameters
+    stretch INTEGER,             -- for a segment with no chainage, the group of about 1 km that it is in
+    mafp_per_km_yr DOUBLE NOT NULL CHECK (mafp_per_km_yr > 0),
+    CHECK ((start_km IS NULL) = (stretch IS NOT NULL))
+);
+
+CREATE TABLE equipment (
+    source INTEGER NOT NULL REFERENCES sources,
+    "row" INTEGER NOT NULL,
+    segment INTEGER NOT NULL REFERENCES segments,
+    kind VARCHAR NOT NULL CHECK (kind IN ('gate_valve', 'ball_valve', 'plug_valve', 'flange', 'branch')),
+    count DOUBLE NOT NULL CHECK (count >= 0),
+    at_km DOUBLE
+);
+
+CREATE TABLE incidents (
+    source INTEGER NOT NULL REFERENCES sources,
+    "row" INTEGER NOT NULL,
+    date DATE NOT NULL,
+    cause VARCHAR NOT NULL CHECK (cause IN ('corrosion', 'excavation', 'ground', 'equipment', 'other')),
+    segment INTEGER REFERENCES segments,
+    mode VARCHAR,
+    district VARCHAR,
+    material VARCHAR
+);
+
+CREATE TABLE repairs (
+    source INTEGER NOT NULL REFERENCES sources,
+    "row" INTEGER NOT NULL,
+    pipeline VARCHAR NOT NULL,
+    start_km DOUBLE NOT NULL,
+    end_km DOUBLE NOT NULL CHECK (end_km >= start_km),
+    date DATE,
+    kind VARCHAR NOT NULL CHECK (kind IN ('sleeve', 'wrap', 'replaced', 'recoat', 'examined')),
+    depth_mm DOUBLE
+);
+
+-- Numbered oldest first within each pipeline.
+CREATE TABLE inspections (
+    inspection INTEGER PRIMARY KEY,
+    source INTEGER NOT NULL REFERENCES sources,
+    pipeline VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    start_km DOUBLE NOT NULL,
+    from_km DOUBLE NOT NULL,
+    to_km DOUBLE NOT NULL CHECK (to_km > from_km),
+    depth_tolerance_pct DOUBLE
+);
+
+CREATE TABLE features (
+    feature INTEGER PRIMARY KEY,
+    inspection INTEGER NOT NULL REFERENCES inspections,
+    "row" INTEGER NOT NULL,
+    distance_m DOUBLE NOT NULL,
+    chainage_km DOUBLE NOT NULL,
+    kind VARCHAR NOT NULL,
+    description VARCHAR,
+    joint VARCHAR,
+    weld_distance_m DOUBLE,
+    clock_deg DOUBLE,
+    surface VARCHAR,
+    latitude DOUBLE,
+    longitude DOUBLE,
+    easting_m DOUBLE,
+    northing_m DOUBLE,
+    wall_mm DOUBLE CHECK (wall_mm > 0),
+    smys_mpa DOUBLE,
+    smts_mpa DOUBLE,
+    depth_pct DOUBLE CHECK (depth_pct >= 0),
+    depth_mm DOUBLE CHECK (depth_mm >= 0),
+    length_mm DOUBLE CHECK (length_mm >= 0),
+    width_mm DOUBLE,
+    depth_tolerance_pct DOUBLE,
+    length_tolerance_mm DOUBLE,
+    dent_depth_pct DOUBLE,
+    dent_depth_mm DOUBLE,
+    vendor_effective_area_mpa DOUBLE,
+    on_seam BOOLEAN NOT NULL,
+    on_weld BOOLEAN NOT NULL,
+    cluster BOOLEAN NOT NULL,
+    repaired BOOLEAN NOT NULL,
+    recoated BOOLEAN NOT NULL
+);
+
+CREATE VIEW assumed_inputs AS
+SELECT field, origin, count(*) AS segments, sum(length_km) AS length_km
+FROM (
+    SELECT unnest(string_split(defaulted, ',')) AS field, 'study' AS origin, length_km FROM segments
+    UNION ALL
+    SELECT unnest(string_split(assumed, ',')), 'shipped', length_km FROM segments
+)
+WHERE field <> ''
+GROUP BY ALL
+ORDER BY ALL;

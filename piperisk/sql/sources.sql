@@ -1,0 +1,22 @@
+-- What any run was made from.
+
+CREATE TABLE parameters (key VARCHAR PRIMARY KEY, value VARCHAR NOT NULL, source VARCHAR NOT NULL, used BOOLEAN NOT NULL);
+
+CREATE TABLE sources (
+    source INTEGER PRIMARY KEY,
+    kind VARCHAR NOT NULL,
+    file VARCHAR NOT NULL,
+    sheet VARCHAR,
+    rows_read INTEGER NOT NULL
+);
+
+-- `field` is NULL for a column that was not used.
+CREATE TABLE source_columns (source INTEGER NOT NULL REFERENCES sources, field VARCHAR, header VARCHAR NOT NULL);
+
+-- With a `row`, why that row was left out; without, a remark on the file. `template` is filled from `arguments` (JSON).
+CREATE TABLE notes (
+    source INTEGER NOT NULL REFERENCES sources,
+    "row" INTEGER,
+    template VARCHAR NOT NULL,
+    arguments VARCHAR NOT NULL
+);

@@ -1,0 +1,74 @@
+-- From hazards to the failures a year of each segment and kilometre.
+-- Floating-point sums depend on their order. The store runs on one thread, and adds in the order stated here.
+
+CREATE TABLE updated_hazards AS
+SELECT threat, piece, year, point, at_km, basis,
+       small_leak * theta AS small_leak, large_leak * theta AS large_leak, rupture * theta AS rupture
+FROM (
+    SELECT h.*, CASE WHEN h.basis = 'generic' THEN coalesce(m.multiplier, 1) ELSE 1 END AS theta
+    FROM hazards h JOIN pieces p USING (piece) LEFT JOIN multipliers m USING (threat, segment)
+)
+ORDER BY ALL;
+
+CREATE TABLE units AS
+SELECT m.level, m.unit, sum(p.length_km) AS length_km, min(s.mafp_per_km_yr) AS mafp_per_km_yr,
+       bool_or(k.piece IS NOT NULL) AS equipment_known
+FROM members m JOIN pieces p USING (piece) JOIN segments s USING (segment) LEFT JOIN equipment_known k USING (piece)
+GROUP BY ALL
+ORDER BY ALL;
+
+-- A point hazard is spread over a kilometre at least; otherwise a valve on a 1 m stub would top every ranking.
+CREATE VIEW unit_hazards AS
+SELECT m.level, m.unit, h.*,
+       (h.large_leak + h.rupture) / CASE WHEN h.point THEN greatest(u.length_km, 1) ELSE u.length_km END
+           AS ultimate_per_km_yr
+FROM updated_hazards h JOIN members m USING (piece) JOIN units u USING (level, unit);
+
+-- The part that is the same in every year has a NULL year.
+CREATE TABLE unit_threats AS
+SELECT level, unit, threat, year, sum(small_leak) AS small_leak, sum(large_leak) AS large_leak,
+       sum(rupture) AS rupture, sum(ultimate_per_km_yr) AS ultimate_per_km_yr,
+       coalesce(sum(ultimate_per_km_yr) FILTER (basis <> 'measured'), 0) AS generic_per_km_yr
+FROM unit_hazards
+GROUP BY ALL
+ORDER BY ALL;
+
+CREATE TABLE unit_totals AS
+WITH now AS (
+    SELECT level, unit, threat, sum(small_leak) AS small_leak, sum(large_leak) AS large_leak, sum(rupture) AS rupture,
+           sum(small_leak + large_leak + rupture) AS total, sum(ultimate_per_km_yr) AS ultimate,
+           sum(generic_per_km_yr) AS generic
+    FROM unit_threats WHERE coalesce(year, 0) = 0
+    GROUP BY ALL
+    ORDER BY ALL
+)
+SELECT u.level, u.unit, u.length_km, u.mafp_per_km_yr,
+       coalesce(sum(total) FILTER (threat = 'corrosion'), 0) AS corrosion_per_yr,
+       coalesce(sum(total) FILTER (threat = 'excavation'), 0) AS excavation_per_yr,
+       coalesce(sum(total) FILTER (threat = 'ground'), 0) AS ground_per_yr,
+       CASE WHEN u.equipment_known THEN coalesce(sum(total) FILTER (threat = 'equipment'), 0) END AS equipment_per_yr,
+       sum(small_leak) AS small_leak_per_yr, sum(large_leak) AS large_leak_per_yr, sum(rupture) AS rupture_per_yr,
+       sum(ultimate) AS ultimate_per_km_yr,
+       sum(ultimate) / u.mafp_per_km_yr AS mafp_ratio,
+       sum(ultimate) FILTER (threat <> 'equipment') / u.mafp_per_km_yr AS pipe_only_ratio,
+       coalesce(sum(ultimate) FILTER (threat = 'corrosion'), 0) / u.mafp_per_km_yr AS corrosion_ratio,
+       coalesce(sum(ultimate) FILTER (threat = 'excavation'), 0) / u.mafp_per_km_yr AS excavation_ratio,
+       coalesce(sum(ultimate) FILTER (threat = 'ground'), 0) / u.mafp_per_km_yr AS ground_ratio,
+       CASE WHEN u.equipment_known
+            THEN coalesce(sum(ultimate) FILTER (threat = 'equipment'), 0) / u.mafp_per_km_yr END AS equipment_ratio,
+       arg_max(threat, ultimate)::VARCHAR AS main_threat,
+       coalesce(sum(generic) / nullif(sum(ultimate), 0), 1) AS generic_share
+FROM units u JOIN now USING (level, unit)
+GROUP BY u.level, u.unit, u.length_km, u.mafp_per_km_yr, u.equipment_known
+ORDER BY u.level, u.unit;
+
+-- The ratio in each year, for the units in which it changes.
+CREATE TABLE unit_years AS
+WITH sums AS (
+    SELECT level, unit, year, sum(ultimate_per_km_yr) AS ultimate FROM unit_threats GROUP BY ALL
+)
+SELECT level, unit, y.year, (y.ultimate + steady.ultimate) / u.mafp_per_km_yr AS mafp_ratio
+FROM (FROM sums WHERE year IS NOT NULL) y
+JOIN (FROM sums WHERE year IS NULL) steady USING (level, unit)
+JOIN units u USING (level, unit)
+ORDER BY ALL;

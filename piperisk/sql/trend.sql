@@ -1,0 +1,18 @@
+-- The network year by year, if nothing is repaired.
+
+CREATE VIEW trend AS
+WITH years AS (
+    SELECT unnest(range(horizon_years)) AS year, year(as_of) AS first FROM review
+), failures AS (
+    SELECT year, threat, sum(large_leak + rupture) AS ultimate FROM unit_threats WHERE level = 'km' GROUP BY ALL
+), changing AS (
+    SELECT y.year, sum(r.length_km * ((y.mafp_ratio > 1)::INTEGER - (r.mafp_ratio > 1)::INTEGER)) AS km
+    FROM unit_years y JOIN results r USING (level, unit) WHERE level = 'km' GROUP BY ALL
+)
+SELECT y.first + y.year AS year,
+       (SELECT coalesce(sum(length_km), 0) FROM results WHERE level = 'km' AND mafp_ratio > 1) + coalesce(c.km, 0) AS over_km,
+       sum(ultimate) FILTER (threat = 'corrosion') AS corrosion, sum(ultimate) FILTER (threat = 'excavation') AS excavation,
+       sum(ultimate) FILTER (threat = 'ground') AS ground, sum(ultimate) FILTER (threat = 'equipment') AS equipment
+FROM years y JOIN failures f ON coalesce(f.year, y.year) = y.year LEFT JOIN changing c ON c.year = y.year
+GROUP BY y.first, y.year, c.km
+ORDER BY y.year;

@@ -1,0 +1,60 @@
+-- The views that docs/outputs.md describes. The CSV files are copies of them.
+
+CREATE VIEW result_columns AS
+SELECT level, unit, length_km, corrosion_per_yr, excavation_per_yr, ground_per_yr, equipment_per_yr,
+       small_leak_per_yr, large_leak_per_yr, rupture_per_yr, ultimate_per_km_yr, mafp_per_km_yr, mafp_ratio,
+       pipe_only_ratio, verdict, cautions, first_year_over, rank, main_threat, generic_share,
+       corrosion_ratio, excavation_ratio, ground_ratio, equipment_ratio
+FROM results;
+
+CREATE VIEW km_results AS
+SELECT k.pipeline, k.start_km, r.* EXCLUDE (level, unit), k.km_id, k.district
+FROM kms k JOIN result_columns r ON r.level = 'km' AND r.unit = k.km
+ORDER BY k.km;
+
+CREATE VIEW segment_results AS
+SELECT s.segment_id, s.pipeline, r.* EXCLUDE (level, unit), k.km_id, s.district, s.operator,
+       replace(trim(s.defaulted || ',' || s.assumed, ','), ',', '; ') AS assumed
+FROM segments s
+JOIN result_columns r ON r.level = 'segment' AND r.unit = s.segment
+JOIN (SELECT segment, min(km) AS km FROM pieces GROUP BY segment) USING (segment)
+JOIN kms k USING (km)
+ORDER BY s.segment;
+
+CREATE VIEW unit_rates AS
+SELECT t.level, t.unit, year(r.as_of) + y.year AS year, t.threat::VARCHAR AS threat,
+       sum(t.small_leak) AS small_leak_per_yr, sum(t.large_leak) AS large_leak_per_yr,
+       sum(t.rupture) AS rupture_per_yr, sum(t.ultimate_per_km_yr) AS ultimate_per_km_yr
+FROM unit_threats t, review r, LATERAL (SELECT unnest(coalesce(CASE WHEN t.year IS NOT NULL THEN [t.year] END,
+                                                                range(r.horizon_years))) AS year) y
+GROUP BY ALL;
+
+CREATE VIEW km_years AS
+SELECT k.km_id, k.pipeline, k.start_km, r.* EXCLUDE (level, unit)
+FROM unit_rates r JOIN kms k ON r.level = 'km' AND r.unit = k.km;
+
+CREATE VIEW segment_years AS
+SELECT s.segment_id, r.* EXCLUDE (level, unit)
+FROM unit_rates r JOIN segments s ON r.level = 'segment' AND r.unit = s.segment;
+
+CREATE VIEW defect_details AS
+SELECT a.feature, f."row", f.distance_m, a.kind, a.wall_mm, 100 * a.depth_mm / a.wall_mm AS depth_pct, a.length_mm,
+       c.burst_b31g_mpa, c.burst_modified_b31g_mpa, c.erf, a.repaired, i.pipeline, a.chainage_km, s.segment_id,
+       a.status, a.recoated, f.vendor_effective_area_mpa, o.rate_mm_yr AS growth_mm_yr, o.basis AS growth_basis,
+       o.p_already_failed, o.small_leak AS small_leak_per_yr, o.large_leak AS large_leak_per_yr,
+       o.rupture AS rupture_per_yr, o.remaining_life_yr
+FROM anomalies a
+JOIN features f USING (feature)
+JOIN inspections i ON a.inspection = i.inspection
+JOIN segments s USING (segment)
+LEFT JOIN code_checks c USING (feature)
+LEFT JOIN outlooks o USING (feature)
+WHERE a.metal_loss AND a.status <> 'superseded';
+
+CREATE VIEW defect_results AS SELECT * EXCLUDE (feature) FROM defect_details ORDER BY feature;
+
+CREATE VIEW defect_years AS
+SELECT i.pipeline, f."row", f.distance_m, year(r.as_of) + unnest(range(r.horizon_years)) AS year,
+       unnest(c.small_leak) AS small_leak_per_yr, unnest(c.large_leak) AS large_leak_per_yr,
+       unnest(c.rupture) AS rupture_per_yr
+FROM curves c JOIN features f USING (feature) JOIN inspections i USING (inspection), review r;

@@ -1,0 +1,75 @@
+"""A review's DuckDB database."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+# Pinned, so that a run written today opens in whatever DuckDB a later release uses.
+STORAGE_VERSION = "v1.2.0"
+_CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    # A parallel sum of floats differs from run to run. Tasks still run side by side, each on its own cursor.
+    "threads": 1,
+}
+
+
+class Database:
+    """In memory if there is no path. Safe to use from several threads."""
+
+    def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
+        config = {**_CONFIG, "storage_compatibility_version": STORAGE_VERSION}
+        if path is None or read_only:
+            config["temp_directory"] = ""  # never spill beside a finished run, or into the user's working folder
+        self._connection = duckdb.connect(str(path) if path else ":memory:", read_only=read_only, config=config)
+
+    def __enter__(self) -> "Database":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.close()
+
+    @contextmanager
+    def cursor(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        with self._connection.cursor() as cursor:
+            cursor.execute("SET enable_progress_bar = false")
+            yield cursor
+
+    def run(self, script: str, **variables: object) -> None:
+        """Run a file from piperisk/sql. It reads `variables` with getvariable()."""
+        with self.cursor() as cursor:
+            for name, value in variables.items():
+                cursor.execute(f"SET VARIABLE {name} = ?", [value])
+            cursor.execute((files("piperisk") / "sql" / f"{script}.sql").read_text(encoding="utf-8"))
+
+    def frame(self, query: str, *arguments: object) -> pd.DataFrame:
+        with self.cursor() as cursor:
+            return cursor.sql(query, params=arguments or None).to_arrow_table().to_pandas(date_as_object=False)
+
+    def execute(self, statement: str, *arguments: object) -> None:
+        with self.cursor() as cursor:
+            cursor.execute(statement, arguments)
+
+    def insert(self, table: str, rows: pd.DataFrame | Mapping[str, Any]) -> None:
+        """Add the columns of `rows` that the table has. NaN becomes NULL."""
+        with self.cursor() as cursor:
+            names = [name for name in cursor.table(table).columns if name in rows]
+            arrow = pa.table({name: pa.array(rows[name], from_pandas=True) for name in names})
+            if arrow.num_rows:
+                cursor.register("incoming", arrow)
+                cursor.execute(f"INSERT INTO {table} BY NAME FROM incoming")
+
+    def checkpoint(self) -> None:
+        """Write everything to the file, so that a full disk is heard of here and not lost in closing."""
+        self.execute("CHECKPOINT")
+
+
+def lists(matrix: Any) -> pa.Array:
+    """The rows of a matrix as a column of lists."""
+    return pa.FixedSizeListArray.from_arrays(pa.array(matrix.ravel(), from_pandas=True), matrix.shape[1])

@@ -1,0 +1,72 @@
+"""Loading what was read into the database, and laying it along the pipe."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from piperisk.models import stretches
+from piperisk.models.limits import segment_limits
+from piperisk.models.parameters import Parameters
+from piperisk.store.database import Database
+from piperisk.study import Study
+from piperisk.text import Note
+
+
+class Source(Protocol):
+    """A file as a reader gives it."""
+
+    frame: pd.DataFrame
+    file: str
+    sheet: str | None
+    headers: dict[str, str]
+    unused: list[str]
+    left_out: list[tuple[int, Note]]
+    notes: list[Note]
+
+
+def record_sources(db: Database, sources: Sequence[tuple[str, Source]]) -> None:
+    """Each file's account: its rows, its columns as understood, and what was left out."""
+    db.run("sources")
+    for source, (kind, reading) in enumerate(sources):
+        rows = len(reading.frame) + len(reading.left_out)
+        db.execute("INSERT INTO sources VALUES (?, ?, ?, ?, ?)", source, kind, reading.file, reading.sheet, rows)
+        columns = [*reading.headers.items(), *((None, header) for header in reading.unused)]
+        db.insert("source_columns", pd.DataFrame(columns, columns=["field", "header"]).assign(source=source))
+        remarks = [*sorted(reading.left_out, key=lambda pair: pair[0]), *((None, note) for note in reading.notes)]
+        notes = [(row, note.template, json.dumps(note.values, default=str)) for row, note in remarks]
+        db.insert("notes", pd.DataFrame(notes, columns=["row", "template", "arguments"]).assign(source=source))
+
+
+def load(
+    db: Database,
+    study: Study,
+    p: Parameters,
+    sources: Sequence[tuple[str, Source]],
+    covers: Sequence[Mapping[str, Any]],
+) -> None:
+    """`sources` begin with the segments; `covers` holds a row of `inspections` for each listing among them."""
+    given = study.inputs
+    record_sources(db, sources)
+    db.run("schema")
+    observed_from = given.observed_from if given.incidents else None
+    facts = (study.name, study.as_of, study.horizon_years, observed_from, given.incident_basis, bool(given.equipment))
+    db.execute("INSERT INTO review VALUES (?, ?, ?, ?, ?, ?)", *facts)
+    listings, count = enumerate(covers), 0
+    for source, (kind, reading) in enumerate(sources):
+        rows = reading.frame.assign(source=source)
+        if kind == "segments":
+            db.insert(kind, rows.assign(stretch=stretches.gather(rows), mafp_per_km_yr=segment_limits(rows, p)))
+        elif kind == "inspection":
+            inspection, cover = next(listings)
+            if len(rows):
+                db.insert("inspections", pd.DataFrame([cover]).assign(inspection=inspection, source=source))
+                db.insert("features", rows.assign(inspection=inspection, feature=count + np.arange(len(rows))))
+                count += len(rows)
+        else:
+            db.insert(kind, rows)
+    db.run("cut")
+    db.run("locate")
+    db.run("incident_use")

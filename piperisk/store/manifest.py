@@ -1,0 +1,73 @@
+"""manifest.json: what a run was made from, with what, and the hash of every file in it."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from piperisk import __version__
+
+FORMAT_VERSION = 1
+NAME = "manifest.json"
+_LIBRARIES = (
+    "duckdb",
+    "jinja2",
+    "numba",
+    "numpy",
+    "pandas",
+    "prefect",
+    "pyarrow",
+    "pyproj",
+    "python-calamine",
+    "scipy",
+)
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def contents(folder: Path) -> list[str]:
+    names = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+    return sorted(name for name in names if name != NAME)
+
+
+def hashes(folder: Path, known: Mapping[str, str] | None = None) -> dict[str, str]:
+    return {name: (known or {}).get(name) or sha256(folder / name) for name in contents(folder)}
+
+
+def is_fingerprinted(name: str) -> bool:
+    """Inputs and result tables. The report shows the fingerprint, and the database's bytes are not reproducible."""
+    return name.startswith("inputs/") or name.endswith(".csv")
+
+
+def fingerprint(record: Mapping[str, Any]) -> str:
+    """A hash of a manifest's inputs, parameters, version and result tables."""
+    essence = {
+        key: record[key] for key in ("format_version", "version", "kind", "as_of", "parameters", "seeds", "paths")
+    }
+    essence["sha256"] = {name: digest for name, digest in record["sha256"].items() if is_fingerprinted(name)}
+    return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
+
+
+def begin(folder: Path, **facts: Any) -> dict[str, Any]:
+    """The manifest as far as it is known once the result tables are written."""
+    digests = {name: sha256(folder / name) for name in contents(folder) if is_fingerprinted(name)}
+    record = {"format_version": FORMAT_VERSION, "version": __version__, **facts, "sha256": digests}
+    return {**record, "fingerprint": fingerprint(record)}
+
+
+def finish(folder: Path, record: Mapping[str, Any]) -> None:
+    whole = {
+        **record,
+        "created_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "machine": platform.machine(),
+        "dependencies": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+        "sha256": hashes(folder, record["sha256"]),
+    }
+    (folder / NAME).write_text(json.dumps(whole, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")

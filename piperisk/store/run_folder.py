@@ -1,0 +1,130 @@
+"""A run is built under a hidden name beside its place, and renamed when it is whole."""
+
+import errno
+import fcntl
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path, PurePosixPath
+
+from piperisk.errors import InputError, Problem, RunError
+
+_DRAFT = ".piperisk-draft-"
+_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
+
+
+def require_free(out: Path) -> None:
+    try:
+        taken = out.exists() and (not out.is_dir() or any(out.iterdir()))
+    except OSError as error:
+        raise RunError(f"{out} cannot be opened: {error.strerror}.") from None
+    if taken:
+        raise InputError(
+            Problem(str(out), "this is not a new or empty folder.", "Runs are never overwritten: name another.")
+        )
+
+
+class Draft:
+    """The folder of a run in the making."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.copies: dict[str, str] = {}
+
+    def keep(self, written: str, original: Path) -> Path:
+        """Copy an input into inputs/. The run reads the copy, so that an edit meanwhile cannot reach it."""
+        if written not in self.copies:
+            if not original.is_file() or not os.access(original, os.R_OK):
+                return original  # its reader says what is wrong
+            folders = (PurePosixPath("inputs", f"{n}" if n > 1 else "") for n in count(1))
+            folder = next(f for f in folders if not any((self.path / f / p.name).exists() for p in _parts(original)))
+            (self.path / folder).mkdir(parents=True, exist_ok=True)
+            for part in _parts(original):
+                _copy_steady(part, self.path / folder / part.name)
+            self.copies[written] = str(folder / original.name)
+        return self.path / self.copies[written]
+
+    def publish(self, out: Path, numbered: bool = False) -> Path:
+        """Give the run its name. If `numbered`, a name that is taken gets -2, -3 and so on."""
+        for path in [*self.path.rglob("*"), self.path]:
+            _sync(path)
+        for number in count(1):
+            name = out if number == 1 else out.with_name(f"{out.name}-{number}")
+            try:
+                self.path.rename(name.resolve())  # atomic, and fails if another run got there first
+            except OSError as error:
+                if error.errno not in (errno.ENOTEMPTY, errno.EEXIST, errno.ENOTDIR):
+                    raise
+                if not numbered:
+                    raise RunError(
+                        f"{out} was filled by something else during the run, and is left as it is."
+                    ) from None
+            else:
+                break
+        _sync(self.path.parent)
+        return name
+
+
+def _parts(path: Path) -> list[Path]:
+    if path.suffix.lower() != ".shp":
+        return [path]
+    return [path, *(p for p in path.parent.iterdir() if p.stem == path.stem and p.suffix.lower() in _SHAPEFILE_PARTS)]
+
+
+def _copy_steady(source: Path, target: Path) -> None:
+    for _ in range(3):
+        before = source.stat()
+        shutil.copyfile(source, target)
+        after = source.stat()
+        if (before.st_mtime_ns, before.st_size) == (after.st_mtime_ns, after.st_size):
+            return
+    raise RunError(f"{source} kept changing while it was being read. Try again when it has been saved.")
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def locked(folder: Path, wait: bool = True) -> Iterator[None]:
+    """Hold a folder against other processes; BlockingIOError if it is held and we may not wait. The system lets go
+    when we die, however we die."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def draft_in(parent: Path) -> Iterator[Draft]:
+    """A draft that is removed unless it is published. Drafts of runs that were killed are swept up first."""
+    made = [folder for folder in (parent, *parent.parents) if not folder.exists()]
+    path = parent / f"{_DRAFT}{secrets.token_hex(6)}"
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        for stale in parent.glob(f"{_DRAFT}*"):
+            # An empty one may be another run's, made this instant and not yet locked.
+            with suppress(OSError):
+                if any(stale.iterdir()):
+                    with locked(stale, wait=False):
+                        shutil.rmtree(stale)
+        path.mkdir()
+    except OSError as error:
+        raise RunError(f"Cannot write in {parent}: {error.strerror}. Choose another folder with --out.") from None
+    try:
+        with locked(path):
+            yield Draft(path)
+    finally:
+        shutil.rmtree(path, ignore_errors=True)
+        for folder in made:
+            with suppress(OSError):
+                folder.rmdir()
