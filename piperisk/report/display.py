@@ -1,0 +1,98 @@
+"""Words, numbers and units as a reader sees them."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from piperisk.report.words import WORDS
+
+BLANK = "–"
+_UNITS = {"m": "m", "mm": "mm", "km": "km", "mpa": "MPa", "j": "J"}
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _power(exponent: int) -> str:
+    return f"10{str(exponent).translate(_SUPERSCRIPT)}"
+
+
+def figure(value: Any, digits: int = 2) -> str:
+    """A computed number, to no more digits than it deserves."""
+    if pd.isna(value):
+        return BLANK
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-15:
+        return f"<{_power(-15)}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    if -3 <= int(exponent) < 7:
+        return f"{float(f'{mantissa}e{exponent}'):,.{max(digits - 1 - int(exponent), 0)}f}"
+    return f"{mantissa}×{_power(int(exponent))}"
+
+
+def ratio(value: Any) -> str:
+    """As `figure`, with more digits where two would hide which side of 1 it is on."""
+    digits = next((n for n in range(2, 6) if pd.isna(value) or value == 1 or float(f"{value:.{n}g}") != 1), 6)
+    return figure(value, digits)
+
+
+def fixed(value: Any, places: int = 0) -> str:
+    return BLANK if pd.isna(value) else f"{value:,.{places}f}"
+
+
+def percent(share: Any) -> str:
+    if pd.isna(share):
+        return BLANK
+    number = "<1" if 0 < share < 0.005 else ">99" if 0.995 <= share < 1 - 1e-9 else f"{100 * share:.0f}"
+    return f"{number}\N{NO-BREAK SPACE}%"
+
+
+def tick(value: float, log: bool) -> str:
+    if log and not 1e-2 <= value <= 1e4:
+        return _power(round(math.log10(value)))
+    return f"{value:,.10g}"
+
+
+@dataclass(frozen=True)
+class Display:
+    lang: str = "en"
+
+    def say(self, text: str, **values: object) -> str:
+        """A sentence in the reader's language. The result is plain text, whatever the values hold."""
+        return text.format(**values) if values else text
+
+    def word(self, code: object) -> str:
+        """The name of one of our codes, such as a threat or a field."""
+        if isinstance(code, bool):
+            code = "yes" if code else "no"
+        return BLANK if pd.isna(code) else self.say(WORDS.get(str(code), str(code).replace("_", " ")))
+
+    def field(self, name: str) -> str:
+        """The name of a segment's input. "ground" is a threat as well."""
+        return self.word(f"field:{name}" if f"field:{name}" in WORDS else name)
+
+    def input(self, field: str, value: Any) -> str:
+        """A segment's input as text, with its unit."""
+        if isinstance(value, bool | str):
+            return str(value) if field in ("grade", "district", "operator", "pipeline") else self.word(value)
+        unit = _UNITS.get(field.rpartition("_")[2])
+        return f"{self.convert(value, unit):,.4g} {self.unit(unit)}" if unit else f"{value:g}"
+
+    def note(self, template: str, arguments: str) -> str:
+        return self.say(template, **json.loads(arguments))
+
+    def unit(self, unit: str) -> str:
+        return self.say(unit)
+
+    def convert(self, value: Any, unit: str) -> Any:
+        return value
+
+    def amount(self, value: Any, unit: str, places: int | None = None) -> str:
+        """A quantity's number in the reader's units: to `places` decimals, or to two figures."""
+        shown = self.convert(value, unit)
+        return figure(shown) if places is None else fixed(shown, places)
+
+    def length(self, km: float) -> str:
+        return f"{self.amount(km, 'km', 1 if km >= 1 or km == 0 else 3 if km < 0.01 else 2)} {self.unit('km')}"

@@ -1,0 +1,102 @@
+"""What the review's report shows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from piperisk.report import Query, charts, summary
+from piperisk.report.display import Display
+from piperisk.report.page import provenance, render
+
+# The page stays small and quick however large the network; the CSV files hold every row.
+MOST_KMS, MOST_LINES, MOST_DEFECTS, MOST_LISTED = 600, 12, 25, 200
+
+
+def render_review(query: Query, record: Mapping[str, Any]) -> str:
+    d = Display(record["lang"])
+    found = summary.overview(query)
+    kms = query(f"{summary.RANKING} ORDER BY rank, km")
+    trend = query("FROM trend")
+    return render(
+        "review.html",
+        d,
+        record=record,
+        review=next(query("FROM review").itertuples()),
+        found=found,
+        why=lambda row: summary.why(row, d),
+        kms=kms.head(MOST_KMS),
+        km_count=len(kms),
+        **_lines(query, kms, d),
+        over_chart=charts.length_over_limit(trend, found.total_km, d),
+        failures_chart=charts.failures_by_year(trend, d),
+        trend=trend,
+        **_defects(query),
+        **_record(query),
+        not_assessed=query(f"FROM not_assessed LIMIT {MOST_LISTED}"),
+        account=summary.account(query),
+        assumed_values=_assumed_values(query, d),
+        **provenance(query),
+    )
+
+
+def _lines(query: Query, kms: pd.DataFrame, d: Display) -> dict[str, Any]:
+    sliding = query("FROM sliding_km ORDER BY mafp_ratio DESC, pipeline")
+    along = d.say("Chainage ({unit})", unit=d.unit("km"))
+    lines = []
+    for window in sliding.head(MOST_LINES).itertuples():
+        line = kms[(kms.pipeline == window.pipeline) & kms.start_km.notna()].sort_values("start_km")
+        lines.append((window, charts.strip(line, window.pipeline, along, d)))
+    loose = kms[kms.start_km.isna()]
+    stretches = None
+    if len(loose):
+        laid = loose.assign(end_km=loose.length_km.cumsum(), start_km=loose.length_km.cumsum() - loose.length_km)
+        title = d.say("Stretches laid end to end, worst first ({unit})", unit=d.unit("km"))
+        stretches = charts.strip(laid, title, title, d)
+    hidden = sliding[(sliding.mafp_ratio > 1) & ~sliding.pipeline.isin(kms.pipeline[kms.mafp_ratio > 1])]
+    return {"lines": lines, "line_count": len(sliding), "stretch_chart": stretches, "hidden_windows": hidden}
+
+
+def _defects(query: Query) -> dict[str, Any]:
+    worst = "(SELECT feature FROM outlooks ORDER BY {} DESC, feature LIMIT {})"
+    return {
+        # The annual figure is conditional on having held so far, so it alone could miss the worst defect of all.
+        "defects": query(
+            f"""FROM defect_details
+                WHERE feature IN {worst.format("large_leak + rupture", MOST_DEFECTS)}
+                   OR feature IN {worst.format("p_already_failed", MOST_DEFECTS // 5)}
+                ORDER BY large_leak_per_yr + rupture_per_yr DESC, feature"""
+        ),
+        "measured": next(
+            query("SELECT count(*) AS defects, sum(large_leak + rupture) AS ultimate FROM outlooks").itertuples()
+        ),
+    }
+
+
+def _record(query: Query) -> dict[str, Any]:
+    return {
+        "updates": query(
+            """WITH prior AS (SELECT threat, sum(small_leak + large_leak + rupture) AS prior FROM hazards
+                              WHERE basis = 'generic' GROUP BY ALL),
+                    later AS (SELECT threat, sum(small_leak + large_leak + rupture) AS updated FROM updated_hazards
+                              WHERE basis = 'generic' GROUP BY ALL)
+               SELECT threat::VARCHAR AS name, * FROM prior JOIN later USING (threat) LEFT JOIN updates USING (threat)
+               ORDER BY threat"""
+        ).drop(columns="threat"),
+        "inspected_record": query("FROM inspected_record"),
+    }
+
+
+def _assumed_values(query: Query, d: Display) -> dict[tuple[str, str], str]:
+    """For each assumed input and its origin, the values that it took."""
+    known, shown = set(query("FROM segments LIMIT 0")), {}
+    for row in query("FROM assumed_inputs").itertuples():
+        values = []
+        if row.field in known:
+            listed = "defaulted" if row.origin == "study" else "assumed"
+            taken = f"SELECT DISTINCT {row.field} AS value FROM segments WHERE contains(',' || {listed} || ',', ?)"
+            found = query(f"{taken} ORDER BY 1", f",{row.field},").value.dropna().tolist()
+            values = [d.input(row.field, value) for value in (found if len(found) <= 5 else [found[0], found[-1]])]
+            values = values if len(found) <= 5 else [" – ".join(values)]
+        shown[row.field, row.origin] = ", ".join(values)
+    return shown

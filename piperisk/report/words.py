@@ -1,0 +1,27 @@
+"""English for the codes that do not read well with their underscores merely taken out."""
+
+WORDS = {
+    "ground": "ground movement",
+    "pe": "PE",
+    "cover_m": "cover",
+    "charpy_j": "Charpy energy",
+    "wall_mm": "wall",
+    "diameter_mm": "diameter",
+    "pressure_mpa": "pressure",
+    "smys_mpa": "yield strength",
+    "smts_mpa": "tensile strength",
+    "length_km": "length",
+    "installed": "year installed",
+    "attended": "digs attended",
+    "people_per_ha": "people per hectare",
+    "field:ground": "ground",
+    "used": "used in the update",
+    "outside_period": "outside the observed period",
+    "other_cause": "of another cause",
+    "inspected_pipe": "corrosion on inspected pipe",
+    "no_rate": "of a threat with no rate to update",
+    "superseded": "superseded by a later listing",
+    "manufacturing": "manufacturing feature",
+    "seam_anomaly": "seam-weld anomaly",
+    "weld_anomaly": "girth-weld anomaly",
+}
