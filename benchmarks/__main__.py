@@ -1,0 +1,10 @@
+"""python -m benchmarks [NAME...]"""
+
+import sys
+from importlib import import_module
+
+NAMES = ("overhead",)
+
+for name in sys.argv[1:] or NAMES:
+    print(f"\n{name}", flush=True)
+    import_module(f"benchmarks.{name}").main()

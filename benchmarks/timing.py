@@ -1,0 +1,33 @@
+"""Clocks for functions and for whole commands."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+SHARED = Path(__file__).parents[2] / "shared"
+EMPTY_FLOW = ("-m", "benchmarks.empty_flow")
+
+
+def best_of(function: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def python(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak GiB of a fresh interpreter."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as child:
+        errors = child.stderr.read() if child.stderr else b""
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(errors.decode())
+    return time.perf_counter() - start, usage.ru_maxrss / 2**20

@@ -1,0 +1,3 @@
+from piperisk.cli import main
+
+main()

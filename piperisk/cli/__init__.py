@@ -1,0 +1,53 @@
+"""The commands: parse, call, print. Each imports what it needs when it runs, so that --help is instant."""
+
+import os
+import signal
+import sys
+from types import FrameType
+
+import typer
+
+from piperisk import __version__
+from piperisk.cli import inputs, review
+from piperisk.errors import InputError, RunError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (review.init, review.demo, inputs.check, inputs.read, review.review, inputs.defects):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(_: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
+    """Failure frequency of gas pipelines, per kilometre, from the operator's own spreadsheets.
+
+    Exit status: 0 done, 1 failed or does not verify, 2 bad input, 3 over a limit under --fail-on-exceed.
+    """
+
+
+def _interrupt(_number: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        app(prog_name="piperisk")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except RunError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"{error.filename or 'piperisk'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,85 @@
+"""check, read and defects: the commands that show what was understood, and compute no run."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from piperisk.cli.output import print_csv, progress, remarks, say, warn_about
+
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+File = Annotated[Path, typer.Argument(metavar="FILE")]
+
+
+class Kind(StrEnum):
+    segments = "segments"
+    equipment = "equipment"
+    incidents = "incidents"
+    repairs = "repairs"
+    listing = "listing"
+
+
+def check(study: Annotated[Path, typer.Argument(metavar="STUDY")]) -> None:
+    """Read everything that a study names; say what was understood, assumed and left out."""
+    from piperisk.readers.study_files import read_study, read_study_files
+    from piperisk.report.summary import account_lines
+    from piperisk.store.database import Database
+    from piperisk.store.load import load
+
+    spec, p = read_study(study, str(study))
+    files = read_study_files(spec, p, study.name, lambda written: study.parent / written)
+    say(f"{spec.name}, as of {spec.as_of}")
+    for kind, reading in files.sources():
+        sheet = f', sheet "{reading.sheet}"' if reading.sheet else ""
+        say(f"\n{kind}: {reading.file}{sheet}: {len(reading.frame):,} rows used, {len(reading.left_out):,} left out")
+        named = (f if f == name else f'{f} = "{" ".join(name.split())}"' for f, name in reading.headers.items())
+        say(f"  columns: {'; '.join(named)}")
+        if reading.unused:
+            say("  not used: " + "; ".join(f'"{" ".join(name.split())}"' for name in reading.unused))
+        for line in remarks(reading):
+            say(f"  {line}")
+    with Database() as db:
+        load(db, spec, p, files.sources(), files.covers())
+        say()
+        for line in account_lines(db.frame):
+            say(line)
+    say("\nNo problems found.")
+
+
+def read(
+    kind: Kind,
+    file: File,
+    sheet: Sheet = None,
+    rows: Annotated[bool, typer.Option("--rows", help="Add each line's row number in the file.")] = False,
+) -> None:
+    """Print one file as it is understood, as CSV in our units."""
+    from piperisk import readers
+
+    reading = getattr(readers, f"read_{kind}")(file, readers.Layout(sheet=sheet), label=str(file))
+    warn_about(reading)
+    print_csv(reading.frame.drop(columns=["geometry", "defaulted", *([] if rows else ["row"])], errors="ignore"))
+
+
+def defects(
+    file: File,
+    sheet: Sheet = None,
+    diameter: Annotated[str | None, typer.Option(help='Outside diameter, such as "24 in".')] = None,
+    grade: Annotated[str | None, typer.Option(help="Such as X65, for rows that give no yield strength.")] = None,
+    pressure: Annotated[str | None, typer.Option(help='Maximum allowed pressure, such as "1025 psi".')] = None,
+    wall: Annotated[str | None, typer.Option(help='Such as "0.344 in", for rows that give none.')] = None,
+    design_factor: Annotated[float | None, typer.Option(min=0.01, max=1, help="For the ERF.")] = None,
+) -> None:
+    """Print a listing's metal loss with its code burst pressures, as CSV."""
+    from piperisk.models.code_check import code_check
+    from piperisk.readers.lone_listing import read_metal_loss
+    from piperisk.study import load_parameters
+
+    reading = read_metal_loss(file, sheet, diameter, grade, pressure, wall)
+    warn_about(reading)
+    found = reading.frame.assign(design_factor=design_factor or load_parameters()["segment.design_factor"])
+    checked = code_check(found)
+    if unsized := int(checked.erf.isna().sum()):
+        progress(f"{file}: {unsized} features have no depth or no length, and so no burst pressure")
+    shown = found[["row", "distance_m", "kind", "wall_mm", "depth_pct", "length_mm"]]
+    print_csv(shown.join(checked).assign(repaired=found.repaired))

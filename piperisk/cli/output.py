@@ -1,0 +1,59 @@
+"""Data goes to standard output; progress and warnings go to standard error."""
+
+import os
+import re
+import stat
+import sys
+from datetime import date
+from typing import TYPE_CHECKING
+
+from piperisk.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from piperisk.readers import Reading
+
+
+def plain(text: object) -> str:
+    """A user's text must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", str(text))
+
+
+def say(text: object = "") -> None:
+    print(plain(text))
+
+
+def progress(text: object) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def print_csv(frame: "pd.DataFrame") -> None:
+    from piperisk.store.csv_files import write_frame
+
+    # A file may be opened in Excel, which needs a byte-order mark; a pipe is read by a program, which does not.
+    write_frame(frame, sys.stdout.buffer, mark=stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode))
+    sys.stdout.flush()
+
+
+def warn_about(reading: "Reading") -> None:
+    for line in remarks(reading):
+        progress(f"{reading.file}: {line}")
+
+
+def remarks(reading: "Reading") -> list[str]:
+    rows_by_reason: dict[str, list[int]] = {}
+    for row, why in reading.left_out:
+        rows_by_reason.setdefault(str(why), []).append(row)
+    left_out = [
+        f"left out {len(rows)} ({why}): row {', '.join(map(str, sorted(rows)[:10]))}{', …' if len(rows) > 10 else ''}"
+        for why, rows in rows_by_reason.items()
+    ]
+    return [*left_out, *map(str, reading.notes)]
+
+
+def parse_day(text: str | None, option: str) -> date | None:
+    try:
+        return date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InputError(Problem(option, f'"{text}" is not a date.', "Write it as 2026-01-31.")) from None

@@ -1,0 +1,57 @@
+"""init, demo and review."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from piperisk import data
+from piperisk.cli.output import parse_day, progress, say
+from piperisk.errors import InputError, Problem
+
+EXAMPLE = data.FOLDER / "example"
+Out = Annotated[Path | None, typer.Option(help="The run folder, new or empty. [default: runs/DATE]", metavar="DIR")]
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write the example study, commented, to start from."""
+    names = sorted(path.name for path in EXAMPLE.iterdir() if path.is_file())
+    taken = [folder] if folder.is_file() else [folder / name for name in names if (folder / name).exists()]
+    if taken:
+        raise InputError(
+            Problem(str(taken[0]), "this file exists already.", "Nothing was written: name another folder.")
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        shutil.copyfile(EXAMPLE / name, folder / name)
+    say(f"Wrote a synthetic example to {folder}. Next: piperisk review {folder / 'study.toml'}")
+
+
+def demo(out: Out = None) -> None:
+    """Review the synthetic example study."""
+    review(EXAMPLE / "study.toml", out)
+
+
+def review(
+    study: Annotated[Path, typer.Argument(metavar="STUDY")],
+    out: Out = None,
+    as_of: Annotated[str | None, typer.Option(help="The review date, in place of the study's.", metavar="DATE")] = None,
+    fail_on_exceed: Annotated[bool, typer.Option("--fail-on-exceed", help="Exit with 3 if over a limit.")] = False,
+) -> None:
+    """Take a study through all four threats to a verdict for every kilometre."""
+    from piperisk.flows.server import prefect_api
+
+    with prefect_api() as api:
+        from piperisk.flows.launch import DATABASE, run_review
+        from piperisk.report.summary import overview, summary_lines
+        from piperisk.store.database import Database
+
+        run = run_review(api, study, out, parse_day(as_of, "--as-of"), progress)
+    with Database(run / DATABASE, read_only=True) as db:
+        found = overview(db.frame)
+    for line in summary_lines(found):
+        say(line)
+    say(f"Report: {(run / 'report.html').absolute()}")
+    if fail_on_exceed and found.over_km > 0:
+        raise typer.Exit(3)

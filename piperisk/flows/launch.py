@@ -1,0 +1,60 @@
+"""From a study on disk to a run folder: copy the inputs, check them, run the flow, publish.
+
+The server warms up meanwhile. Prefect is imported, and hears of the run, only once the inputs have proved sound.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+import duckdb
+
+from piperisk.errors import InputError, RunError
+from piperisk.flows.server import Api
+from piperisk.readers.study_files import read_study, read_study_files
+from piperisk.store import manifest
+from piperisk.store.database import Database
+from piperisk.store.run_folder import draft_in, require_free
+
+RUNS = Path("runs")
+DATABASE = "review.duckdb"
+
+
+@contextmanager
+def plain_failures(api: Api) -> Iterator[None]:
+    """Say in a line what went wrong, when it is the machine's doing and not ours."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        if not api.alive():
+            raise RunError("The Prefect server stopped answering, so no run was written. Try again.") from error
+        if isinstance(error, OSError | MemoryError | duckdb.OperationalError | duckdb.FatalException):
+            raise RunError(f"The run could not be written: {error}") from error
+        raise
+
+
+def run_review(
+    api: Api, study_path: Path, out: Path | None, as_of: date | None, progress: Callable[[str], None]
+) -> Path:
+    """Review a study into `out`, or into a new folder under runs/. Returns the run's folder."""
+    if out is not None:
+        require_free(out)
+    with draft_in(RUNS if out is None else out.resolve().parent) as draft:
+        progress("Reading the inputs")
+        label = study_path.name
+        study, p = read_study(draft.keep(label, study_path), str(study_path), as_of)
+        files = read_study_files(study, p, label, lambda written: draft.keep(written, study_path.parent / written))
+        progress("Starting Prefect")
+        with plain_failures(api):
+            from piperisk.flows.review import review_flow
+            from piperisk.tasks.context import Review
+
+            api.wait()
+            with Database(draft.path / DATABASE) as db:
+                record = review_flow(Review(study, p, files, db), draft, {"study": label, "lang": "en"}, progress)
+                db.checkpoint()
+            manifest.finish(draft.path, record)
+        return draft.publish(RUNS / str(study.as_of) if out is None else out, numbered=out is None)

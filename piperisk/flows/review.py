@@ -1,0 +1,32 @@
+"""The review, as a Prefect flow."""
+
+from collections.abc import Callable
+from typing import Any
+
+from prefect import flow
+from prefect.futures import wait
+
+from piperisk.store.run_folder import Draft
+from piperisk.tasks.combine import combine
+from piperisk.tasks.context import Review
+from piperisk.tasks.ingest import ingest
+from piperisk.tasks.publish import report
+from piperisk.tasks.sequence import THREATS
+from piperisk.tasks.update import update
+
+
+@flow(name="piperisk-review", validate_parameters=False, persist_result=False)
+def review_flow(review: Review, draft: Draft, facts: dict[str, Any], progress: Callable[[str], None]) -> dict[str, Any]:
+    progress("Loading the inputs")
+    ingest(review)
+    progress("Assessing corrosion, excavation, ground movement and equipment")
+    threats = [threat.submit(review) for threat in THREATS]
+    wait(threats)
+    for threat in threats:
+        threat.result()
+    progress("Updating on the incident log")
+    update(review, wait_for=threats)
+    progress("Combining by kilometre")
+    combine(review)
+    progress("Writing the report")
+    return report(review, draft, facts)

@@ -1,0 +1,1 @@
+"""Thin Prefect tasks: take from the store, call a model, put back."""

@@ -1,0 +1,10 @@
+"""The first task: inputs into the store."""
+
+from piperisk.store.load import load
+from piperisk.tasks.context import Review, step
+
+
+@step
+def ingest(review: Review) -> None:
+    load(review.db, review.study, review.p, review.files.sources(), review.files.covers())
+    review.db.run("findings")

@@ -1,0 +1,46 @@
+"""The files of a run."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from piperisk.models.parameters import Parameters
+from piperisk.report.review import render_review
+from piperisk.store import manifest
+from piperisk.store.csv_files import write_view
+from piperisk.store.database import Database
+from piperisk.store.run_folder import Draft
+from piperisk.tasks.context import Review, step
+
+TABLES = {
+    "km.csv": "km_results",
+    "segments.csv": "segment_results",
+    "defects.csv": "defect_results",
+    "not_assessed.csv": "not_assessed",
+    "sliding_km.csv": "sliding_km",
+}
+
+
+def write_tables(db: Database, draft: Draft, tables: Mapping[str, str], p: Parameters, **facts: Any) -> dict[str, Any]:
+    """Write the result tables, and begin the manifest that fingerprints them."""
+    rows = [(key, json.dumps(one.value), one.source, key in p.used) for key, one in p.entries.items()]
+    db.insert("parameters", pd.DataFrame(rows, columns=["key", "value", "source", "used"]))
+    for name, view in tables.items():
+        with (draft.path / name).open("wb") as stream:
+            write_view(db, view, stream)
+    parameters = {key: vars(one) for key, one in p.entries.items()}
+    return manifest.begin(draft.path, **facts, paths=draft.copies, parameters=parameters, seeds={})
+
+
+def write_page(path: Path, page: str) -> None:
+    path.write_text(page, encoding="utf-8", newline="\n")
+
+
+@step
+def report(review: Review, draft: Draft, facts: dict[str, Any]) -> dict[str, Any]:
+    record = write_tables(review.db, draft, TABLES, review.p, kind="review", as_of=str(review.study.as_of), **facts)
+    write_page(draft.path / "report.html", render_review(review.db.frame, record))
+    return record

@@ -1,0 +1,80 @@
+"""Ways to run the product on small synthetic studies."""
+
+import io
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pandas as pd
+
+from piperisk.readers.study_files import read_study, read_study_files
+from piperisk.tasks.sequence import reviewed
+
+PIPERISK = [sys.executable, "-m", "piperisk"]
+TRUNK = {
+    "segment_id": "T1",
+    "pipeline": "T",
+    "start_km": 0,
+    "end_km": 3,
+    "material": "steel",
+    "grade": "X65",
+    "diameter_mm": 508,
+    "wall_mm": 9.5,
+    "pressure_mpa": 7,
+    "installed": 1990,
+    "safety_class": "normal",
+    "area": "green",
+}
+MAIN = {
+    "segment_id": "M1",
+    "length_km": 1,
+    "material": "steel",
+    "diameter_mm": 219.1,
+    "wall_mm": 6.4,
+    "pressure_mpa": 0.4,
+}
+
+
+def piperisk(*arguments, env=None, cwd=None):
+    command = [*PIPERISK, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", env=env, cwd=cwd, timeout=300, check=False)
+
+
+def table(result):
+    assert result.returncode == 0, result.stderr
+    return pd.read_csv(io.StringIO(result.stdout))
+
+
+def feature(distance_m, depth_pct=None, length_mm=None, event="Metal loss", **more):
+    return {"Distance [m]": distance_m, "Event": event, "Depth [%]": depth_pct, "Length [mm]": length_mm, **more}
+
+
+def listing(*features, to_m=3000):
+    return [feature(0, event="Girth weld"), *features, feature(to_m, event="Girth weld")]
+
+
+def write_study(folder, segments, extra="", inspections=(), inputs="", **logs):
+    """`inspections` are (date, rows) of pipeline T; `logs` are rows of equipment, incidents or repairs."""
+    folder.mkdir(parents=True, exist_ok=True)
+    text = f'name = "Synthetic"\nas_of = 2026-01-01\n[inputs]\nobserved_from = 2016-01-01\n{inputs}\n'
+    for kind, rows in {"segments": segments, **logs}.items():
+        pd.DataFrame(rows).to_csv(folder / f"{kind}.csv", index=False)
+        text += f'{kind} = "{kind}.csv"\n'
+    for day, rows in inspections:
+        pd.DataFrame(rows).to_csv(folder / f"{day}.csv", index=False)
+        text += f'[[inspections]]\npipeline = "T"\nfile = "{day}.csv"\ndate = {day}\n'
+    (folder / "study.toml").write_text(text + extra, encoding="utf-8")
+    return folder / "study.toml"
+
+
+@contextmanager
+def in_memory(path):
+    study, p = read_study(path, path.name)
+    with reviewed(study, p, read_study_files(study, p, path.name, lambda name: path.parent / name)) as review:
+        yield review
+
+
+def views(path, *names):
+    with in_memory(path) as review:
+        frames = [review.db.frame(f"FROM {name}") for name in names]
+    return frames if len(frames) > 1 else frames[0]
