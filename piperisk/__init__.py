@@ -1,3 +1,3 @@
-"""Failure frequency of gas pipelines. The public Python surface is listed in docs/python.md."""
+"""Failure frequency of gas pipelines. The public Python surface is listed in docs/architecture.md."""
 
 __version__ = "0.1.0"
