@@ -1,0 +1,59 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from piperisk.models.types import Array
+
+SMALLEST = float(np.finfo(float).tiny)
+
+
+@dataclass(frozen=True)
+class Result:
+    """One entry for each case.
+
+    `method` says what gave the number: the solver asked for; "importance_sampling" where that one fell back;
+    "exact" where nothing is random; or "bound" where no failure could be found and the probability is an upper limit.
+    `importance` sums to 1. `direction` [variable, case] is the unit vector towards failure, in standard normal space.
+    `standard_error` is None from a solver that did not sample.
+    """
+
+    beta: Array
+    probability: Array
+    design_point: dict[str, Array]
+    importance: dict[str, Array]
+    direction: Array
+    method: Any
+    standard_error: Array | None = None
+
+
+def tail_probability(beta: Array) -> Array:
+    """Φ(−β), which is 0 only if β is infinite."""
+    return np.where(np.isposinf(beta), 0.0, np.maximum(special.ndtr(-beta), SMALLEST))
+
+
+def both_fail(beta_1: Any, beta_2: Any, rho: Any) -> Array:
+    """Φ₂(−β₁, −β₂; ρ), as a sum of positive terms so that it keeps its digits far into the tails.
+
+    >>> print(f"{both_fail(0.0, 0.0, 0.5):.6f}")  # 1/4 + asin(ρ)/2π
+    0.333333
+    """
+    h, k, rho = np.broadcast_arrays(np.clip(-beta_1, -37, 37), np.clip(-beta_2, -37, 37), np.clip(rho, -1, 1))
+    opposed = np.maximum(special.ndtr(np.minimum(h, k)) - special.ndtr(-np.maximum(h, k)), 0.0)
+    total = np.where(rho < 0, opposed, special.ndtr(h) * special.ndtr(k))
+    start = np.where(rho < 0, -np.pi / 2, 0.0)
+    span = np.arcsin(rho) - start
+    for node, weight in zip(*special.roots_sh_legendre(48), strict=True):
+        angle = start + node * span
+        exponent = ((h - k * np.sin(angle)) / np.maximum(np.cos(angle), 1e-100)) ** 2 + k**2
+        total = total + weight * span * np.exp(-exponent / 2) / (2 * np.pi)
+    return np.asarray(total)
+
+
+def either_fails(beta_1: Any, beta_2: Any, rho: Any = 0.0) -> Array:
+    """1 − Φ₂(β₁, β₂; ρ), without subtracting from 1."""
+    first, second = special.ndtr(-beta_1), special.ndtr(-beta_2)
+    return np.asarray(first + second - (both_fail(beta_1, beta_2, rho) if np.any(rho) else first * second))

@@ -1,0 +1,97 @@
+"""Sampling one case."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from piperisk.models.reliability.results import SMALLEST
+from piperisk.models.reliability.variables import LimitState, Space
+from piperisk.models.types import Array
+
+_BATCH, _PILOT, _MOST_ROUNDS = 100_000, 4000, 40
+
+
+@dataclass(frozen=True)
+class Estimate:
+    probability: float
+    standard_error: float
+    centre: Array  # the mean of the samples that failed
+    failures: int
+
+
+def draw(rng: np.random.Generator, centres: Array, count: int) -> tuple[Array, Array]:
+    """Points [variable, sample] from unit normals about `centres` [centre, variable], with their weights."""
+    u = rng.standard_normal((centres.shape[1], count))
+    shares = np.bincount(np.arange(count) % len(centres), minlength=len(centres)) / count
+    u += centres.T[:, np.arange(count) % len(centres)]
+    exponent = np.einsum("cv,vs->cs", centres, u) - (centres**2).sum(axis=1)[:, None] / 2
+    top = exponent.max(axis=0)
+    return u, np.exp(-top) / np.einsum("c,cs->s", shares, np.exp(exponent - top)) / count
+
+
+def estimate(limit_state: LimitState, space: Space, rng: np.random.Generator, centres: Array, samples: int) -> Estimate:
+    """A sample at which the margin is undefined has failed: unknown is not safe."""
+    total = squares = 0.0
+    moment, failures = np.zeros(len(space.names)), 0
+    for first in range(0, samples, _BATCH):
+        count = min(_BATCH, samples - first)
+        u, weight = draw(rng, centres, count)
+        failed = ~(space.margin(limit_state, u) > 0)
+        weight = weight[failed] * count / samples
+        total, squares, failures = total + weight.sum(), squares + (weight**2).sum(), failures + len(weight)
+        moment += (u[:, failed] * weight).sum(axis=1)
+    error = math.sqrt(max(squares - total**2 / samples, 0.0))
+    return Estimate(min(total, 1.0), error, moment / max(total, SMALLEST), failures)
+
+
+def _climb(limit_state: LimitState, space: Space, rng: np.random.Generator) -> Array:
+    """Cross-entropy: move towards the worst tenth of each round's samples, until they fail."""
+    centre = np.zeros(len(space.names))
+    for _ in range(_MOST_ROUNDS):
+        u, weight = draw(rng, centre[None], _PILOT)
+        margin = np.nan_to_num(space.margin(limit_state, u), nan=-1.0)
+        level = max(np.quantile(margin, 0.1), 0.0)
+        worst = margin <= level
+        if worst.all() and level > 0:  # flat here, as a pass-or-fail margin is: look further and further out
+            for scale in (2, 4, 8):
+                far = scale * u
+                if (failed := ~(space.margin(limit_state, far) > 0)).any():
+                    return np.asarray(far[:, failed][:, np.argmin((far[:, failed] ** 2).sum(axis=0))])
+            return centre
+        if not weight[worst].sum() > 0:
+            return centre
+        centre = np.average(u[:, worst], axis=1, weights=weight[worst])
+        if level == 0:
+            break
+    return centre
+
+
+def adaptive(
+    limit_state: LimitState, space: Space, rng: np.random.Generator, start: Array | None, samples: int
+) -> Estimate:
+    """Importance sampling about the design point `start`, or about one found by sampling where there is none.
+
+    If the origin itself fails, it is survival that is rare, and that is what is sampled.
+    """
+    origin = np.zeros(len(space.names))
+    if not space.margin(limit_state, origin[:, None])[0] > 0:
+
+        def survives(**values: Array) -> Array:
+            margin = np.asarray(limit_state(**values), float)
+            return np.where(margin < 0, -margin, np.where(margin > 0, -margin, SMALLEST))
+
+        held = adaptive(survives, space, rng, start, samples)
+        return Estimate(1 - held.probability, held.standard_error, -held.centre, samples)
+    centres = [_climb(limit_state, space, rng) if start is None else start]
+    if start is not None:
+        centres.append(_climb(limit_state, space, rng))  # FORM may have found a farther design point than the nearest
+    pilot = estimate(limit_state, space, rng, np.array(centres), _PILOT)
+    if not pilot.failures or pilot.probability == 0:
+        found = estimate(limit_state, space, rng, np.array([origin, *centres]), samples)
+        if found.probability > 0:
+            return found
+        bound = min(3 / samples, max(float(special.ndtr(-np.linalg.norm(centres[0]))), SMALLEST))
+        return Estimate(bound, bound, centres[0], 0)
+    return estimate(limit_state, space, rng, np.array([*centres, pilot.centre, pilot.centre]), samples)

@@ -1,0 +1,108 @@
+"""The design point: the failure nearest to the origin of standard normal space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from piperisk.models.reliability.variables import LimitState, Space
+from piperisk.models.types import Array, Bools
+
+_BLOCK = 16384  # cases at a time, which keeps the working arrays in cache
+_MOST_STEPS, _MOST_HALVINGS = 150, 14
+_LONGEST_STEP = 3.0
+_OFF_SURFACE, _OFF_LINE = 1e-3, 2e-2  # in standard deviations; β's error goes as the square of the second
+
+
+@dataclass(frozen=True)
+class DesignPoints:
+    beta: Array
+    direction: Array
+    converged: Bools
+
+    @property
+    def u(self) -> Array:
+        return self.beta * self.direction
+
+
+def norm(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def dot(one: Array, other: Array) -> Array:
+    return np.einsum("ij,ij->j", one, other)
+
+
+def design_points(limit_state: LimitState, space: Space) -> DesignPoints:
+    """Rackwitz and Fiessler's iteration, with a line search that keeps it out of places where the margin is
+    undefined or flat. A case leaves the array as soon as it has converged."""
+    found = DesignPoints(np.zeros(space.count), space.origin(), np.zeros(space.count, bool))
+    with np.errstate(all="ignore"):
+        for first in range(0, space.count, _BLOCK):
+            cases = np.arange(first, min(first + _BLOCK, space.count))
+            _iterate(limit_state, space.take(cases), cases, found)
+    return found
+
+
+def _iterate(limit_state: LimitState, space: Space, cases: np.ndarray, found: DesignPoints) -> None:
+    u = space.origin()
+    margin = space.margin(limit_state, u)
+    safe, previous, damping = margin > 0, np.zeros_like(u), np.ones(len(cases))
+    for _ in range(_MOST_STEPS):
+        direction = space.gradient(limit_state, u, margin)
+        steepness = norm(direction)
+        direction /= -steepness
+        beta = dot(direction, u) + margin / steepness
+        move = beta * direction - u
+        size = norm(move)
+        done = (size < _OFF_LINE) & (abs(margin) < _OFF_SURFACE * steepness)
+        found.beta[cases[done]], found.direction[:, cases[done]] = beta[done], direction[:, done]
+        found.converged[cases[done]] = ((beta > 0) == safe)[done] | (abs(beta[done]) < _OFF_SURFACE)
+        going = np.flatnonzero(~done & np.isfinite(size))
+        if not len(going):
+            return
+        if len(going) < len(cases):
+            space = space.take(going)
+            u, move, previous = (array.take(going, axis=1) for array in (u, move, previous))
+            cases, safe = cases[going], safe[going]
+            margin, steepness, size, damping, beta = (one[going] for one in (margin, steepness, size, damping, beta))
+        # On a curved surface each move undoes part of the last. The secant rule finds the length that would not.
+        carried = dot(move, previous) / np.maximum(dot(previous, previous), 1e-300)
+        damping = np.clip(damping / np.maximum(1 - carried, 0.5), 0.02, 1.0)
+        share = np.minimum(damping, _LONGEST_STEP / size)
+        penalty = (2 * np.maximum(norm(u), abs(beta)) + 1) / steepness
+        u, margin, damping = _step(limit_state, space, u, margin, move, share, penalty)
+        previous = move
+
+
+def _step(
+    limit_state: LimitState, space: Space, u: Array, margin: Array, move: Array, share: Array, penalty: Array
+) -> tuple[Array, Array, Array]:
+    """Go `share` of the move, halved until distance plus a penalty on the margin has fallen."""
+    before = dot(u, u) / 2 + penalty * abs(margin)
+    tried = u + share * move
+    reached = space.margin(limit_state, tried).copy()
+    worse = np.flatnonzero(~(dot(tried, tried) / 2 + penalty * abs(reached) <= before + 1e-6))
+    for _ in range(_MOST_HALVINGS):
+        if not len(worse):
+            break
+        share[worse] /= 2
+        tried[:, worse] = shorter = u[:, worse] + share[worse] * move[:, worse]
+        reached[worse] = space.take(worse).margin(limit_state, shorter)
+        worse = worse[~(dot(shorter, shorter) / 2 + penalty[worse] * abs(reached[worse]) <= before[worse] + 1e-6)]
+    return tried, reached, share
+
+
+def curvatures(limit_state: LimitState, space: Space, found: DesignPoints, step: float = 1e-2) -> Array:
+    """Principal curvatures [case, variable] of the surface at the design points; positive where it bends away."""
+    u, size = found.u, len(space.names)
+
+    def slope(point: Array) -> Array:
+        return space.gradient(limit_state, point, space.margin(limit_state, point))
+
+    with np.errstate(all="ignore"):
+        hessian = np.array([slope(u + nudge) - slope(u - nudge) for nudge in step * np.eye(size)[..., None]])
+        hessian = np.moveaxis(hessian / (2 * step * norm(slope(u))), -1, 0)
+    across = np.eye(size) - found.direction.T[:, :, None] * found.direction.T[:, None, :]
+    bent = across @ (hessian + hessian.transpose(0, 2, 1)) @ across / 2
+    sound = np.isfinite(bent.sum(axis=(1, 2)))
+    return np.where(sound[:, None], np.linalg.eigvalsh(np.where(sound[:, None, None], bent, 0.0)), np.nan)

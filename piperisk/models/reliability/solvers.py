@@ -1,0 +1,148 @@
+"""FOSM, FORM, SORM, Monte Carlo and importance sampling."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from piperisk.models.reliability import sampling
+from piperisk.models.reliability.results import Result, tail_probability
+from piperisk.models.reliability.search import curvatures, design_points, norm
+from piperisk.models.reliability.variables import Correlation, LimitState, Space, Variables
+from piperisk.models.types import Array, Bools
+
+SAMPLES = 100_000
+ENOUGH_FAILURES = 10
+
+
+class _Answer:
+    """A result in the making. Cases with nothing random are settled at once."""
+
+    def __init__(self, limit_state: LimitState, space: Space, method: str, seed: int) -> None:
+        self.limit_state, self.space, self.seed = limit_state, space, seed
+        self.beta, self.direction = np.zeros(space.count), space.origin()
+        self.method = np.full(space.count, method, dtype=object)
+        self.error: Array | None = None
+        self.open: Bools = space.sd.sum(axis=0) > 0
+        if not self.open.all():
+            with np.errstate(all="ignore"):
+                self.beta[:] = np.where(space.margin(limit_state, self.direction) > 0, np.inf, -np.inf)
+            self.method[~self.open] = "exact"
+
+    def settle(self, sound: Bools, beta: Array, direction: Array) -> None:
+        sound = sound & self.open
+        np.copyto(self.beta, beta, where=sound)
+        np.copyto(self.direction, direction, where=sound)
+        self.open = self.open & ~sound
+
+    def record(self, case: int, found: sampling.Estimate) -> None:
+        self.error = np.zeros(self.space.count) if self.error is None else self.error
+        self.beta[case] = -special.ndtri(min(found.probability, 1 - 1e-16))
+        self.direction[:, case] = found.centre / (np.linalg.norm(found.centre) or 1.0)
+        self.error[case], self.open[case] = found.standard_error, False
+
+    def sample_the_rest(self, samples: int, starts: Any = None) -> Result:
+        """Each case has its own stream from the seed, so that its result does not depend on its neighbours."""
+        for case in np.flatnonzero(self.open).tolist():
+            start = starts.u[:, case] if starts is not None and starts.converged[case] else None
+            with np.errstate(all="ignore"):
+                rng = np.random.default_rng(self.seed)
+                found = sampling.adaptive(self.limit_state, self.space.take([case]), rng, start, samples)
+            self.record(case, found)
+            self.method[case] = "importance_sampling" if found.failures else "bound"
+        space = self.space
+        # With correlation the axes of u are mixtures; the share of each variable is taken along its own score.
+        along: Any = self.direction
+        if space.mixing is not None:
+            along = np.linalg.solve(space.mixing.transpose(2, 1, 0), along.T[..., None])[..., 0].T
+        shares = along**2 / np.maximum((along**2).sum(axis=0), 1e-300)
+        point = space.values(np.clip(self.beta, -40, 40) * self.direction)
+        importance = dict(zip(space.names, shares, strict=True))
+        return Result(
+            self.beta, tail_probability(self.beta), point, importance, self.direction, self.method, self.error
+        )
+
+
+def fosm(
+    limit_state: LimitState, variables: Variables, correlation: Correlation | None = None, seed: int = 0
+) -> Result:
+    """The margin's mean over its standard deviation, both from its slope at the means.
+
+    It ignores the distributions' shapes and the margin's curvature, and can be a million times too low in the tails.
+    """
+    space = Space(variables, correlation)
+    answer = _Answer(limit_state, space, "fosm", seed)
+    means = {**space.fixed, **dict(zip(space.names, space.mean, strict=True))}
+    slopes = space.origin()
+    with np.errstate(all="ignore"):
+        margin = limit_state(**means)
+        for i, name in enumerate(space.names):
+            slopes[i] = (limit_state(**{**means, name: means[name] + 1e-6 * space.sd[i]}) - margin) / 1e-6
+        if correlation:
+            slopes = np.linalg.cholesky(space.pearson).T @ slopes
+        spread = norm(slopes)
+        answer.settle(np.isfinite(margin / spread), margin / spread, -slopes / spread)
+    return answer.sample_the_rest(SAMPLES)
+
+
+def form(
+    limit_state: LimitState, variables: Variables, correlation: Correlation | None = None, seed: int = 0
+) -> Result:
+    """The first-order reliability method: β is the distance to the design point, negative if the median fails."""
+    space = Space(variables, correlation)
+    answer, found = _Answer(limit_state, space, "form", seed), design_points(limit_state, space)
+    answer.settle(found.converged, found.beta, found.direction)
+    return answer.sample_the_rest(SAMPLES)
+
+
+def sorm(
+    limit_state: LimitState, variables: Variables, correlation: Correlation | None = None, seed: int = 0
+) -> Result:
+    """FORM corrected for the surface's curvature, by Hohenbichler's formula."""
+    space = Space(variables, correlation)
+    answer, found = _Answer(limit_state, space, "sorm", seed), design_points(limit_state, space)
+    if space.names:
+        side, distance = np.where(found.beta < 0, -1.0, 1.0), abs(found.beta)
+        hazard = np.sqrt(2 / np.pi) / special.erfcx(distance / np.sqrt(2))
+        factors = 1 + (side * hazard)[:, None] * curvatures(limit_state, space, found)
+        with np.errstate(all="ignore"):
+            beta = -side * special.ndtri_exp(special.log_ndtr(-distance) - np.log(factors).sum(axis=1) / 2)
+        # Near a factor of 0 the formula blows up.
+        answer.settle(found.converged & (factors > 0.2).all(axis=1) & np.isfinite(beta), beta, found.direction)
+    return answer.sample_the_rest(SAMPLES, found)
+
+
+def monte_carlo(
+    limit_state: LimitState,
+    variables: Variables,
+    correlation: Correlation | None = None,
+    seed: int = 0,
+    samples: int = 1_000_000,
+) -> Result:
+    """Plain sampling. A case with under ten failures says little, and goes on to importance sampling."""
+    space = Space(variables, correlation)
+    answer, origin = _Answer(limit_state, space, "monte_carlo", seed), np.zeros((1, len(space.names)))
+    answer.error = np.zeros(space.count)
+    for case in np.flatnonzero(answer.open).tolist():
+        with np.errstate(all="ignore"):
+            found = sampling.estimate(limit_state, space.take([case]), np.random.default_rng(seed), origin, samples)
+        if found.failures >= ENOUGH_FAILURES:
+            answer.record(case, found)
+    return answer.sample_the_rest(SAMPLES, design_points(limit_state, space) if answer.open.any() else None)
+
+
+def importance_sampling(
+    limit_state: LimitState,
+    variables: Variables,
+    correlation: Correlation | None = None,
+    seed: int = 0,
+    samples: int = SAMPLES,
+) -> Result:
+    """Sampling about the design point, and about the centre of the failures that a first round finds."""
+    space = Space(variables, correlation)
+    answer = _Answer(limit_state, space, "importance_sampling", seed)
+    answer.error = np.zeros(space.count)
+    return answer.sample_the_rest(samples, design_points(limit_state, space))
+
+
+SOLVERS: dict[str, Any] = {solver.__name__: solver for solver in (fosm, form, sorm, monte_carlo, importance_sampling)}
