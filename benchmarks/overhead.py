@@ -4,8 +4,9 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks.timing import EMPTY_FLOW, SHARED, python
+from benchmarks.timing import EMPTY_FLOW, python
 from piperisk.cli.review import EXAMPLE
+from validation import SHARED
 
 
 def main() -> None:

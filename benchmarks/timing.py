@@ -5,9 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 
-SHARED = Path(__file__).parents[2] / "shared"
 EMPTY_FLOW = ("-m", "benchmarks.empty_flow")
 
 

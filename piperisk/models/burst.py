@@ -18,7 +18,8 @@ RUPTURE_FLOW_FACTOR = 1.8
 def bulging_factor(z: Floats) -> Floats:
     """Modified B31G's Folias factor M, with its straight branch beyond z = 50."""
     short = np.minimum(z, 50.0)
-    return (z <= 50.0) * np.sqrt(1 + 0.6275 * short - 0.003375 * short * short) + (z > 50.0) * (0.032 * z + 3.3)
+    curved = np.sqrt(1 + short * (0.6275 - 0.003375 * short))
+    return curved + (z > 50.0) * (0.032 * z + 3.3 - curved)
 
 
 def intact_mpa(model: int, diameter_mm: Floats, wall_mm: Floats, yield_mpa: Floats, uts_mpa: Floats) -> Floats:

@@ -93,7 +93,7 @@ class Outlook:
         steps = self.steps[:, 1:]
         before = steps[..., 0] + steps[..., 1] + steps[..., 2] + self.whole[:, 1:]
         annual = steps / np.maximum(before, 1e-300)[..., None]
-        spent = before < 1e-13
+        spent = before < 1e-11
         if spent.any():
             rows = spent.any(axis=1)
             so_far = np.cumsum(self.steps[rows], axis=1)[:, 1:][spent[rows]]

@@ -113,7 +113,8 @@ def critical_depth(model: int, defect: Any, work: Array, nodes: Array) -> None:
     slit_margin = math.log(burst.RUPTURE_FLOW_FACTOR * t * defect.uts_mpa / (d * defect.pressure_mpa))
     shared = pressure**2 + diameter**2 + (0.0 if on_yield else strength**2)
 
-    work[BELOW : STAYS + 1] = 0.0
+    for k in range(LANES):
+        work[BELOW, k] = work[ABOVE, k] = work[RUNS, k] = work[STAYS, k] = 0.0
     for i in range(_length_nodes(model, defect, nodes)):
         z, weight = nodes[0, i] ** 2 / (d * t), nodes[1, i]
         _remaining_strength(model, z, work)
@@ -132,7 +133,8 @@ def critical_depth(model: int, defect: Any, work: Array, nodes: Array) -> None:
         for k in range(1, STEPS):
             work[SLOPE, k] = 0.5 * (work[BETA, k - 1] - work[BETA, k + 1])
         work[SLOPE, 0] = 1.0
-        work[SLOPE, STEPS:] = work[BETA, STEPS - 1] - work[BETA, STEPS]
+        for k in range(STEPS, LANES):
+            work[SLOPE, k] = work[BETA, STEPS - 1] - work[BETA, STEPS]
         for k in range(LANES):
             beta, link = work[BETA, k], work[LINK, k]
             small = small_tail(beta)

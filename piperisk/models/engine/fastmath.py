@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -17,13 +18,13 @@ _FLAGS = {"contract", "reassoc", "arcp", "nsz", "nnan", "ninf"}
 
 
 def compiled(function: Function) -> Function:
-    """Compile for use inside the engine's kernel, which is cached whole."""
-    return numba.njit(fastmath=_FLAGS, error_model="numpy")(function)
+    """Compile for use inside the engine's kernel, which is cached whole. It may not allocate."""
+    return numba.njit(fastmath=_FLAGS, error_model="numpy", _nrt=False)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `compiled`, but always merged into the caller's loop."""
-    return numba.njit(fastmath=_FLAGS, error_model="numpy", forceinline=True)(function)
+    return numba.njit(fastmath=_FLAGS, error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -39,6 +40,35 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 _to_float = _reinterpret(numba.int64, numba.float64)
 _to_bits = _reinterpret(numba.float64, numba.int64)
+
+
+@intrinsic
+def add_parabolas(_typing: Any, out: Any, row: Any, table: Any, line: Any, x: Any, weight: Any) -> Any:
+    """out[row] += weight · (a + x·(b + x·c)), where table[line] holds four each of
+    a, b and c. Both arrays are C-contiguous. Numba would run the four one by one; this is the engine's inner loop."""
+    given = (out, row, table, line, x, weight)
+    four = ir.VectorType(ir.DoubleType(), 4)
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        out, row, table, line, x, weight = args
+
+        def quad(array: Any, kind: Any, index: Any, stride: int, offset: int) -> Any:
+            data = builder.bitcast(context.make_array(kind)(context, builder, array).data, four.as_pointer())
+            return builder.gep(data, [builder.add(builder.mul(index, index.type(stride)), index.type(offset))])
+
+        def times_plus(factor: Any, values: Any, added: Any) -> Any:
+            lane = builder.insert_element(four(ir.Undefined), factor, ir.IntType(32)(0))
+            spread = builder.shuffle_vector(lane, lane, ir.VectorType(ir.IntType(32), 4)([0] * 4))
+            return builder.fadd(builder.fmul(spread, values, flags=["contract"]), added, flags=["contract"])
+
+        a, b, c = (builder.load(quad(table, given[2], line, 3, i), align=8) for i in range(3))
+        target = quad(out, given[0], row, 1, 0)
+        total = times_plus(weight, times_plus(x, times_plus(x, c, b), a), builder.load(target, align=8))
+        builder.store(total, target, align=8)
+        return context.get_dummy_value()
+
+    return numba.void(*given), generate
+
 
 _LN2 = math.log(2)
 _EXP = tuple(1 / math.factorial(n) for n in range(9, -1, -1))

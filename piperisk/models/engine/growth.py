@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from piperisk.models.engine.critical_depth import AT_LEAK, INDEX, SHARE, STEPS
-from piperisk.models.engine.fastmath import bell, compiled, exp, small_tail, tail
+from piperisk.models.engine.fastmath import add_parabolas, bell, compiled, exp, small_tail, tail
 from piperisk.models.types import Array
 
-FEWEST_CELLS, MOST_CELLS = 56, 448
+FEWEST_CELLS, MOST_CELLS = 64, 448
 MOST_POINTS = 4096
 MOST_RATES = 288
 _CELLS_PER_SD = 7.0
@@ -21,8 +21,8 @@ _REACH = 8.0  # standard deviations of depth that the grid spans beyond the leak
 _RATE_FROM, _RATE_TO = -6.0, 8.0
 
 # Rows of the scratch array.
-EDGE, SMALL, LARGE, RUPTURE, KERNEL, D_LEAK, D_LARGE, D_RUPTURE, ALIVE, USED, WEIGHT, RATE, SHIFT = range(13)
-ROWS, COLUMNS = 13, MOST_POINTS + MOST_CELLS + 8
+EDGE, SMALL, LARGE, RUPTURE, KERNEL, D_LEAK, D_LARGE, D_RUPTURE, WEIGHT, RATE, SHIFT = range(11)
+ROWS, COLUMNS = 11, MOST_POINTS + MOST_CELLS + 8
 
 
 @compiled
@@ -52,12 +52,6 @@ def _burst_masses(depths: Array, cells: int, grid: Array) -> tuple[float, float]
 
 
 @compiled
-def _add_scaled(total: Array, factor: float, values: Array) -> None:
-    for j in range(len(total)):
-        total[j] += factor * values[j]
-
-
-@compiled
 def over_time(
     defect: Any, leak_share: float, depths: Array, spans: Array, grid: Array, table: Array, out: Array
 ) -> None:
@@ -69,6 +63,7 @@ def over_time(
     sd = max(math.sqrt(defect.depth_sd_mm**2 - tied**2), 1.5 * leak_mm / MOST_CELLS)
     leak_sd = math.sqrt(sd**2 + (leak_mm * defect.wall_cov) ** 2)
     cells = min(max(int(_CELLS_PER_SD * leak_mm / sd), FEWEST_CELLS), MOST_CELLS)
+    cells += -cells % 16  # whole vectors
     cell = leak_mm / cells
     intact, never = _burst_masses(depths, cells, grid)
 
@@ -78,19 +73,21 @@ def over_time(
     points = min(int((max(gap, 0.0) + _REACH * leak_sd) / cell) + 3, MOST_POINTS)
     now = defect.depth_mm + start
     for j in range(points + cells):
-        grid[KERNEL, j] = bell((now + (j - cells + 0.5) * cell) / sd) * cell / sd
+        grid[KERNEL, j] = bell((now + (points - j - 1.5) * cell) / sd) * cell / sd
     for j in range(points):
         grid[D_LEAK, j] = never * bell((j * cell - gap) / leak_sd) * cell / leak_sd
-        grid[D_LARGE, j] = grid[D_RUPTURE, j] = 0.0
     large = rupture = 0.0
     for i in range(cells):
         past = tail(((i + 0.5) * cell - now) / sd)
         large += grid[LARGE, i] * past
         rupture += grid[RUPTURE, i] * past
-    for i in range(cells):
-        kernel = grid[KERNEL, cells - 1 - i : cells - 1 - i + points]
-        _add_scaled(grid[D_LARGE, :points], grid[LARGE, i], kernel)
-        _add_scaled(grid[D_RUPTURE, :points], grid[RUPTURE, i], kernel)
+    for j in range(points):
+        leaks = ruptures = 0.0
+        offset = np.uint64(points - 1 - j)  # unsigned, or the check for negative indices keeps the loop scalar
+        for i in range(cells):
+            leaks += grid[LARGE, i] * grid[KERNEL, offset + np.uint64(i)]
+            ruptures += grid[RUPTURE, i] * grid[KERNEL, offset + np.uint64(i)]
+        grid[D_LARGE, j], grid[D_RUPTURE, j] = leaks, ruptures
 
     # Each line of the table is a parabola in the position within its cell, for the three modes and for survival.
     # Sums run from the near end for failure and from the far end for survival, so that both keep their tails.
@@ -120,25 +117,18 @@ def over_time(
         grid[RATE, q] = defect.rate_mm_yr * exp(sigma * score - 0.5 * sigma**2) / cell
         grid[SHIFT, q] = (tied * score - start) / cell
 
-    out[:] = 0.0
     end = points - 1.000001
+    for time in range(len(spans)):
+        out[time, 0] = out[time, 1] = out[time, 2] = out[time, 3] = 0.0
     for q in range(rates):
-        weight = grid[WEIGHT, q] / weights
-        was_small = was_large = was_rupture = 0.0
+        weight, shift, rate = grid[WEIGHT, q] / weights, grid[SHIFT, q], grid[RATE, q]
         for time in range(len(spans)):
-            place = min(max(grid[SHIFT, q] + grid[RATE, q] * spans[time], 0.0), end)
-            line = np.uint64(place)
-            part = place - line
-            small = table[line, 0] + part * (table[line, 4] + part * table[line, 8])
-            leaked = table[line, 1] + part * (table[line, 5] + part * table[line, 9])
-            ruptured = table[line, 2] + part * (table[line, 6] + part * table[line, 10])
-            out[time, 0] += weight * (small - was_small)
-            out[time, 1] += weight * (leaked - was_large)
-            out[time, 2] += weight * (ruptured - was_rupture)
-            out[time, 3] += weight * (table[line, 3] + part * (table[line, 7] + part * table[line, 11]))
-            was_small, was_large, was_rupture = small, leaked, ruptured
-            if place >= end:
-                break
+            place = min(max(shift + rate * spans[time], 0.0), end)
+            line = np.int32(place)
+            add_parabolas(out, time, table, line, place - line, weight)
+    for time in range(len(spans) - 1, 0, -1):
+        for mode in range(3):
+            out[time, mode] -= out[time - 1, mode]
     share = tail(depths[SHARE, 0])
     out[0, 0] += never * tail(gap / leak_sd)
     out[0, 1] += large + intact * (1 - share)
