@@ -69,7 +69,7 @@ def probability(
     gate = tree.top if gate is None else gate
     if gate not in tree.gates:
         raise ValueError(f'"{gate}" is not a gate of this tree')
-    diagram, root, events = _compile(tree, gate)
+    diagram, root, events = diagram_of(tree, gate)
     chances = [_chance(name, values.get(name, tree.events[name])) for name in events]
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
     return np.broadcast_to(diagram.probability(root, chances), shape).copy()
@@ -125,15 +125,15 @@ def _chance(name: str, value: ArrayLike | None) -> NDArray[np.float64]:
     return chance
 
 
-_FALSE, _TRUE = 0, 1
+FALSE, TRUE = 0, 1
 
 
-class _Diagram:
+class Diagram:
     """A reduced, ordered binary decision diagram. A node is an index, always higher than those of its branches."""
 
     def __init__(self) -> None:
         # (level of the event decided, node if it does not happen, node if it does); the ends lie below every level.
-        self.nodes = [(sys.maxsize, _FALSE, _FALSE), (sys.maxsize, _TRUE, _TRUE)]
+        self.nodes = [(sys.maxsize, FALSE, FALSE), (sys.maxsize, TRUE, TRUE)]
         self._unique: dict[tuple[int, int, int], int] = {}
         self._chosen: dict[tuple[int, int, int], int] = {}
 
@@ -151,7 +151,7 @@ class _Diagram:
         while (result := self._known(condition, then, otherwise)) is None:
             nodes = stack[-1]
             level = min(self.nodes[node][0] for node in nodes)
-            lows, highs = zip(*(self._branches(node, level) for node in nodes), strict=True)
+            lows, highs = zip(*(self.branches(node, level) for node in nodes), strict=True)
             if (low := self._known(*lows)) is None:
                 stack.append(lows)
             elif (high := self._known(*highs)) is None:
@@ -164,30 +164,30 @@ class _Diagram:
         # From the bottom up, each step adds to the top of the diagram instead of rebuilding it.
         arguments = sorted(arguments, key=lambda node: -self.nodes[node][0])
         if formula.operator == "not":
-            return self.choose(arguments[0], _FALSE, _TRUE)
+            return self.choose(arguments[0], FALSE, TRUE)
         if formula.operator == "atleast":
-            at_least = [_TRUE] + [_FALSE] * formula.minimum
+            at_least = [TRUE] + [FALSE] * formula.minimum
             for argument in arguments:
                 at_least[1:] = [self.choose(argument, at_least[k], at_least[k + 1]) for k in range(formula.minimum)]
             return at_least[-1]
         result = arguments[0]
         for argument in arguments[1:]:
             if formula.operator == "and":
-                result = self.choose(argument, result, _FALSE)
+                result = self.choose(argument, result, FALSE)
             elif formula.operator == "or":
-                result = self.choose(argument, _TRUE, result)
+                result = self.choose(argument, TRUE, result)
             else:
-                result = self.choose(argument, self.choose(result, _FALSE, _TRUE), result)
+                result = self.choose(argument, self.choose(result, FALSE, TRUE), result)
         return result
 
     def probability(self, root: int, chances: list[NDArray[np.float64]]) -> NDArray[np.float64]:
         # Knowing each node's last user lets us drop its array, which is as long as the network.
         last_user = {root: root}
-        for node in range(root, _TRUE, -1):
+        for node in range(root, TRUE, -1):
             if node in last_user:
                 for branch in self.nodes[node][1:]:
                     last_user.setdefault(branch, node)
-        results = {_FALSE: np.array(0.0), _TRUE: np.array(1.0)}
+        results = {FALSE: np.array(0.0), TRUE: np.array(1.0)}
         for node in sorted(last_user.keys() - results.keys()):
             level, low, high = self.nodes[node]
             results[node] = chances[level] * results[high] + (1 - chances[level]) * results[low]
@@ -196,27 +196,27 @@ class _Diagram:
                     del results[branch]
         return results[root]
 
-    def _branches(self, node: int, level: int) -> tuple[int, int]:
+    def branches(self, node: int, level: int) -> tuple[int, int]:
         own_level, low, high = self.nodes[node]
         return (low, high) if own_level == level else (node, node)
 
     def _known(self, condition: int, then: int, otherwise: int) -> int | None:
-        if condition == _TRUE or then == otherwise:
+        if condition == TRUE or then == otherwise:
             return then
-        if condition == _FALSE:
+        if condition == FALSE:
             return otherwise
-        if then == _TRUE and otherwise == _FALSE:
+        if then == TRUE and otherwise == FALSE:
             return condition
         return self._chosen.get((condition, then, otherwise))
 
 
-def _compile(tree: FaultTree, gate: str) -> tuple[_Diagram, int, list[str]]:
+def diagram_of(tree: FaultTree, gate: str) -> tuple[Diagram, int, list[str]]:
     """The diagram of a gate, its root, and the event decided at each level.
 
     Events are ordered depth first, a gate's own before its sub-gates', which keeps related events close together
     and the diagram small.
     """
-    diagram = _Diagram()
+    diagram = Diagram()
     events: list[str] = []
     named: dict[str, int] = {}
     entered: set[str] = set()
@@ -225,7 +225,7 @@ def _compile(tree: FaultTree, gate: str) -> tuple[_Diagram, int, list[str]]:
     while stack:
         term, inputs_done = stack.pop()
         if isinstance(term, bool):
-            results.append(_TRUE if term else _FALSE)
+            results.append(TRUE if term else FALSE)
         elif isinstance(term, Formula):
             if inputs_done:
                 count = len(term.arguments)
@@ -244,7 +244,7 @@ def _compile(tree: FaultTree, gate: str) -> tuple[_Diagram, int, list[str]]:
             entered.add(term)
             stack += [(term, True), (tree.gates[term], False)]
         elif term in tree.events:
-            named[term] = diagram.node(len(events), _FALSE, _TRUE)
+            named[term] = diagram.node(len(events), FALSE, TRUE)
             events.append(term)
             results.append(named[term])
         else:
