@@ -70,6 +70,7 @@ class Inspection(_Table):
     start_km: float = 0.0
     end_km: float | None = None
     depth_tolerance_pct: float | None = Field(None, gt=0, le=100)
+    clustered: bool | None = None
     layout: FileLayout = FileLayout()
 
 
@@ -115,15 +116,17 @@ def parse_study(text: str, label: str, as_of: date | None = None) -> tuple[Study
     start = study.inputs.observed_from
     if study.inputs.incidents and start is None:
         cure = "Under [inputs], add the day from which the log is complete: observed_from = 2016-01-01"
-        problems.append(Problem(label, "incidents is given without observed_from.", cure, row=_line(text, "incidents")))
+        problems.append(
+            Problem(label, "incidents is given without observed_from.", cure, row=line_of(text, "incidents"))
+        )
     if study.inputs.incidents and start is not None and start >= study.as_of:
         message = f"observed_from ({start}) is not before as_of ({study.as_of})."
-        problems.append(Problem(label, message, "Correct one of the dates.", row=_line(text, "observed_from")))
+        problems.append(Problem(label, message, "Correct one of the dates.", row=line_of(text, "observed_from")))
     problems.raise_any()
     return study, parameters
 
 
-def _line(text: str, key: str) -> int | None:
+def line_of(text: str, key: str) -> int | None:
     found = re.search(rf"^[ \t]*\[*[\w.]*?\b{re.escape(key)}[ \t]*[=\]]", text, re.MULTILINE)
     return text.count("\n", 0, found.start()) + 1 if found else None
 
@@ -146,7 +149,7 @@ def _explain(fault: Any, label: str, text: str) -> Problem:
         return Problem(label, f'"{name}" is missing.', "Add it; `piperisk init DIR` writes a study to copy from.")
     else:
         message, cure = f"{name} cannot be {fault['input']!r}.", fault["msg"].removeprefix("Value error, ") + "."
-    return Problem(label, message, cure, row=_line(text, str(key)))
+    return Problem(label, message, cure, row=line_of(text, str(key)))
 
 
 def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -172,6 +175,8 @@ def _requirement(value: Any, spec: Mapping[str, Any]) -> str | None:
     if isinstance(spec["value"], bool | str):
         return None if type(value) is type(spec["value"]) else f"Give a value like {str(spec['value']).lower()}."
     low, high = spec.get("min", 0), spec.get("max", math.inf)
+    if spec.get("whole") and type(value) is not int:
+        return "Give a whole number."
     if type(value) in (int, float) and math.isfinite(value) and low <= value <= high:
         return None
     return f"Give a number from {low} to {high}." if high < math.inf else f"Give a number of {low} or more."
@@ -189,7 +194,7 @@ def load_parameters(overrides: Mapping[str, Any] | None = None, label: str = "[m
         owner = key.removesuffix(".source")
         if owner != key and any(f"{known}.".startswith(f"{owner}.") for known in specs):
             continue
-        row = _line(text, written.rsplit(".", 1)[-1])
+        row = line_of(text, written.rsplit(".", 1)[-1])
         if key not in specs:
             ending = [known for known in specs if f".{key}." in f".{known}."]
             problems.append(Problem(label, f'unknown key "model.{key}".', suggest(key, ending or specs), row=row))

@@ -3,16 +3,27 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from types import FrameType
 
 import typer
 
 from piperisk import __version__
-from piperisk.cli import inputs, review
+from piperisk.cli import inputs, reliability, review
 from piperisk.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (review.init, review.demo, inputs.check, inputs.read, review.review, inputs.defects):
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    review.init,
+    review.demo,
+    inputs.check,
+    inputs.read,
+    review.review,
+    inputs.defects,
+    reliability.case,
+    reliability.fault_tree,
+)
+for command in _COMMANDS:
     app.command()(command)
 
 

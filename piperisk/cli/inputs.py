@@ -72,14 +72,17 @@ def defects(
 ) -> None:
     """Print a listing's metal loss with its code burst pressures, as CSV."""
     from piperisk.models.code_check import code_check
+    from piperisk.models.validity import outside_range
     from piperisk.readers.lone_listing import read_metal_loss
     from piperisk.study import load_parameters
 
     reading = read_metal_loss(file, sheet, diameter, grade, pressure, wall)
     warn_about(reading)
-    found = reading.frame.assign(design_factor=design_factor or load_parameters()["segment.design_factor"])
+    p = load_parameters()
+    found = reading.frame.assign(design_factor=design_factor or p["segment.design_factor"])
+    validity = outside_range("modified_b31g", found.depth_pct / 100, found.smys_mpa, float("nan"), p)
     checked = code_check(found)
     if unsized := int(checked.erf.isna().sum()):
         progress(f"{file}: {unsized} features have no depth or no length, and so no burst pressure")
     shown = found[["row", "distance_m", "kind", "wall_mm", "depth_pct", "length_mm"]]
-    print_csv(shown.join(checked).assign(repaired=found.repaired))
+    print_csv(shown.join(checked).assign(repaired=found.repaired, validity=validity))

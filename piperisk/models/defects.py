@@ -1,10 +1,16 @@
 """From a listing's metal loss to the engine's random variables."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from piperisk.models.cases import ENGINE
+from piperisk.models.corroding import Measured, as_variables
 from piperisk.models.engine import Defects, ModelError, outlook
+from piperisk.models.first_failure import first_failure
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array, Floats
 
@@ -16,6 +22,10 @@ def tolerance_sd(tolerance: Floats, confidence: float) -> Floats:
     7.8
     """
     return tolerance / float(ndtri(0.5 + confidence / 2))
+
+
+def growth_power(p: Parameters) -> float:
+    return float(p["corrosion.growth_exponent"]) if p["growth_law"] == "power" else 1.0
 
 
 def growth_from_age(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
@@ -31,7 +41,7 @@ def growth_from_age(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
             "basis": "age",
             "depth_mm": defects.depth_mm,
             "depth_sd_mm": tolerance_sd(defects.depth_tolerance_pct / 100 * defects.wall_mm, confidence),
-            "rate_mm_yr": (own * defects.depth_mm + (1 - own) * line_mm) / growing_yr,
+            "rate_mm_yr": (own * defects.depth_mm + (1 - own) * line_mm) / growing_yr * growth_power(p),
             "rate_cov": float(p["corrosion.rate_cov"]),
             "correlation": 0.0,
             "elapsed_yr": defects.elapsed_yr,
@@ -58,13 +68,15 @@ def variables(defects: pd.DataFrame, p: Parameters) -> Defects:
     length_sd = tolerance_sd(defects.length_tolerance_mm.to_numpy(), p["corrosion.tolerance_confidence"])
     if np.isnan(length_sd).any():
         length_sd = np.where(np.isnan(length_sd), defects.length_mm * p["corrosion.length_cov"], length_sd)
-    copied = ("diameter_mm", "wall_mm", "pressure_mpa", "length_mm", "depth_mm", "depth_sd_mm")
+    copied = ("diameter_mm", "wall_mm", "pressure_mpa", "depth_mm", "depth_sd_mm")
     return Defects(
         **{name: defects[name].to_numpy() for name in (*copied, "rate_mm_yr", "rate_cov", "elapsed_yr", "age_yr")},
         **{f"{name}_cov": p[f"corrosion.{name}_cov"] for name in ("diameter", "wall", "yield", "uts", "pressure")},
         yield_mpa=actual * defects.smys_mpa.to_numpy(),
         uts_mpa=actual * defects.smts_mpa.to_numpy(),
+        length_mm=defects.cluster_length_mm.fillna(defects.length_mm).to_numpy(),
         length_sd_mm=length_sd,
+        length_rate_mm_yr=p["corrosion.length_rate_mm_yr"],
         depth_rate_correlation=defects.correlation.to_numpy(),
     )
 
@@ -75,11 +87,35 @@ def model_error(p: Parameters) -> ModelError:
     return ModelError(p[f"corrosion.model_error_mean.{model}"], p[f"corrosion.model_error_cov.{model}"], *shallow)
 
 
-def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters) -> tuple[Array, Array]:
-    """Each defect's chance of being past a limit already, and its annual probabilities by year and mode."""
-    times = np.arange(horizon_years + 1.0)
-    found = outlook(variables(defects, p), times, p["burst_model"], model_error(p), p["corrosion.leak_depth_share"])
-    return np.minimum(found.steps[:, 0].sum(axis=1), 1.0), found.annual
+@dataclass(frozen=True)
+class Assessment:
+    """Each defect's chance of being past a limit already, its annual probabilities [defect, year, mode], and the
+    method that gave them."""
+
+    already: Array
+    annual: Array
+    method: Any
+
+
+def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters) -> Assessment:
+    times, method, power = np.arange(horizon_years + 1.0), p["method"], growth_power(p)
+    given, model, error, share = (
+        variables(defects, p),
+        p["burst_model"],
+        model_error(p),
+        p["corrosion.leak_depth_share"],
+    )
+    if method == ENGINE:
+        found = outlook(given, times, model, error, share, power)
+    else:
+        years = given.elapsed_yr + times[:, None]
+        clock = {"years": years, "span": given.age_yr / power * ((1 + years / given.age_yr) ** power - 1)}
+        samples = p["corrosion.samples_per_defect"]
+        history = first_failure(
+            Measured(model, share, error), as_variables(given), clock, method, None, p["seed"], samples
+        )
+        found, method = history.outlook, np.where(history.fell_back, f"{method} and importance_sampling", method)
+    return Assessment(np.minimum(found.steps[:, 0].sum(axis=1), 1.0), found.annual, method)
 
 
 def years_until_over(annual: Array, limit_per_yr: Array) -> Array:

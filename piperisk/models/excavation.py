@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models import fault_tree
+from piperisk.models.dent_gouge import failures_per_hit
 from piperisk.models.fault_tree import FaultTree
 from piperisk.models.parameters import Parameters
-from piperisk.models.rates import Factor, Rates, constant, looked_up
+from piperisk.models.rates import Factor, Rates, constant, is_transmission_steel, looked_up
 from piperisk.models.types import Array, Floats
 
 # The tree's basic events: the parameter behind each, and the segment's field that it depends on.
@@ -51,7 +52,13 @@ def excavation(segments: pd.DataFrame, tree: FaultTree, p: Parameters, explained
     values = {name: factor.values for name, factor in events.items()}
     digs = looked_up("Digs per km·yr", "excavation.digs_per_km_yr", "area", segments, p)
     hits = digs.values * fault_tree.probability(tree, values)
-    fails = [constant("Failures per hit", "excavation.leaks_per_hit", np.ones(len(segments), bool), p)]
+    trunk, by_pipe = is_transmission_steel(segments), np.full(len(segments), np.nan)
+    if trunk.any():
+        by_pipe[trunk] = failures_per_hit(segments[trunk], p)
+    fails = [
+        constant("Failures per hit", "excavation.leaks_per_hit", ~trunk, p),
+        Factor("Failures per hit, from the dent-and-gouge model", by_pipe, "excavation.damage", "charpy_j"),
+    ]
     factors = [replace(digs, event="B1")]
     for depth, name, operator in fault_tree.outline(tree) if explained else ():
         if name in events:

@@ -67,6 +67,11 @@ def _defects(query: Query) -> dict[str, Any]:
                    OR feature IN {worst.format("p_already_failed", MOST_DEFECTS // 5)}
                 ORDER BY large_leak_per_yr + rupture_per_yr DESC, feature"""
         ),
+        "lives": query(f"FROM line_results ORDER BY remaining_life_yr, pipeline LIMIT {MOST_DEFECTS}"),
+        "gouges": query(
+            "FROM dent_results WHERE status = 'assessed' ORDER BY p_failure DESC, pipeline, chainage_km LIMIT ?",
+            MOST_DEFECTS,
+        ),
         "measured": next(
             query("SELECT count(*) AS defects, sum(large_leak + rupture) AS ultimate FROM outlooks").itertuples()
         ),

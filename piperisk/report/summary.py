@@ -46,8 +46,9 @@ def overview(query: Query) -> Overview:
 
 def why(row: Any, d: Display) -> str:
     share = getattr(row, f"{row.main_threat}_ratio") / row.mafp_ratio if row.mafp_ratio > 0 else 0.0
-    measured = row.main_threat == "corrosion" and row.generic_share < 0.5
-    cause = d.say("measured corrosion defects") if measured else d.word(row.main_threat)
+    cause = d.word(row.main_threat)
+    if row.generic_share < 0.5 and row.main_threat in ("corrosion", "excavation"):
+        cause = d.say("measured corrosion defects") if row.main_threat == "corrosion" else d.say("a measured gouge")
     return d.say("{cause} ({share})", cause=cause, share=percent(share))
 
 

@@ -38,6 +38,14 @@ WITH on_pieces AS (
     SELECT piece, 'defect may be past its limit already' FROM anomalies JOIN outlooks USING (feature)
     WHERE p_already_failed > getvariable('already_failed')
     UNION ALL
+    SELECT piece, 'dent or gouge with metal loss' FROM anomalies JOIN gouges USING (feature)
+    UNION ALL
+    SELECT piece, 'outside a model''s range' FROM anomalies
+    JOIN (SELECT feature, validity FROM outlooks UNION ALL SELECT feature, validity FROM gouges) USING (feature)
+    WHERE validity <> ''
+    UNION ALL
+    SELECT piece, 'FOSM can be far too low' FROM anomalies JOIN outlooks USING (feature) WHERE method ^@ 'fosm'
+    UNION ALL
     SELECT piece, 'indicative limit' FROM pieces JOIN segments USING (segment)
     WHERE material IN ('pe', 'iron') OR pressure_mpa < getvariable('indicative_below_mpa')
 )

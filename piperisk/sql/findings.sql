@@ -59,7 +59,29 @@ CREATE TABLE outlooks (
     small_leak DOUBLE NOT NULL,
     large_leak DOUBLE NOT NULL,
     rupture DOUBLE NOT NULL,
-    remaining_life_yr INTEGER
+    remaining_life_yr INTEGER,
+    kim_remaining_life_yr DOUBLE,
+    lead INTEGER,              -- the deepest of the defects that it touches
+    cluster_length_mm DOUBLE,  -- for a lead, their overall length
+    method VARCHAR NOT NULL,
+    validity VARCHAR NOT NULL
+);
+
+CREATE TABLE kim_lives (
+    pipeline VARCHAR PRIMARY KEY,
+    kim_limit DOUBLE NOT NULL,
+    kim_remaining_life_yr DOUBLE,
+    kim_burst_only_life_yr DOUBLE
+);
+
+CREATE TABLE gouges (
+    feature INTEGER PRIMARY KEY,
+    sr DOUBLE NOT NULL,
+    kr DOUBLE NOT NULL,
+    beta DOUBLE NOT NULL,
+    p_failure DOUBLE NOT NULL,
+    method VARCHAR NOT NULL,
+    validity VARCHAR NOT NULL
 );
 
 -- One number for each year of the horizon.

@@ -35,7 +35,8 @@ WITH covers AS (
            coalesce(f.smts_mpa, s.smts_mpa) AS smts_mpa,
            coalesce(f.depth_pct / 100 * coalesce(f.wall_mm, s.wall_mm), f.depth_mm) AS depth_mm,
            f.length_mm,
-           coalesce(f.dent_depth_mm, f.dent_depth_pct / 100 * s.diameter_mm) AS dent_depth_mm,
+           coalesce(f.dent_depth_mm, f.dent_depth_pct / 100 * s.diameter_mm, CASE WHEN f.kind = 'gouge' THEN 0 END)
+               AS dent_depth_mm,
            coalesce(f.study_tolerance_pct, f.depth_tolerance_pct) AS depth_tolerance_pct,
            f.repaired OR coalesce(mended.end_km >= f.to_km, false) AS repaired,
            f.recoated OR coalesce(coated.end_km >= f.to_km, false) AS recoated
@@ -50,14 +51,39 @@ WITH covers AS (
 SELECT *, CASE WHEN piece IS NULL THEN 'superseded'
                WHEN repaired THEN 'repaired'
                WHEN metal_loss AND depth_mm + length_mm + smys_mpa IS NOT NULL THEN 'assessed'
+               WHEN kind IN ('dent', 'gouge') AND depth_mm + length_mm + smys_mpa + dent_depth_mm IS NOT NULL
+                   THEN 'assessed'
                ELSE 'not_assessed' END AS status
 FROM sized
 ORDER BY feature;
 
+-- Metal loss listed on a row of its own, but within a dent's length and near its clock position, is in the dent.
+CREATE TABLE damaged_dents AS
+WITH dents AS (
+    SELECT a.*, f.clock_deg, a.chainage_km + coalesce(a.length_mm, 0) / 1e6 AS to_km
+    FROM anomalies a JOIN features f USING (feature) WHERE a.kind = 'dent' AND a.status = 'not_assessed'
+), losses AS (
+    SELECT a.*, f.clock_deg FROM anomalies a JOIN features f USING (feature)
+    WHERE (a.metal_loss OR a.kind = 'gouge') AND a.status = 'assessed'
+), near AS (
+    SELECT *, unnest(range(floor(chainage_km * 100)::BIGINT - 1, floor(to_km * 100)::BIGINT + 1)) AS decametre FROM dents
+)
+SELECT d.feature, max([l.depth_mm, l.length_mm]) AS loss
+FROM near d JOIN losses l ON d.inspection = l.inspection AND d.decametre = floor(l.chainage_km * 100)::BIGINT
+WHERE l.chainage_km <= d.to_km AND l.chainage_km + l.length_mm / 1e6 >= d.chainage_km
+  AND coalesce(abs((d.clock_deg - l.clock_deg + 540) % 360 - 180), 0) <= getvariable('dent_reach_deg')
+GROUP BY d.feature;
+
+UPDATE anomalies a
+SET depth_mm = d.loss[1], length_mm = d.loss[2],
+    status = CASE WHEN a.dent_depth_mm IS NULL THEN a.status ELSE 'assessed' END
+FROM damaged_dents d WHERE a.feature = d.feature;
+DROP TABLE damaged_dents;
+
 -- An anomaly with all that the models ask of its pipe and its listing.
 CREATE VIEW anomaly_inputs AS
 SELECT a.*, i.pipeline, i.date, s.diameter_mm, s.pressure_mpa, s.design_factor, s.location_class, s.charpy_j,
-       s.mafp_per_km_yr, f.length_tolerance_mm, f.width_mm, f.clock_deg, f.surface, f.cluster, f.on_weld,
+       s.mafp_per_km_yr, f.length_tolerance_mm, f.width_mm, f.clock_deg, f.surface, i.clustered, f.on_weld,
        (r.as_of - i.date) / 365.25 AS elapsed_yr,
        greatest((i.date - make_date(s.installed::INTEGER, 1, 1)) / 365.25, 1) AS pipe_age_yr
 FROM anomalies a

@@ -92,7 +92,8 @@ CREATE TABLE inspections (
     start_km DOUBLE NOT NULL,
     from_km DOUBLE NOT NULL,
     to_km DOUBLE NOT NULL CHECK (to_km > from_km),
-    depth_tolerance_pct DOUBLE
+    depth_tolerance_pct DOUBLE,
+    clustered BOOLEAN NOT NULL
 );
 
 CREATE TABLE features (

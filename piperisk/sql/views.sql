@@ -42,13 +42,15 @@ SELECT a.feature, f."row", f.distance_m, a.kind, a.wall_mm, 100 * a.depth_mm / a
        c.burst_b31g_mpa, c.burst_modified_b31g_mpa, c.erf, a.repaired, i.pipeline, a.chainage_km, s.segment_id,
        a.status, a.recoated, f.vendor_effective_area_mpa, o.rate_mm_yr AS growth_mm_yr, o.basis AS growth_basis,
        o.p_already_failed, o.small_leak AS small_leak_per_yr, o.large_leak AS large_leak_per_yr,
-       o.rupture AS rupture_per_yr, o.remaining_life_yr
+       o.rupture AS rupture_per_yr, o.remaining_life_yr, o.kim_remaining_life_yr,
+       deepest."row" AS cluster_row, o.cluster_length_mm, o.method, o.validity
 FROM anomalies a
 JOIN features f USING (feature)
 JOIN inspections i ON a.inspection = i.inspection
 JOIN segments s USING (segment)
 LEFT JOIN code_checks c USING (feature)
 LEFT JOIN outlooks o USING (feature)
+LEFT JOIN features deepest ON deepest.feature = o.lead
 WHERE a.metal_loss AND a.status <> 'superseded';
 
 CREATE VIEW defect_results AS SELECT * EXCLUDE (feature) FROM defect_details ORDER BY feature;
@@ -58,3 +60,26 @@ SELECT i.pipeline, f."row", f.distance_m, year(r.as_of) + unnest(range(r.horizon
        unnest(c.small_leak) AS small_leak_per_yr, unnest(c.large_leak) AS large_leak_per_yr,
        unnest(c.rupture) AS rupture_per_yr
 FROM curves c JOIN features f USING (feature) JOIN inspections i USING (inspection), review r;
+
+CREATE VIEW dent_results AS
+SELECT i.pipeline, f."row", f.distance_m, a.chainage_km, a.kind, 100 * a.dent_depth_mm / s.diameter_mm AS dent_depth_pct,
+       100 * a.depth_mm / a.wall_mm AS gouge_depth_pct, a.length_mm, a.repaired, a.status, g.* EXCLUDE (feature)
+FROM anomalies a
+JOIN features f USING (feature)
+JOIN inspections i ON a.inspection = i.inspection
+JOIN segments s USING (segment)
+LEFT JOIN gouges g USING (feature)
+WHERE a.kind IN ('dent', 'gouge') AND a.status <> 'superseded'
+ORDER BY a.feature;
+
+-- A line's own remaining life runs until the measured defects of one of its kilometres take that over its limit.
+CREATE VIEW line_results AS
+WITH by_year AS (
+    SELECT k.pipeline, t.year, t.ultimate_per_km_yr > u.mafp_per_km_yr AS is_over
+    FROM unit_threats t JOIN units u USING (level, unit) JOIN kms k ON t.level = 'km' AND t.unit = k.km
+    WHERE t.year IS NOT NULL
+)
+SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline)
+FROM (SELECT pipeline, min(year) FILTER (is_over) AS remaining_life_yr FROM by_year GROUP BY ALL) l
+JOIN kim_lives k USING (pipeline)
+ORDER BY pipeline;

@@ -68,5 +68,5 @@ def load(
         else:
             db.insert(kind, rows)
     db.run("cut")
-    db.run("locate")
+    db.run("locate", dent_reach_deg=(p if count else p.scratch())["inspection.dent_reach_deg"])
     db.run("incident_use")

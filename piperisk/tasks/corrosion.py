@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models import defects as defect_models
-from piperisk.models import rates
+from piperisk.models import interaction, kim, rates
 from piperisk.models.code_check import code_check
+from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES
+from piperisk.models.validity import outside_range
 from piperisk.store.database import lists
 from piperisk.tasks.context import Review, step
 from piperisk.tasks.threats import put_rates
@@ -22,17 +24,44 @@ def corrosion(review: Review) -> None:
     put_rates(review, "corrosion", rates.corrosion(review.files.segments.frame, p), missed)
     db.insert("code_checks", code_check(metal_loss).assign(feature=metal_loss.feature))
     if (metal_loss.status == "assessed").any():
-        _assess(review, defect_models.with_growth(metal_loss, p))
+        defects = _clustered(defect_models.with_growth(metal_loss, p), p)
+        _assess(review, _with_kim(review, defects))
+
+
+def _clustered(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """A cluster's deepest member takes its overall length. The others stay in the sum as they are."""
+    loose = defects[~defects.clustered]
+    if loose.empty:
+        return defects.assign(lead=np.nan, cluster_length_mm=np.nan)
+    joined = defects.join(interaction.clusters(loose, p["corrosion.interaction_walls"]))
+    return joined.assign(cluster_length_mm=joined.cluster_length_mm.where(joined.lead == joined.feature))
+
+
+def _with_kim(review: Review, defects: pd.DataFrame) -> pd.DataFrame:
+    limits = review.db.frame(
+        "SELECT pipeline, sum(p.length_km * mafp_per_km_yr) AS allowed FROM pieces p JOIN segments USING (segment) "
+        "WHERE inspection IS NOT NULL GROUP BY ALL"
+    )
+    own, lines = kim.remaining_lives(defects, limits.set_index("pipeline").allowed, review.p)
+    review.db.insert("kim_lives", lines)
+    return defects.assign(kim_remaining_life_yr=own)
 
 
 def _assess(review: Review, defects: pd.DataFrame) -> None:
     db, p = review.db, review.p
     for first in range(0, len(defects), _CHUNK):
         chunk = defects.iloc[first : first + _CHUNK]
-        already, annual = defect_models.assess(chunk, review.study.horizon_years, p)
-        life = defect_models.years_until_over(annual, chunk.mafp_per_km_yr.to_numpy())
-        now = dict(zip(MODES, annual[:, 0].T, strict=True))
-        db.insert("outlooks", chunk.assign(p_already_failed=already, remaining_life_yr=life, **now))
-        curves = {mode: lists(annual[..., i].astype(np.float32)) for i, mode in enumerate(MODES)}
+        found = defect_models.assess(chunk, review.study.horizon_years, p)
+        results = {
+            "p_already_failed": found.already,
+            **dict(zip(MODES, found.annual[:, 0].T, strict=True)),
+            "remaining_life_yr": defect_models.years_until_over(found.annual, chunk.mafp_per_km_yr.to_numpy()),
+            "method": found.method,
+            "validity": outside_range(
+                p["burst_model"], chunk.depth_mm / chunk.wall_mm, chunk.smys_mpa, chunk.charpy_j, p
+            ),
+        }
+        db.insert("outlooks", chunk.assign(**results))
+        curves = {mode: lists(found.annual[..., i].astype(np.float32)) for i, mode in enumerate(MODES)}
         db.insert("curves", {"feature": chunk.feature, **curves})
     db.run("defect_hazards")

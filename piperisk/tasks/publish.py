@@ -19,6 +19,8 @@ TABLES = {
     "km.csv": "km_results",
     "segments.csv": "segment_results",
     "defects.csv": "defect_results",
+    "dents.csv": "dent_results",
+    "lines.csv": "line_results",
     "not_assessed.csv": "not_assessed",
     "sliding_km.csv": "sliding_km",
 }
@@ -32,7 +34,9 @@ def write_tables(db: Database, draft: Draft, tables: Mapping[str, str], p: Param
         with (draft.path / name).open("wb") as stream:
             write_view(db, view, stream)
     parameters = {key: vars(one) for key, one in p.entries.items()}
-    return manifest.begin(draft.path, **facts, paths=draft.copies, parameters=parameters, seeds={})
+    return manifest.begin(
+        draft.path, **facts, paths=draft.copies, parameters=parameters, seeds={"sampling": p.entries["seed"].value}
+    )
 
 
 def write_page(path: Path, page: str) -> None:

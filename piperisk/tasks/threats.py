@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from piperisk.models import rates, sensitivity
+from piperisk.models import dent_gouge, rates, sensitivity
+from piperisk.models.defects import tolerance_sd
 from piperisk.models.excavation import excavation as excavation_rates
 from piperisk.models.types import MODES, Array
 from piperisk.store.database import lists
@@ -34,6 +35,22 @@ def excavation(review: Review) -> None:
     segments, tree = review.files.segments.frame, review.files.tree
     put_rates(review, "excavation", excavation_rates(segments, tree, review.p))
     review.db.insert("swings", sensitivity.swings(segments, tree, review.p))
+    dents = review.db.frame("FROM anomaly_inputs WHERE NOT metal_loss AND status = 'assessed' ORDER BY feature")
+    if len(dents):
+        _gouges(review, dents)
+
+
+def _gouges(review: Review, dents: pd.DataFrame) -> None:
+    """Damage that has held so far can still fail later. The diagram has no time in it, so as an upper bound its whole
+    probability counts in every year until the damage is repaired."""
+    p = review.p
+    tolerance_mm = dents.depth_tolerance_pct.fillna(p["corrosion.depth_tolerance_pct"]) / 100 * dents.wall_mm
+    found = dent_gouge.assess_measured(
+        dents, np.asarray(tolerance_sd(tolerance_mm, p["corrosion.tolerance_confidence"])), p
+    )
+    review.db.insert("gouges", found.assign(feature=dents.feature))
+    where = dents[["piece"]].assign(at_km=dents.chainage_km, point=True, basis="measured")
+    put_hazards(review, "excavation", where, np.outer(found.p_failure, p.modes("excavation")))
 
 
 @step

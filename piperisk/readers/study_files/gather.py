@@ -46,7 +46,13 @@ class StudyFiles:
     def covers(self) -> list[dict[str, Any]]:
         kept = {"pipeline", "date", "start_km", "depth_tolerance_pct"}
         return [
-            {**one.spec.model_dump(include=kept), "from_km": one.from_km, "to_km": one.to_km} for one in self.listings
+            {
+                **one.spec.model_dump(include=kept),
+                "clustered": one.clustered,
+                "from_km": one.from_km,
+                "to_km": one.to_km,
+            }
+            for one in self.listings
         ]
 
 

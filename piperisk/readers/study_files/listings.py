@@ -27,6 +27,13 @@ class Listing:
     from_km: float = np.nan
     to_km: float = np.nan
 
+    @property
+    def clustered(self) -> bool:
+        """Whether the vendor has joined defects that touch. An effective-area pressure is worked out over a cluster."""
+        frame = self.reading.frame
+        seen = frame.cluster.any() or frame.vendor_effective_area_mpa.notna().any()
+        return bool(seen) if self.spec.clustered is None else self.spec.clustered
+
 
 def place_listings(
     listings: list[Listing], segments: Reading, study: Study, p: Parameters, label: str

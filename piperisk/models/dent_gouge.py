@@ -1,0 +1,118 @@
+"""A gouge in a dent, on the failure assessment diagram of Lee and Kim (2005). It does not cover puncture."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from piperisk.models.parameters import Parameters
+from piperisk.models.reliability import Variable, form
+from piperisk.models.types import Array
+
+NAMES = (
+    "pressure_mpa",
+    "modulus_mpa",
+    "charpy_reference_j",
+    "charpy_area_mm2",
+    "charpy_j",
+    "yield_mpa",
+    "uts_mpa",
+    "radius_mm",
+    "wall_mm",
+    "dent_depth_mm",
+    "gouge_depth_mm",
+    "gouge_length_mm",
+)
+_MATERIAL = NAMES[1:4]
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """The paper's Table 1, over the variables in `NAMES`. Its Charpy energies, printed in "MJ", are in mJ (N·mm)."""
+
+    charpy_exponent: float
+    flow_share: float
+
+    @classmethod
+    def of(cls, p: Parameters) -> "Diagram":
+        return cls(p["dent_gouge.charpy_exponent"], p["dent_gouge.flow_share"])
+
+    def point(self, **x: Any) -> tuple[Array, Array]:
+        """Sr, the nearness to plastic collapse, and Kr, the nearness to fracture."""
+        radius, wall = x["radius_mm"], x["wall_mm"]
+        y = np.clip(x["gouge_depth_mm"] / wall, 0.0, 1 - 1e-9)
+        dent = np.clip(x["dent_depth_mm"], 0.0, radius)
+        membrane = x["pressure_mpa"] * radius / wall * (1 - 0.9 * dent / radius)
+        bending = 10.2 * x["pressure_mpa"] * radius * dent / (2 * wall**2)
+        by_membrane = 1.12 + y * (-0.23 + y * (10.6 + y * (-21.7 + y * 30.4)))
+        by_bending = 1.12 + y * (-1.39 + y * (7.3 + y * (-13.0 + y * 14.0)))
+        toughness = np.sqrt(x["modulus_mpa"] * 1000 * x["charpy_reference_j"] / x["charpy_area_mm2"])
+        toughness = toughness * (x["charpy_j"] / x["charpy_reference_j"]) ** (1 / (2 * self.charpy_exponent))
+        bulging = np.sqrt(1 + 0.26 * x["gouge_length_mm"] ** 2 / (radius * wall))
+        collapse = membrane * (1 - y / bulging) / (self.flow_share * (x["yield_mpa"] + x["uts_mpa"]) * (1 - y))
+        return collapse, (membrane * by_membrane + bending * by_bending) * np.sqrt(np.pi * y * wall) / toughness
+
+    def margin(self, **x: Any) -> Array:
+        """Eq. 8 solved for Sr along the ray through the point. It has the same surface, is defined for Sr ≥ 1, where
+        it is a failure, and is a logarithm so that a solver's steps stay in proportion."""
+        collapse, fracture = self.point(**x)
+        exponent = np.minimum((np.pi * collapse / np.maximum(fracture, 1e-30)) ** 2 / 8, 700.0)
+        allowed = 2 / np.pi * np.arctan2(np.sqrt(-np.expm1(-2 * exponent)), np.exp(-exponent))
+        return np.asarray(np.log(allowed / collapse))
+
+
+def _pipe(pipes: pd.DataFrame, p: Parameters) -> dict[str, Any]:
+    actual = p["corrosion.strength_over_minimum"]
+    return {
+        **{name: p[f"dent_gouge.{name}"] for name in _MATERIAL},
+        **{name: pipes[name].to_numpy(float) for name in ("pressure_mpa", "charpy_j", "wall_mm")},
+        "yield_mpa": actual * pipes.smys_mpa.to_numpy(float),
+        "uts_mpa": actual * pipes.smts_mpa.to_numpy(float),
+        "radius_mm": pipes.diameter_mm.to_numpy(float) / 2,
+    }
+
+
+def failures_per_hit(segments: pd.DataFrame, p: Parameters) -> Array:
+    """The chance that the damage from a digger's hit fails the pipe, so that thick pipe earns credit.
+
+    Gouge length and dent depth are integrated; for each pair, the gouge depth that fails is found by bisection.
+    """
+    keys = ["diameter_mm", "wall_mm", "pressure_mpa", "smys_mpa", "smts_mpa", "charpy_j"]
+    kind = segments.groupby(keys, sort=False).ngroup().to_numpy()
+    kinds = segments.iloc[np.unique(kind, return_index=True)[1]]
+    scores = np.arange(-3.6, 5.5, 0.6)
+    weights = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
+    law = {name: [p[f"excavation.damage.{name}.{part}"] for part in ("scale", "shape")] for name in NAMES[-3:]}
+    sizes = {name: scale * (-special.log_ndtr(-scores)) ** (1 / shape) for name, (scale, shape) in law.items()}
+    damage = {"gouge_length_mm": sizes["gouge_length_mm"][:, None], "dent_depth_mm": sizes["dent_depth_mm"]}
+    diagram, found = Diagram.of(p), []
+    for first in range(0, len(kinds), 64):
+        pipe = {name: np.reshape(value, (-1, 1, 1)) for name, value in _pipe(kinds[first : first + 64], p).items()}
+        holds, step = np.zeros((1, 1, 1)), pipe["wall_mm"]
+        for _ in range(20):
+            step = step / 2
+            holds = holds + step * (diagram.margin(**pipe, **damage, gouge_depth_mm=holds + step) > 0)
+        scale, shape = law["gouge_depth_mm"]
+        found.append((np.exp(-((holds / scale) ** shape)) * np.outer(weights, weights)).sum(axis=(1, 2)))
+    return np.asarray(np.concatenate(found)[kind])
+
+
+def assess_measured(dents: pd.DataFrame, depth_sd_mm: Array, p: Parameters) -> pd.DataFrame:
+    """FORM for listed gouges, and for dents with metal loss, which is taken to be a gouge."""
+    means = _pipe(dents, p)
+    means.update(dent_depth_mm=dents.dent_depth_mm.to_numpy(float), gouge_length_mm=dents.length_mm.to_numpy(float))
+    own = {"gouge_length_mm": "length", "yield_mpa": "yield", "uts_mpa": "uts", "radius_mm": "diameter"}
+    own.update(wall_mm="wall", pressure_mpa="pressure")
+    cov = {name: p[f"corrosion.{own[name]}_cov" if name in own else f"dent_gouge.cov.{name}"] for name in means}
+    variables = {name: Variable("normal", mean, mean * cov[name]) for name, mean in means.items()}
+    depth_mm, diagram = dents.depth_mm.to_numpy(float), Diagram.of(p)
+    result = form(
+        diagram.margin, {**variables, "gouge_depth_mm": Variable("normal", depth_mm, depth_sd_mm)}, seed=p["seed"]
+    )
+    collapse, fracture = diagram.point(**means, gouge_depth_mm=depth_mm)
+    found = {"sr": collapse, "kr": fracture, "beta": result.beta, "p_failure": result.probability}
+    deep = depth_mm > p["validity.gouge_depth_share"] * means["wall_mm"]
+    validity = np.where(deep, "gouge too deep for the model", "")
+    return pd.DataFrame({**found, "method": result.method, "validity": validity}, dents.index)

@@ -1,0 +1,14 @@
+"""A quick estimate for a defect found by digging."""
+
+import numpy as np
+
+from piperisk.models.types import Array, Floats
+
+
+def lognormal_beta(burst_mpa: Floats, pressure_mpa: Floats, depth_share: Floats, log_sd: float) -> Array:
+    """Lee et al. (2003), eq. 5: burst and operating pressure are lognormal, and a deeper defect scatters more.
+
+    >>> print(f"{lognormal_beta(np.e, 1.0, 0.0, 0.2):.3f}")  # 1 / (0.2·√2)
+    3.536
+    """
+    return np.asarray(np.log(np.maximum(burst_mpa, 1e-300) / pressure_mpa) / np.hypot(log_sd + depth_share, log_sd))

@@ -1,0 +1,43 @@
+"""Noh (2015): sampled paths of Shell-92 burst pressure, weighted by likelihood. Life ends at 10 % failure."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from piperisk.models.burst import burst_mpa
+from piperisk.models.types import Array, Floats
+
+
+def pressure_paths(x: Mapping[str, Array], years: Array) -> Array:
+    """Burst pressure [..., path, year] of samples [..., path] whose depth and length grow linearly (eq. 4)."""
+    v = {name: np.asarray(values)[..., None] for name, values in x.items()}
+    depth_mm, length_mm = (v[f"{size}_mm"] + v[f"{size}_rate_mm_yr"] * years for size in ("depth", "length"))
+    return burst_mpa("shell92", v["diameter_mm"], v["wall_mm"], depth_mm, length_mm, uts_mpa=v["uts_mpa"])
+
+
+def updated_weights(weights: Floats, predicted: Array, measured: Floats, sd: Floats, axis: int = -1) -> Array:
+    """One step of Bayes' rule with a Gaussian likelihood (eqs. 8 and 9). Its result is the next step's prior.
+
+    >>> updated_weights(0.5, np.array([0.0, 1.0]), 0.0, 1.0).round(3)
+    array([0.622, 0.378])
+    """
+    with np.errstate(divide="ignore"):
+        return np.asarray(special.softmax(np.log(weights) - ((predicted - measured) / sd) ** 2 / 2, axis=axis))
+
+
+def self_weights(paths: Array) -> Array:
+    """The paper's own weights. They centre the likelihood on the samples' mean, not on a measurement, so they narrow
+    the scatter without new evidence: kept to reproduce the paper, and not used in a review."""
+    spread = np.maximum(paths.std(axis=-2, ddof=1, keepdims=True), 1e-12)
+    return updated_weights(1.0, paths, paths.mean(axis=-2, keepdims=True), spread, axis=-2)
+
+
+def life_yr(paths: Array, weights: Array, years: Array, pressure_mpa: float, level: float) -> Array:
+    """The time at which the weight of failed paths first reaches `level`; NaN if it does not."""
+    failed = (weights * (paths <= pressure_mpa)).sum(axis=-2)
+    after = np.argmax(failed >= level, axis=-1)[..., None]
+    before = np.maximum(after - 1, 0)
+    low, high = (np.take_along_axis(failed, at, -1) for at in (before, after))
+    life = years[before] + (level - low) / np.maximum(high - low, 1e-300) * (years[after] - years[before])
+    return np.where(high >= level, life, np.nan)[..., 0]
