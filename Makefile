@@ -8,7 +8,7 @@ UV := .tools/bin/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode
 READY := $(VENV)/.installed
 
-.PHONY: demo venv test lint pytest wheel-test lock bench
+.PHONY: demo venv test lint pytest wheel-test lock bench validate
 .DELETE_ON_ERROR:
 
 demo: $(READY)
@@ -44,6 +44,10 @@ lock: | $(UV)
 
 bench: $(READY)
 	"$(BIN)/python" -m benchmarks
+
+# Needs the real files in ../shared/data.
+validate: $(READY)
+	"$(BIN)/python" -m validation
 
 # Installs and never removes, so that what a developer has added stays.
 $(READY): requirements.lock pyproject.toml | $(UV)

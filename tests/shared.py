@@ -1,11 +1,9 @@
 """Other people's real files, which lie beside the checkout and are never committed."""
 
-from pathlib import Path
-
 import pytest
 
-SHARED = Path(__file__).parents[2] / "shared"
-DATA = SHARED / "data"
-REFERENCE = Path(__file__).parent / "reference"
+from validation import DATA, REFERENCE, SHARED
+
+__all__ = ["DATA", "REFERENCE", "SHARED", "needs_data"]
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real files in ../shared/data are absent")

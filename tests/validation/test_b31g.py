@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from piperisk.models.burst import burst_mpa, safe_pressure_mpa
 from tests.running import piperisk, table
 from tests.shared import DATA, needs_data
+from validation.burst import PSI, example_errors_psi, fitted
 
-PSI = 0.00689475729
 pytestmark = needs_data
 
 
 def test_the_twelve_worked_examples():
-    cases = pd.read_csv(DATA / "burst/b31g_1991_examples.csv")
-    diameter, wall, depth, length = (cases[f"{name}_in"] * 25.4 for name in ("diameter", "wall", "depth", "length"))
-    burst = burst_mpa("b31g", diameter, wall, depth, length, cases.smys_psi * PSI)
-    safe = safe_pressure_mpa(burst, diameter, wall, cases.smys_psi * PSI, cases.design_factor)
-    np.testing.assert_allclose(safe / PSI, cases.safe_pressure_psi, atol=1, rtol=0)
+    assert abs(example_errors_psi()).max() <= 1
+
+
+def test_the_shipped_model_errors_are_those_of_the_burst_tests():
+    for name, (shipped, found) in fitted().items():
+        assert shipped == pytest.approx(found, abs=0.005), name
 
 
 @pytest.mark.parametrize(
