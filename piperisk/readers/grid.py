@@ -149,7 +149,7 @@ def _not_data(grid: Grid, top: list[list[str]]) -> dict[int, Note]:
             text = leading[index].as_py()
             if counts[index] > 1 or _NUMBER.fullmatch(text) or not re.search(r"^[*※#]|: |\S+ \S+ \S", text):
                 break
-            found[index] = Note("It is a remark below the table: {text}", {"text": quote(text)})
+            found[index] = Note("It is a remark below the table: {line}", {"line": quote(text)})
     return found
 
 
@@ -165,7 +165,7 @@ def _cut(header: _Header, origin: Origin) -> Grid:
     grid = Grid(names, columns, rows, header.first + 1, point, merged)
     for number, row in enumerate(sheet.top[: header.first], 1):
         if any(row):
-            grid.left_out.append((number, Note("It is above the header: {text}", {"text": quote(" ".join(row))})))
+            grid.left_out.append((number, Note("It is above the header: {line}", {"line": quote(" ".join(row))})))
     keep = np.any([column.filled for column in columns], axis=0)
     for index, why in sorted(_not_data(grid, sheet.top[header.first : header.stop]).items()):
         grid.left_out.append((int(rows[index]), why))

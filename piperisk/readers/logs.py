@@ -2,8 +2,13 @@
 
 from pathlib import Path
 
-from piperisk.readers.table import open_table, read_table
+from piperisk.readers.grid import content_of, grid_of
+from piperisk.readers.origin import Origin
+from piperisk.readers.parsing import blank
+from piperisk.readers.phmsa_incidents import PHMSA_INCIDENTS, read_phmsa_incidents
+from piperisk.readers.table import Table, is_marked, open_table
 from piperisk.readers.types import PLAIN, Layout, Reading
+from piperisk.readers.vocabulary import Field, schema
 from piperisk.text import Note
 
 
@@ -17,9 +22,28 @@ def read_equipment(path: Path, layout: Layout = PLAIN, *, label: str | None = No
     return reading
 
 
-def read_incidents(path: Path, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
-    """The leak log."""
-    return read_table("incidents", path, layout, label=label)
+def read_incidents(
+    path: Path,
+    layout: Layout = PLAIN,
+    *,
+    label: str | None = None,
+    operator: str | None = None,
+    system_part: str | None = None,
+) -> Reading:
+    """The leak log, or PHMSA's file of reportable incidents, of which one operator and one part may be chosen."""
+    origin, kind = Origin(label or path.name, layout, "incidents"), schema("incidents")
+    grid = grid_of(content_of(path, origin), kind, origin)
+    if is_marked(grid, PHMSA_INCIDENTS):
+        return read_phmsa_incidents(grid, origin, operator, system_part)
+    if operator is not None or system_part is not None:
+        origin.add(
+            "Only PHMSA's incident file can be filtered by operator or by part of the system.",
+            "Remove the filter, and keep in the log only the rows that apply.",
+        )
+    table = Table(grid, kind, origin)
+    reading, unknown = table.reading(), blank(Field("operator", "text"), len(table))
+    reading.frame = reading.frame.assign(operator=unknown, system_part=unknown, reportable=False)
+    return reading
 
 
 def read_repairs(path: Path, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:

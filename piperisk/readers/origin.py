@@ -47,6 +47,8 @@ class Origin:
 
     def paste(self, part: str, entries: Mapping[str, str]) -> str:
         """Lines for study.toml. `part` is a table under the layout, or "" for the layout itself."""
+        if not (self.kind or self.layout.table):
+            return "in the file itself."
         table = ".".join(filter(None, [self.layout.table or f"layout.{self.kind}", part]))
         lines = [
             f"{key if key.isascii() and key.isidentifier() else json.dumps(key, ensure_ascii=False)} = "

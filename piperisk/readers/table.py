@@ -15,7 +15,7 @@ from piperisk.readers.numbers import marks_shown
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.parsing import Parsed, blank, parse
 from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading
-from piperisk.readers.vocabulary import Schema, schema
+from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.text import Note
 
 
@@ -73,6 +73,8 @@ class Table:
         if near and field.unit:
             others = f" {quote(near[0])} has no unit that fits."
             cure += f"\nand its unit ({field.unit_names()}) {self.origin.paste('units', {name: '...'})}"
+        if not self.origin.kind:
+            cure = f'Add one, or head yours "{name}".'
         self.origin.add(f"No column gives {name}.{others}", cure, self.grid.header_row)
 
     def note_rows(self, mask: Any, note: Note) -> None:
@@ -162,6 +164,18 @@ def open_table(kind: str, path: Path, layout: Layout, label: str | None) -> Tabl
     """A CSV file or workbook, parsed as data/vocabulary/KIND.toml describes, for a reader with checks of its own."""
     origin = Origin(label or path.name, layout, kind)
     return Table(grid_of(content_of(path, origin), schema(kind), origin), schema(kind), origin)
+
+
+def is_marked(grid: Grid, kind: str) -> bool:
+    """Whether a table has the headers by which data/vocabulary/KIND.toml knows its files."""
+    return set(map(squash, load(kind)["marks"])) <= set(map(squash, grid.headers))
+
+
+def leave_out(reading: Reading, unwanted: Any, why: Note) -> None:
+    """Moves rows from a reading's frame to its account of what was left out."""
+    mask = np.asarray(unwanted, bool)
+    reading.left_out.extend((int(row), why) for row in reading.frame["row"][mask])
+    reading.frame = reading.frame[~mask].reset_index(drop=True)
 
 
 def read_table(kind: str, path: Path, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:

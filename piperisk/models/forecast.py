@@ -1,0 +1,199 @@
+"""Next year's leak rate of each operator: a gamma-Poisson posterior that forgets, with year-to-year scatter.
+
+Arrays are [operator, year], over consecutive years. Where a count is not known, both `leaks` and `km` are 0.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy import special, stats
+
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import Array, Bools, Ints
+
+ALL = "all"
+LEVEL = 0.9
+_TAIL = (1 - LEVEL) / 2
+_DISCOUNTS = np.linspace(0.05, 1, 20)
+_PRIOR_SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0)
+_SCATTERS = np.geomspace(0.002, 4, 60)
+# Jeffreys' half a leak keeps the pooled rate above zero where nobody has had one.
+_HALF_LEAK = 0.5
+
+
+@dataclass(frozen=True)
+class Record:
+    """Leaks of one threat, and the km on which they were counted."""
+
+    leaks: Array
+    km: Array
+
+    def before(self, year: int) -> "Record":
+        return Record(self.leaks[:, :year], self.km[:, :year])
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Gamma distributions of the rate after each year. `wait` is the years from the last figure to the next year."""
+
+    mean: Array
+    shape: Array
+    wait: Array
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`scatter` is the relative variance that a year adds to a rate. `fitted` names what is not a fallback."""
+
+    discount: float
+    prior_shape: float
+    scatter: float
+    fitted: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The gamma distribution of each operator's rate in the year after the record."""
+
+    rate: Array
+    shape: Array
+    fit: Fit
+
+
+def deviance(leaks: Array, expected: Array) -> Array:
+    """Poisson deviance, 2·(n·ln(n/μ) − n + μ).
+
+    >>> print(f"{deviance(np.array(4.0), np.array(2.0)):.4f}")
+    1.5452
+    """
+    return np.asarray(2 * (special.xlogy(leaks, leaks / expected) - leaks + expected))
+
+
+def believe(record: Record, discount: float, prior_shape: float, generic: float) -> Belief:
+    """Gamma(a + Σwᵏ·n, a/m + Σwᵏ·km), where k counts the operator's later figures and m is the pooled rate.
+
+    A blank year ages nothing: silence is no evidence that an operator has become like the others. `generic` stands
+    for m until somebody has a figure.
+    """
+    mean, shape, wait = (np.empty(record.km.shape) for _ in range(3))
+    leaks, km, waited = (np.zeros(len(record.km)) for _ in range(3))
+    all_leaks = all_km = 0.0
+    for year, (new_leaks, new_km) in enumerate(zip(record.leaks.T, record.km.T, strict=True)):
+        weight = np.where(new_km > 0, discount, 1.0)
+        leaks, km = weight * leaks + new_leaks, weight * km + new_km
+        if new_km.any():
+            all_leaks, all_km = discount * all_leaks + new_leaks.sum(), discount * all_km + new_km.sum()
+        pooled = max(all_leaks, _HALF_LEAK) / all_km if all_km else generic
+        waited = np.where((new_km > 0) | (km == 0), 1, waited + 1)
+        shape[:, year], wait[:, year] = prior_shape + leaks, waited
+        mean[:, year] = shape[:, year] / (prior_shape / pooled + km)
+    return Belief(mean, shape, wait)
+
+
+def _scattered(shape: Array, scatter: Array) -> Array:
+    """The shape of a gamma with the variance of the rate times an independent factor of mean 1."""
+    return 1 / ((1 + 1 / shape) * (1 + scatter) - 1)
+
+
+def _tried(record: Record, figures: int = 1) -> Bools:
+    """For each year but the first: has the operator a figure then, and so many before it?"""
+    known = record.km > 0
+    return np.asarray(known[:, 1:] & (known.cumsum(axis=1)[:, :-1] >= figures))
+
+
+def _fit_memory(record: Record, generic: float, p: Parameters) -> Fit:
+    """The discount and prior shape whose forecasts of each year from those before it have the least deviance."""
+    fewest = p["operators.fewest_forecasts"]
+    # A discount shows only in forecasts made from two figures or more.
+    enough = {"discount": _tried(record, 2).sum() >= fewest, "prior_shape": _tried(record).sum() >= fewest}
+    fitted = tuple(name for name, met in enough.items() if met and record.leaks.any())
+    discounts = _DISCOUNTS if "discount" in fitted else [p["operators.fallback.discount"]]
+    shapes = _PRIOR_SHAPES if "prior_shape" in fitted else [p["operators.fallback.prior_shape"]]
+    known = record.km[:, 1:] > 0
+    leaks, km = record.leaks[:, 1:][known], record.km[:, 1:][known]
+
+    def loss(pair: tuple[float, float]) -> float:
+        return float(deviance(leaks, believe(record, *pair, generic).mean[:, :-1][known] * km).sum())
+
+    discount, prior_shape = min(product(discounts, shapes), key=loss)
+    return Fit(float(discount), float(prior_shape), np.nan, fitted)
+
+
+def _fit_scatter(fit: Fit, record: Record, belief: Belief, p: Parameters) -> Fit:
+    """The least scatter at which the intervals of recent rolling forecasts held 90 % of the counts.
+
+    Likelihood would not do: a few wild reports would widen everybody's interval. Only forecasts of several leaks
+    count, because chance alone covers the others whatever the scatter.
+    """
+    expected = belief.mean[:, :-1] * record.km[:, 1:]
+    telling = _tried(record) & (expected >= p["operators.telling_leaks"])
+    telling[:, : -p["operators.scatter_years"]] = False
+    if telling.sum() < p["operators.fewest_forecasts"]:
+        return replace(fit, scatter=p["operators.fallback.scatter"])
+    leaks = record.leaks[:, 1:][telling]
+    shape = _scattered(belief.shape[:, :-1][telling], _SCATTERS[:, None] * belief.wait[:, :-1][telling])
+    chance = shape / (shape + expected[telling])
+    place = stats.nbinom.cdf(leaks, shape, chance) - stats.nbinom.pmf(leaks, shape, chance) / 2
+    held = (np.abs(place - 0.5) <= LEVEL / 2).mean(axis=1)
+    scatter = _SCATTERS[np.argmax(held >= min(LEVEL, held.max()))]
+    return replace(fit, scatter=float(scatter), fitted=(*fit.fitted, "scatter"))
+
+
+def _next_year(fit: Fit, record: Record, belief: Belief, p: Parameters) -> Forecast:
+    fit = _fit_scatter(fit, record, belief, p)
+    return Forecast(belief.mean[:, -1], _scattered(belief.shape[:, -1], fit.scatter * belief.wait[:, -1]), fit)
+
+
+def generic_rate(threat: str, record: Record, p: Parameters) -> float:
+    """The prior's mean where no operator has a figure. It counts as in use only if it decides the forecast."""
+    return float((p.scratch() if record.km.any() else p)[f"operators.generic_per_km_yr.{threat}"])
+
+
+def summed(records: Mapping[str, Record]) -> Record:
+    """The leaks of all threats, where each was counted on the same km."""
+    km = np.array([record.km for record in records.values()])
+    whole = np.isclose(km, km[0]).all(axis=0)
+    return Record(whole * np.sum([record.leaks for record in records.values()], axis=0), whole * km[0])
+
+
+def forecast(records: Mapping[str, Record], p: Parameters) -> dict[str, Forecast]:
+    """Each threat and their sum, `all`. The sum has a scatter of its own, since threats do not move independently."""
+    found, beliefs = {}, []
+    for threat, record in records.items():
+        generic = generic_rate(threat, record, p)
+        fit = _fit_memory(record, generic, p)
+        beliefs.append(believe(record, fit.discount, fit.prior_shape, generic))
+        found[threat] = _next_year(fit, record, beliefs[-1], p)
+    mean = np.sum([one.mean for one in beliefs], axis=0)
+    variance = np.sum([one.mean**2 / one.shape for one in beliefs], axis=0)
+    wait = np.sum([one.mean * one.wait for one in beliefs], axis=0) / mean
+    total = Belief(mean, mean**2 / variance, wait)
+    return {**found, ALL: _next_year(Fit(np.nan, np.nan, np.nan), summed(records), total, p)}
+
+
+def observed_range(rate: Array, shape: Array, km: Array) -> tuple[Array, Array]:
+    """Between which rates 90 % of those observed on so many km will fall. With no km, the range of the rate itself.
+
+    The count is negative binomial. Each whole count is spread over ±½, or rounding outwards would hold far more than
+    90 %. The range always includes the forecast.
+    """
+    exposed = km > 0
+    length = np.where(exposed, km, 1.0)
+    counts = stats.nbinom(shape, shape / (shape + rate * length))
+
+    def quantile(share: float) -> Array:
+        count = counts.ppf(share)
+        spread = count + 0.5 - (counts.cdf(count) - share) / counts.pmf(count)
+        return np.where(exposed, spread / length, special.gammaincinv(shape, share) * rate / shape)
+
+    return np.clip(quantile(_TAIL), 0, rate), np.maximum(quantile(1 - _TAIL), rate)
+
+
+def rank_range(rate: Array, shape: Array, draws: int, seed: int) -> tuple[Ints, Ints]:
+    """The places between which each operator falls in 90 % of draws of next year's rates; 1 is the highest rate."""
+    drawn = np.random.default_rng(seed).gamma(shape, rate / shape, (draws, len(rate)))
+    places = np.argsort(np.argsort(-drawn, axis=1, kind="stable"), axis=1, kind="stable") + 1
+    low, high = np.quantile(places, [_TAIL, 1 - _TAIL], axis=0, method="nearest").astype(np.int64)
+    return low, high

@@ -1,0 +1,52 @@
+"""PHMSA's annual reports and incident file."""
+
+from dataclasses import replace
+
+import pytest
+
+from piperisk.models.types import THREATS
+from piperisk.readers import read_incidents
+from piperisk.study import load_parameters
+from tests.shared import DATA, needs_data
+from validation.operators import ranked, read, scores
+
+pytestmark = needs_data
+
+
+@pytest.fixture(scope="module")
+def files():
+    return read()
+
+
+@pytest.fixture(scope="module")
+def db(files):
+    with ranked(files) as db:
+        yield db
+
+
+@pytest.mark.parametrize("year", [2019, 2020])
+def test_the_forecast_beats_the_plain_one_and_its_range_holds(db, year):
+    found = scores(db).query("year == @year and threat != 'all'")
+    assert len(found) == 4
+    assert found.ratio.max() <= 0.8
+    assert found.ratio.mean() <= 0.55
+    assert found.coverage.between(0.85, 0.97).all()
+
+
+def test_the_backtest_scores_the_ranges_that_an_earlier_run_prints(files, db):
+    earlier = replace(files, reports=files.reports.query("year < 2020"), counts=files.counts.query("year < 2020"))
+    with ranked(earlier) as past:
+        printed = past.frame("FROM operator_results")
+    seen = db.frame("SELECT operator_id, threat, leaks / km AS seen FROM history WHERE year = 2020 AND km > 1000")
+    held = printed.merge(seen).query("low_per_km_yr <= seen <= high_per_km_yr").groupby("threat").size()
+    scored = scores(db).query("year == 2020 and threat != 'all'").set_index("threat").large_held
+    assert held.to_dict() == scored.to_dict()
+
+
+@pytest.mark.parametrize("threat", THREATS)
+def test_the_shipped_leaks_per_reportable_incident_are_phmsas(files, threat):
+    log = read_incidents(DATA / "phmsa/incident_gas_distribution_jan2010_present.txt").frame
+    wanted = log.system_part.isin(["MAIN", "MAIN VALVE"]) & log["date"].dt.year.between(2010, 2020)
+    leaks = files.counts.query("threat == @threat and 2010 <= year <= 2020").leaks.sum()
+    ratio = leaks / (log.cause[wanted] == threat).sum()
+    assert load_parameters()[f"updating.leaks_per_reportable.{threat}"] == pytest.approx(ratio, rel=0.01)

@@ -1,0 +1,63 @@
+"""Forecasts of US operators' leaks, on years that the fit has not seen."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from piperisk.readers.operator_files import OperatorFiles, read_operator_files
+from piperisk.store.database import Database
+from piperisk.tasks.operators import Ranking, forecast, ingest, rank, ranking_parameters
+from validation import DATA
+from validation.page import table
+
+
+def read(paths: Sequence[Path] = ()) -> OperatorFiles:
+    """The given files, or else PHMSA's annual reports."""
+    return read_operator_files({path.name: path for path in paths or sorted(DATA.glob("phmsa/annual_*"))})
+
+
+@contextmanager
+def ranked(files: OperatorFiles) -> Iterator[Database]:
+    with Database() as db:
+        ranking = Ranking(ranking_parameters(), files, db)
+        for step in (ingest, forecast, rank):
+            step(ranking)
+        yield db
+
+
+def scores(db: Database) -> pd.DataFrame:
+    return db.frame(
+        """SELECT b.*, deviance / plain_deviance AS ratio, large_held / large AS coverage
+           FROM backtest b JOIN fits USING (threat) ORDER BY year, place"""
+    )
+
+
+def section() -> str:
+    with ranked(read()) as db:
+        found = scores(db)
+    rows = [
+        (
+            *(row.year, row.threat, row.operators),
+            *(f"{value:.2f}" for value in (row.plain_deviance, row.deviance, row.ratio)),
+            *(f"{row.large_held} of {row.large}", f"{100 * row.coverage:.1f} %"),
+        )
+        for row in found.itertuples()
+    ]
+    means = found[found.threat != "all"].groupby("year").ratio.mean()
+    head = ["Year", "Threat", "Operators", "Plain", "Ours", "Ratio", "Held, over 1,000 km", "Coverage"]
+    return f"""## Ranking operators
+
+Leaks on mains in PHMSA's annual reports from 2010 on. Each year is forecast from the years before it, and everything is
+fitted on those years alone. The score is the mean Poisson deviance of the operators that reported in the year before
+and have a figure in the year itself. The plain gamma-Poisson forecast has a prior of shape 0.5 on the pooled rate, and
+weighs all years alike. Coverage is that of the 90 % range as operators.csv would have printed it.
+
+{table(head, rows)}
+Mean of the four threats' ratios: {"; ".join(f"{year}, {mean:.2f}" for year, mean in means.items())}.
+
+The aim is a ratio of at most 0.8 for each threat, a mean of at most 0.55, and coverage of 85 to 97 %. The form of the
+model was chosen on forecasts of 2013 to 2018, so only the later years are a clean test. The gain grows with the length
+of the record, because the plain forecast never forgets.
+"""
