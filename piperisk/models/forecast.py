@@ -121,14 +121,14 @@ def _fit_memory(record: Record, generic: float, p: Parameters) -> Fit:
     return Fit(float(discount), float(prior_shape), np.nan, fitted)
 
 
-def _fit_scatter(fit: Fit, record: Record, belief: Belief, p: Parameters) -> Fit:
+def _fit_scatter(fit: Fit, record: Record, belief: Belief, threats: int, p: Parameters) -> Fit:
     """The least scatter at which the intervals of recent rolling forecasts held 90 % of the counts.
 
     Likelihood would not do: a few wild reports would widen everybody's interval. Only forecasts of several leaks
-    count, because chance alone covers the others whatever the scatter.
+    for each threat count, because chance alone covers the others whatever the scatter.
     """
     expected = belief.mean[:, :-1] * record.km[:, 1:]
-    telling = _tried(record) & (expected >= p["operators.telling_leaks"])
+    telling = _tried(record) & (expected >= threats * p["operators.telling_leaks"])
     telling[:, : -p["operators.scatter_years"]] = False
     if telling.sum() < p["operators.fewest_forecasts"]:
         return replace(fit, scatter=p["operators.fallback.scatter"])
@@ -141,8 +141,8 @@ def _fit_scatter(fit: Fit, record: Record, belief: Belief, p: Parameters) -> Fit
     return replace(fit, scatter=float(scatter), fitted=(*fit.fitted, "scatter"))
 
 
-def _next_year(fit: Fit, record: Record, belief: Belief, p: Parameters) -> Forecast:
-    fit = _fit_scatter(fit, record, belief, p)
+def _next_year(fit: Fit, record: Record, belief: Belief, threats: int, p: Parameters) -> Forecast:
+    fit = _fit_scatter(fit, record, belief, threats, p)
     return Forecast(belief.mean[:, -1], _scattered(belief.shape[:, -1], fit.scatter * belief.wait[:, -1]), fit)
 
 
@@ -165,12 +165,12 @@ def forecast(records: Mapping[str, Record], p: Parameters) -> dict[str, Forecast
         generic = generic_rate(threat, record, p)
         fit = _fit_memory(record, generic, p)
         beliefs.append(believe(record, fit.discount, fit.prior_shape, generic))
-        found[threat] = _next_year(fit, record, beliefs[-1], p)
+        found[threat] = _next_year(fit, record, beliefs[-1], 1, p)
     mean = np.sum([one.mean for one in beliefs], axis=0)
     variance = np.sum([one.mean**2 / one.shape for one in beliefs], axis=0)
     wait = np.sum([one.mean * one.wait for one in beliefs], axis=0) / mean
     total = Belief(mean, mean**2 / variance, wait)
-    return {**found, ALL: _next_year(Fit(np.nan, np.nan, np.nan), summed(records), total, p)}
+    return {**found, ALL: _next_year(Fit(np.nan, np.nan, np.nan), summed(records), total, len(records), p)}
 
 
 def observed_range(rate: Array, shape: Array, km: Array) -> tuple[Array, Array]:

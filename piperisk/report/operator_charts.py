@@ -38,7 +38,9 @@ def against_mix(threat: str, rows: pd.DataFrame, d: Display) -> Markup:
     y = Axis.decades(title, np.r_[observed, expected, 0.5], most=6)
     plot = Plot(title, Axis(d.say("Leaks expected for the mix of materials"), y.low, y.high, log=True), y)
     plot.line([y.low, y.high], [y.low, y.high], "guide", d.say("as expected"))
-    _scatter(plot, expected, observed, rows.operator, observed > 2 * expected, d.say("over twice the expected"))
+    # A few leaks against a fraction of one are chance.
+    marked = (observed > 2 * expected) & (observed >= 5)
+    _scatter(plot, expected, observed, rows.operator, marked, d.say("5 or more, and over twice the expected"))
     return plot.html()
 
 
