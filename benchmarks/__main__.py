@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-NAMES = ("engine", "overhead")
+NAMES = ("engine", "matching", "overhead")
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n{name}", flush=True)

@@ -40,7 +40,7 @@ def check(study: Annotated[Path, typer.Argument(metavar="STUDY")]) -> None:
         for line in remarks(reading):
             say(f"  {line}")
     with Database() as db:
-        load(db, spec, p, files.sources(), files.covers())
+        load(db, spec, p, files)
         say()
         for line in account_lines(db.frame):
             say(line)

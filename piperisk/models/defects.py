@@ -28,40 +28,6 @@ def growth_power(p: Parameters) -> float:
     return float(p["corrosion.growth_exponent"]) if p["growth_law"] == "power" else 1.0
 
 
-def growth_from_age(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """Depth and growth of defects measured once. Corrosion starts late, so it had only part of the pipe's age; and one
-    depth is noisy, so each is drawn towards its line's mean."""
-    own = p["corrosion.own_depth_weight"]
-    corroded = defects.depth_mm.where(defects.kind == "corrosion").groupby(defects.inspection).transform("mean")
-    line_mm = corroded.fillna(defects.depth_mm.groupby(defects.inspection).transform("mean"))
-    growing_yr = defects.pipe_age_yr * p["corrosion.growing_share_of_age"]
-    confidence = p["corrosion.tolerance_confidence"]
-    return pd.DataFrame(
-        {
-            "basis": "age",
-            "depth_mm": defects.depth_mm,
-            "depth_sd_mm": tolerance_sd(defects.depth_tolerance_pct / 100 * defects.wall_mm, confidence),
-            "rate_mm_yr": (own * defects.depth_mm + (1 - own) * line_mm) / growing_yr * growth_power(p),
-            "rate_cov": float(p["corrosion.rate_cov"]),
-            "correlation": 0.0,
-            "elapsed_yr": defects.elapsed_yr,
-            "age_yr": growing_yr,
-        }
-    )
-
-
-def with_growth(metal_loss: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """The defects that are in the sum, each with the distribution of its depth and growth rate."""
-    sized = metal_loss[metal_loss.depth_mm.notna()]
-    if sized.depth_tolerance_pct[sized.status == "assessed"].isna().any():
-        sized = sized.fillna({"depth_tolerance_pct": p["corrosion.depth_tolerance_pct"]})
-    growth = growth_from_age(sized, p)
-    # Recoated and manufacturing features grow slowly, but are never taken to have stopped.
-    if (arrested := sized.recoated | (sized.kind == "manufacturing")).any():
-        growth.loc[arrested, "rate_mm_yr"] *= p["corrosion.arrested_rate_share"]
-    return sized.assign(**{name: growth[name] for name in growth})[sized.status == "assessed"]
-
-
 def variables(defects: pd.DataFrame, p: Parameters) -> Defects:
     """The engine's input, from rows that hold a defect's pipe, size and growth."""
     actual = p["corrosion.strength_over_minimum"]

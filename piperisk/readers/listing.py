@@ -27,7 +27,7 @@ COLUMNS = (
     *("depth_tolerance_pct", "length_tolerance_mm", "dent_depth_pct", "dent_depth_mm", "surface"),
     *("latitude", "longitude", "easting_m", "northing_m"),
     *("vendor_b31g_mpa", "vendor_modified_b31g_mpa", "vendor_effective_area_mpa"),
-    *("on_seam", "on_weld", "cluster", "repaired", "recoated"),
+    *("on_seam", "on_weld", "cluster", "repaired", "recoated", "repair_end_m"),
 )
 _DEPTHS = ("depth_pct", "depth_mm", "loss_pct", "loss_mm")
 # Pipe comes in joints of up to 24 m. A weld further upstream than this is not the feature's own.
@@ -60,7 +60,7 @@ def read_listing(
     diameter = first_known(found["diameter_mm"], np.broadcast_to(diameter_mm or np.nan, len(table)))
     found |= read_depths(table, loss, kind == CODES["dent"], meanings.flag("metal_loss"), found["wall_mm"], diameter)
     found |= _sizes(table, loss, found["wall_mm"], diameter)
-    found |= _repairs(table, tally, meanings, anomaly, found["length_mm"] / 1000)
+    found |= _repairs(table, tally, meanings, anomaly, distance, found["length_mm"] / 1000)
     names, comments = table["description"], table["comment"]
     found |= {
         "kind": text_column(KINDS, kind),
@@ -252,18 +252,26 @@ def _marked(table: Table, name: str) -> Mask:
     return np.array([says_yes(text) for text in texts], bool)[codes]
 
 
-def _repairs(table: Table, tally: Tally, meanings: Meanings, anomaly: Mask, length_m: Floats) -> dict[str, Mask]:
+def _repairs(
+    table: Table, tally: Tally, meanings: Meanings, anomaly: Mask, distance_m: Floats, length_m: Floats
+) -> dict[str, Any]:
     longest = load("features")["longest"]
     sleeved, alone = tally.covered(
         meanings.flag("sleeve_start"), meanings.flag("sleeve_end"), length_m, longest["sleeve_m"]
     )
     table.note_rows(alone, Note("{count} starts or ends of a sleeve have no partner, and repair nothing (row {row})."))
+    # On the row that starts a sleeve: where it ends. A later listing may show the sleeve, and not what is under it.
+    starts, end_m = meanings.flag("sleeve_start") & ~alone, np.full(len(table), np.nan)
+    ends = np.append(np.sort(distance_m[meanings.flag("sleeve_end") & ~alone]), np.nan)
+    end_m[starts] = ends[np.searchsorted(ends, distance_m[starts])]
+    end_m[starts] = np.where(end_m[starts] - distance_m[starts] <= longest["sleeve_m"], end_m[starts], np.nan)
     coated, alone = tally.covered(
         meanings.flag("coating_start"), meanings.flag("coating_end"), np.zeros(len(table)), longest["coating_m"]
     )
     table.note_rows(alone, Note("{count} starts or ends of a recoat have no partner, and were not used (row {row})."))
     return {
         "repaired": anomaly & (meanings.flag("repaired") | _marked(table, "repaired") | sleeved),
+        "repair_end_m": end_m,
         "recoated": anomaly & (meanings.flag("recoated") | _marked(table, "recoated") | coated),
     }
 
