@@ -58,6 +58,8 @@ class InputFiles(_Table):
     incidents: str | None = None
     observed_from: Day | None = None
     incident_basis: Literal["leaks", "reportable"] = "leaks"
+    incident_operator: str | None = None
+    incident_system_part: str | None = None
     repairs: str | None = None
     fault_tree: str | None = None
 
@@ -182,9 +184,11 @@ def _requirement(value: Any, spec: Mapping[str, Any]) -> str | None:
     return f"Give a number from {low} to {high}." if high < math.inf else f"Give a number of {low} or more."
 
 
-def load_parameters(overrides: Mapping[str, Any] | None = None, label: str = "[model]", text: str = "") -> Parameters:
+def load_parameters(
+    overrides: Mapping[str, Any] | None = None, label: str = "[model]", text: str = "", name: str = "parameters.toml"
+) -> Parameters:
     """The shipped parameters, with those of a study's [model] table in their place."""
-    specs = dict(_shipped(data.load("parameters.toml")))
+    specs = dict(_shipped(data.load(name)))
     entries = {key: Parameter(spec["value"], spec["source"]) for key, spec in specs.items()}
     given = dict(_leaves(overrides or {}))
     problems = Problems()
@@ -203,7 +207,7 @@ def load_parameters(overrides: Mapping[str, Any] | None = None, label: str = "[m
         else:
             source = given.get(f"{written.split('.value')[0]}.source")
             entries[key] = Parameter(value, f"{STUDY_SOURCE}: {source}" if source else STUDY_SOURCE)
-    for threat in THREATS:
+    for threat in (threat for threat in THREATS if f"{threat}.modes.{MODES[0]}" in entries):
         total = sum(entries[f"{threat}.modes.{mode}"].value for mode in MODES)
         if abs(total - 1) > 1e-6:
             problems.append(Problem(label, f"model.{threat}.modes add up to {total:g}.", "Make the three add up to 1."))

@@ -59,7 +59,7 @@ def tick(value: float, log: bool) -> str:
 class Display:
     lang: str = "en"
 
-    def say(self, text: str, **values: object) -> str:
+    def say(self, text: str, /, **values: object) -> str:
         """A sentence in the reader's language. The result is plain text, whatever the values hold."""
         return text.format(**values) if values else text
 

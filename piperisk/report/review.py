@@ -7,6 +7,7 @@ import pandas as pd
 
 from piperisk.report import Query, charts, summary
 from piperisk.report.display import Display
+from piperisk.report.growth import growth
 from piperisk.report.page import provenance, render
 
 # The page stays small and quick however large the network; the CSV files hold every row.
@@ -32,6 +33,11 @@ def render_review(query: Query, record: Mapping[str, Any]) -> str:
         failures_chart=charts.failures_by_year(trend, d),
         trend=trend,
         **_defects(query),
+        **growth(query, d),
+        groups=query(
+            "FROM group_results QUALIFY row_number() OVER (PARTITION BY kind ORDER BY rank, name) <= 100 "
+            "ORDER BY kind, rank, name"
+        ),
         **_record(query),
         not_assessed=query(f"FROM not_assessed LIMIT {MOST_LISTED}"),
         account=summary.account(query),
@@ -88,6 +94,12 @@ def _record(query: Query) -> dict[str, Any]:
                SELECT threat::VARCHAR AS name, * FROM prior JOIN later USING (threat) LEFT JOIN updates USING (threat)
                ORDER BY threat"""
         ).drop(columns="threat"),
+        "pooled": query(
+            """SELECT threat::VARCHAR AS name, district, material, m.expected, m.multiplier, m.low, m.high
+               FROM cell_multipliers m JOIN cells USING (cell) JOIN updates USING (threat)
+               WHERE pooled AND m.expected > 0 ORDER BY m.multiplier DESC, threat, cell LIMIT ?""",
+            MOST_LISTED,
+        ),
         "inspected_record": query("FROM inspected_record"),
     }
 

@@ -10,7 +10,7 @@ from piperisk.report.display import Display, percent, ratio
 
 RANKING = """
 SELECT k.km, k.km_id, k.pipeline, k.start_km, k.end_km, k.district, r.*
-FROM results r JOIN kms k ON r.level = 'km' AND r.unit = k.km
+FROM result_columns r JOIN kms k ON r.level = 'km' AND r.unit = k.km
 """
 
 
@@ -84,6 +84,10 @@ def account_lines(query: Query) -> list[str]:
         lines.append(f"Inspected: {row.pipeline}, km {row.from_km:g} to {row.to_km:g}, on {row.date:%Y-%m-%d}")
     for status, rows in found["anomalies"].groupby("status"):
         lines.append(f"Anomalies {d.word(status)}: " + ", ".join(f"{n:,} {d.word(k)}" for _, k, n in rows.to_numpy()))
+    for row in query("FROM alignments JOIN inspections ON inspection = new_inspection ORDER BY 2, 1").itertuples():
+        lines.append(
+            f"Aligned: {row.aligned_welds:,} of {row.new_welds:,} welds of {row.date:%Y-%m-%d}, with an earlier run"
+        )
     lines += [f"Incidents {d.word(use)}: {count:,}" for use, count in found["incidents"].to_numpy()]
     lines += [f"The repair in row {row} covers no whole anomaly" for row in found["idle_repairs"].row]
     if total.blind[0]:

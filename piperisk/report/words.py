@@ -15,6 +15,8 @@ WORDS = {
     "attended": "digs attended",
     "people_per_ha": "people per hectare",
     "field:ground": "ground",
+    "listings": "repeated listings",
+    "dig": "a field measurement",
     "used": "used in the update",
     "outside_period": "outside the observed period",
     "other_cause": "of another cause",

@@ -46,6 +46,8 @@ WITH on_pieces AS (
     UNION ALL
     SELECT piece, 'FOSM can be far too low' FROM anomalies JOIN outlooks USING (feature) WHERE method ^@ 'fosm'
     UNION ALL
+    SELECT piece, 'deep defect not found again' FROM lost_defects WHERE depth_pct >= getvariable('lost_pct')
+    UNION ALL
     SELECT piece, 'indicative limit' FROM pieces JOIN segments USING (segment)
     WHERE material IN ('pe', 'iron') OR pressure_mpa < getvariable('indicative_below_mpa')
 )

@@ -51,8 +51,18 @@ SELECT km, pipeline, start_km, end_km, district,
 FROM gathered
 ORDER BY km;
 
--- Results are worked out in the same way for segments and for kilometres: both are units made of pieces.
+CREATE TABLE groups AS
+SELECT level, row_number() OVER (PARTITION BY level ORDER BY name)::INTEGER - 1 AS unit, name
+FROM (SELECT 'district' AS level, district AS name FROM segments UNION SELECT 'operator', operator FROM segments)
+WHERE name IS NOT NULL
+ORDER BY ALL;
+
+-- Results are worked out in the same way for segments, kilometres, districts and operators: all are units made of pieces.
 CREATE VIEW members AS
 SELECT 'segment' AS level, segment AS unit, piece FROM pieces
 UNION ALL
-SELECT 'km', km, piece FROM pieces;
+SELECT 'km', km, piece FROM pieces
+UNION ALL
+SELECT level, unit, piece FROM pieces JOIN segments s USING (segment) JOIN groups ON level = 'district' AND name = s.district
+UNION ALL
+SELECT level, unit, piece FROM pieces JOIN segments s USING (segment) JOIN groups ON level = 'operator' AND name = s.operator;

@@ -51,6 +51,8 @@ CREATE TABLE outlooks (
     depth_mm DOUBLE NOT NULL,
     depth_sd_mm DOUBLE NOT NULL,
     rate_mm_yr DOUBLE NOT NULL CHECK (rate_mm_yr >= 0),
+    rate_low_mm_yr DOUBLE NOT NULL,
+    rate_high_mm_yr DOUBLE NOT NULL,
     rate_cov DOUBLE NOT NULL,
     correlation DOUBLE NOT NULL,
     elapsed_yr DOUBLE NOT NULL,
@@ -66,6 +68,8 @@ CREATE TABLE outlooks (
     method VARCHAR NOT NULL,
     validity VARCHAR NOT NULL
 );
+
+CREATE TABLE next_inspections (pipeline VARCHAR PRIMARY KEY, next_inspection_by DATE NOT NULL, next_inspection_reason VARCHAR NOT NULL);
 
 CREATE TABLE kim_lives (
     pipeline VARCHAR PRIMARY KEY,
@@ -94,11 +98,20 @@ CREATE TABLE updates (
     multiplier DOUBLE NOT NULL CHECK (multiplier > 0),
     low DOUBLE NOT NULL,
     high DOUBLE NOT NULL,
-    prior_conflict BOOLEAN NOT NULL
+    prior_conflict BOOLEAN NOT NULL,
+    pooled BOOLEAN NOT NULL
 );
 
--- The update as it falls on each segment's generic rates.
-CREATE TABLE multipliers (threat threat NOT NULL, segment INTEGER NOT NULL, multiplier DOUBLE NOT NULL);
+-- The update as it falls on the generic rates of each district and material, with draws from its posterior.
+CREATE TABLE cell_multipliers (
+    threat threat NOT NULL,
+    cell INTEGER NOT NULL,
+    expected DOUBLE NOT NULL,
+    multiplier DOUBLE NOT NULL CHECK (multiplier > 0),
+    low DOUBLE NOT NULL,
+    high DOUBLE NOT NULL,
+    draws DOUBLE[] NOT NULL
+);
 
 -- Corrosion on inspected pipe: what today's defects would give over the years of the log, beside what it holds.
 CREATE TABLE inspected_record (

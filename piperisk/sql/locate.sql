@@ -83,7 +83,8 @@ DROP TABLE damaged_dents;
 -- An anomaly with all that the models ask of its pipe and its listing.
 CREATE VIEW anomaly_inputs AS
 SELECT a.*, i.pipeline, i.date, s.diameter_mm, s.pressure_mpa, s.design_factor, s.location_class, s.charpy_j,
-       s.mafp_per_km_yr, f.length_tolerance_mm, f.width_mm, f.clock_deg, f.surface, i.clustered, f.on_weld,
+       s.mafp_per_km_yr, f.length_tolerance_mm, f.width_mm, f.clock_deg, f.surface, i.clustered,
+       f.recoated AS listed_recoated, f.on_weld,
        (r.as_of - i.date) / 365.25 AS elapsed_yr,
        greatest((i.date - make_date(s.installed::INTEGER, 1, 1)) / 365.25, 1) AS pipe_age_yr
 FROM anomalies a
@@ -129,3 +130,15 @@ ASOF LEFT JOIN (SELECT pipeline, chainage_km FROM anomalies JOIN inspections USI
     ON r.pipeline = a.pipeline AND r.start_km - 1e-5 <= a.chainage_km
 WHERE r.kind IN ('sleeve', 'wrap') AND coalesce(a.chainage_km > r.end_km, true)
 ORDER BY r.pipeline, r.start_km, r."row";
+
+-- A defect that the newer tool did not find is retired if the repair log has mended it or cut it out since.
+UPDATE matches m SET status = 'retired' FROM anomalies a WHERE m.status = 'not_found' AND a.feature = m.old AND a.repaired;
+
+CREATE VIEW lost_defects AS
+SELECT m.old AS feature, p.piece, 100 * a.depth_mm / a.wall_mm AS depth_pct
+FROM matches m
+JOIN anomalies a ON a.feature = m.old
+JOIN inspections i ON i.inspection = m.new_inspection
+ASOF JOIN (FROM pieces WHERE inspection IS NOT NULL) p
+    ON p.inspection = m.new_inspection AND i.start_km + m.at_m / 1000 >= p.start_km
+WHERE m.status = 'not_found' AND i.start_km + m.at_m / 1000 <= p.end_km;

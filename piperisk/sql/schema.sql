@@ -47,6 +47,7 @@ CREATE TABLE segments (
     geometry BLOB,               -- WKB, longitude and latitude
     defaulted VARCHAR NOT NULL,  -- fields taken from the study's [defaults], joined by commas
     assumed VARCHAR NOT NULL,    -- fields taken from the shipped parameters
+    cell INTEGER NOT NULL,       -- its district and material, by which the leak record is pooled
     stretch INTEGER,             -- for a segment with no chainage, the group of about 1 km that it is in
     mafp_per_km_yr DOUBLE NOT NULL CHECK (mafp_per_km_yr > 0),
     CHECK ((start_km IS NULL) = (stretch IS NOT NULL))
@@ -141,3 +142,26 @@ FROM (
 WHERE field <> ''
 GROUP BY ALL
 ORDER BY ALL;
+
+-- Two listings of one line, the older against the newer.
+CREATE TABLE alignments (
+    old_inspection INTEGER NOT NULL REFERENCES inspections,
+    new_inspection INTEGER NOT NULL REFERENCES inspections,
+    old_welds INTEGER NOT NULL,
+    new_welds INTEGER NOT NULL,
+    aligned_welds INTEGER NOT NULL,
+    clock_offset_deg DOUBLE NOT NULL,
+    weld_m DOUBLE[] NOT NULL,  -- some of the aligned welds, on the newer odometer
+    drift_m DOUBLE[] NOT NULL  -- the newer odometer less the older, at those
+);
+
+CREATE TABLE matches (
+    old_inspection INTEGER NOT NULL,
+    new_inspection INTEGER NOT NULL,
+    old INTEGER,
+    new INTEGER,
+    status VARCHAR NOT NULL CHECK (status IN ('matched', 'new', 'not_found', 'merged', 'retired')),
+    confidence DOUBLE NOT NULL,
+    merged_into INTEGER,
+    at_m DOUBLE NOT NULL  -- on the newer odometer
+);

@@ -5,8 +5,8 @@ CREATE TABLE updated_hazards AS
 SELECT threat, piece, year, point, at_km, basis,
        small_leak * theta AS small_leak, large_leak * theta AS large_leak, rupture * theta AS rupture
 FROM (
-    SELECT h.*, CASE WHEN h.basis = 'generic' THEN coalesce(m.multiplier, 1) ELSE 1 END AS theta
-    FROM hazards h JOIN pieces p USING (piece) LEFT JOIN multipliers m USING (threat, segment)
+    SELECT h.*, CASE WHEN h.basis = 'generic' THEN m.multiplier ELSE 1 END AS theta
+    FROM hazards h JOIN pieces USING (piece) JOIN segments USING (segment) JOIN cell_multipliers m USING (threat, cell)
 )
 ORDER BY ALL;
 

@@ -4,8 +4,8 @@ CREATE VIEW result_columns AS
 SELECT level, unit, length_km, corrosion_per_yr, excavation_per_yr, ground_per_yr, equipment_per_yr,
        small_leak_per_yr, large_leak_per_yr, rupture_per_yr, ultimate_per_km_yr, mafp_per_km_yr, mafp_ratio,
        pipe_only_ratio, verdict, cautions, first_year_over, rank, main_threat, generic_share,
-       corrosion_ratio, excavation_ratio, ground_ratio, equipment_ratio
-FROM results;
+       corrosion_ratio, excavation_ratio, ground_ratio, equipment_ratio, i.* EXCLUDE (level, unit)
+FROM results JOIN unit_intervals i USING (level, unit);
 
 CREATE VIEW km_results AS
 SELECT k.pipeline, k.start_km, r.* EXCLUDE (level, unit), k.km_id, k.district
@@ -41,6 +41,8 @@ CREATE VIEW defect_details AS
 SELECT a.feature, f."row", f.distance_m, a.kind, a.wall_mm, 100 * a.depth_mm / a.wall_mm AS depth_pct, a.length_mm,
        c.burst_b31g_mpa, c.burst_modified_b31g_mpa, c.erf, a.repaired, i.pipeline, a.chainage_km, s.segment_id,
        a.status, a.recoated, f.vendor_effective_area_mpa, o.rate_mm_yr AS growth_mm_yr, o.basis AS growth_basis,
+       o.rate_low_mm_yr AS growth_low_mm_yr, o.rate_high_mm_yr AS growth_high_mm_yr,
+       100 * o.depth_mm / a.wall_mm AS estimated_depth_pct,
        o.p_already_failed, o.small_leak AS small_leak_per_yr, o.large_leak AS large_leak_per_yr,
        o.rupture AS rupture_per_yr, o.remaining_life_yr, o.kim_remaining_life_yr,
        deepest."row" AS cluster_row, o.cluster_length_mm, o.method, o.validity
@@ -79,7 +81,31 @@ WITH by_year AS (
     FROM unit_threats t JOIN units u USING (level, unit) JOIN kms k ON t.level = 'km' AND t.unit = k.km
     WHERE t.year IS NOT NULL
 )
-SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline)
+SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline), n.* EXCLUDE (pipeline)
 FROM (SELECT pipeline, min(year) FILTER (is_over) AS remaining_life_yr FROM by_year GROUP BY ALL) l
 JOIN kim_lives k USING (pipeline)
+JOIN next_inspections n USING (pipeline)
 ORDER BY pipeline;
+
+CREATE VIEW group_results AS
+WITH over AS (
+    SELECT m.level, m.unit, sum(p.length_km * (k.mafp_ratio > 1)::INTEGER) AS over_km
+    FROM members m JOIN pieces p USING (piece) JOIN results k ON k.level = 'km' AND k.unit = p.km
+    WHERE m.level IN ('district', 'operator')
+    GROUP BY ALL
+)
+SELECT level AS kind, g.name, r.length_km, over_km, corrosion_per_yr, excavation_per_yr, ground_per_yr, equipment_per_yr,
+       ultimate_per_km_yr, ultimate_low_per_km_yr, ultimate_high_per_km_yr, main_threat, rank, rank_low, rank_high
+FROM groups g JOIN result_columns r USING (level, unit) JOIN over USING (level, unit)
+ORDER BY level, rank, g.name;
+
+CREATE VIEW match_results AS
+SELECT n.pipeline, o.date AS old_date, n.date AS new_date, a."row" AS old_row, b."row" AS new_row, m.status,
+       m.confidence, host."row" AS merged_into_row, a.depth_pct AS old_depth_pct, b.depth_pct AS new_depth_pct
+FROM matches m
+JOIN inspections o ON o.inspection = m.old_inspection
+JOIN inspections n ON n.inspection = m.new_inspection
+LEFT JOIN features a ON a.feature = m.old
+LEFT JOIN features b ON b.feature = m.new
+LEFT JOIN features host ON host.feature = m.merged_into
+ORDER BY m.old_inspection, m.new_inspection, m.at_m, m.old, m.new;

@@ -65,6 +65,12 @@ class Database:
                 cursor.register("incoming", arrow)
                 cursor.execute(f"INSERT INTO {table} BY NAME FROM incoming")
 
+    def create(self, table: str, rows: pd.DataFrame) -> None:
+        """A table with the frame's own columns."""
+        with self.cursor() as cursor:
+            cursor.register("incoming", pa.Table.from_pandas(rows, preserve_index=False))
+            cursor.execute(f"CREATE OR REPLACE TABLE {table} AS FROM incoming")
+
     def checkpoint(self) -> None:
         """Write everything to the file, so that a full disk is heard of here and not lost in closing."""
         self.execute("CHECKPOINT")

@@ -9,10 +9,13 @@ import pandas as pd
 
 from piperisk.models import stretches
 from piperisk.models.limits import segment_limits
+from piperisk.models.matching import Match
 from piperisk.models.parameters import Parameters
 from piperisk.store.database import Database
 from piperisk.study import Study
 from piperisk.text import Note
+
+_MOST_WELDS = 300  # kept to draw the drift
 
 
 class Source(Protocol):
@@ -40,33 +43,53 @@ def record_sources(db: Database, sources: Sequence[tuple[str, Source]]) -> None:
         db.insert("notes", pd.DataFrame(notes, columns=["row", "template", "arguments"]).assign(source=source))
 
 
-def load(
-    db: Database,
-    study: Study,
-    p: Parameters,
-    sources: Sequence[tuple[str, Source]],
-    covers: Sequence[Mapping[str, Any]],
-) -> None:
-    """`sources` begin with the segments; `covers` holds a row of `inspections` for each listing among them."""
+class Files(Protocol):
+    """A study's files. `sources` begin with the segments; `covers` has a row of `inspections` for each listing."""
+
+    matches: dict[tuple[int, int], Match]
+
+    def sources(self) -> Sequence[tuple[str, Source]]: ...
+
+    def covers(self) -> Sequence[Mapping[str, Any]]: ...
+
+
+def _put_match(db: Database, pair: tuple[int, int], match: Match, first: list[int]) -> None:
+    welds = match.alignment
+    shown = np.unique(np.linspace(0, len(welds.old) - 1, _MOST_WELDS).astype(int))
+    new_m = welds.new_m[welds.new[shown]]
+    counts = (len(welds.old_m), len(welds.new_m), len(welds.old))
+    drift = (new_m.tolist(), (new_m - welds.old_m[welds.old[shown]]).tolist())
+    db.execute("INSERT INTO alignments VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *pair, *counts, match.clock_offset_deg, *drift)
+    rows, old, new = match.defects, first[pair[0]], first[pair[1]]
+    rows = rows.assign(old=rows.old + old, new=rows.new + new, merged_into=rows.merged_into + new)
+    db.insert("matches", rows.assign(old_inspection=pair[0], new_inspection=pair[1]))
+
+
+def load(db: Database, study: Study, p: Parameters, files: Files) -> None:
+    sources, covers = files.sources(), files.covers()
     given = study.inputs
     record_sources(db, sources)
     db.run("schema")
     observed_from = given.observed_from if given.incidents else None
     facts = (study.name, study.as_of, study.horizon_years, observed_from, given.incident_basis, bool(given.equipment))
     db.execute("INSERT INTO review VALUES (?, ?, ?, ?, ?, ?)", *facts)
-    listings, count = enumerate(covers), 0
+    listings, count, first = enumerate(covers), 0, []
     for source, (kind, reading) in enumerate(sources):
         rows = reading.frame.assign(source=source)
         if kind == "segments":
+            db.create("cells", rows[["cell", "district", "material"]].drop_duplicates("cell").fillna({"district": ""}))
             db.insert(kind, rows.assign(stretch=stretches.gather(rows), mafp_per_km_yr=segment_limits(rows, p)))
         elif kind == "inspection":
             inspection, cover = next(listings)
+            first.append(count)
             if len(rows):
                 db.insert("inspections", pd.DataFrame([cover]).assign(inspection=inspection, source=source))
                 db.insert("features", rows.assign(inspection=inspection, feature=count + np.arange(len(rows))))
                 count += len(rows)
         else:
             db.insert(kind, rows)
+    for pair, match in files.matches.items():
+        _put_match(db, pair, match, first)
     db.run("cut")
     db.run("locate", dent_reach_deg=(p if count else p.scratch())["inspection.dent_reach_deg"])
     db.run("incident_use")

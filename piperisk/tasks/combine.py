@@ -4,6 +4,7 @@ import pandas as pd
 
 from piperisk.models.sliding import worst_window
 from piperisk.tasks.context import Review, step
+from piperisk.tasks.intervals import put_intervals
 
 
 @step
@@ -14,8 +15,10 @@ def combine(review: Review) -> None:
     db.run(
         "cautions",
         already_failed=levels["corrosion.already_failed_caution"],
+        lost_pct=(p if review.files.matches else p.scratch())["growth.lost_defect_caution_pct"],
         indicative_below_mpa=p["mafp.indicative_below_mpa"],
     )
+    put_intervals(review)
     db.run("rank")
     db.run("along_lines")
     db.run("views")

@@ -6,6 +6,7 @@ import pandas as pd
 from piperisk.models import defects as defect_models
 from piperisk.models import interaction, kim, rates
 from piperisk.models.code_check import code_check
+from piperisk.models.defect_growth import next_inspections, with_growth
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES
 from piperisk.models.validity import outside_range
@@ -24,7 +25,9 @@ def corrosion(review: Review) -> None:
     put_rates(review, "corrosion", rates.corrosion(review.files.segments.frame, p), missed)
     db.insert("code_checks", code_check(metal_loss).assign(feature=metal_loss.feature))
     if (metal_loss.status == "assessed").any():
-        defects = _clustered(defect_models.with_growth(metal_loss, p), p)
+        db.run("readings", reach_km=(p if review.study.inputs.repairs else p.scratch())["growth.ditch_reach_m"] / 1000)
+        defects = _clustered(with_growth(metal_loss, db.frame("FROM readings"), p), p)
+        db.insert("next_inspections", next_inspections(defects, p))
         _assess(review, _with_kim(review, defects))
 
 
@@ -42,7 +45,8 @@ def _with_kim(review: Review, defects: pd.DataFrame) -> pd.DataFrame:
         "SELECT pipeline, sum(p.length_km * mafp_per_km_yr) AS allowed FROM pieces p JOIN segments USING (segment) "
         "WHERE inspection IS NOT NULL GROUP BY ALL"
     )
-    own, lines = kim.remaining_lives(defects, limits.set_index("pipeline").allowed, review.p)
+    listed = defects.assign(depth_mm=defects.listed_depth_mm, elapsed_yr=defects.listed_elapsed_yr)
+    own, lines = kim.remaining_lives(listed, limits.set_index("pipeline").allowed, review.p)
     review.db.insert("kim_lives", lines)
     return defects.assign(kim_remaining_life_yr=own)
 
@@ -58,7 +62,7 @@ def _assess(review: Review, defects: pd.DataFrame) -> None:
             "remaining_life_yr": defect_models.years_until_over(found.annual, chunk.mafp_per_km_yr.to_numpy()),
             "method": found.method,
             "validity": outside_range(
-                p["burst_model"], chunk.depth_mm / chunk.wall_mm, chunk.smys_mpa, chunk.charpy_j, p
+                p["burst_model"], chunk.listed_depth_mm / chunk.wall_mm, chunk.smys_mpa, chunk.charpy_j, p
             ),
         }
         db.insert("outlooks", chunk.assign(**results))

@@ -6,5 +6,5 @@ from piperisk.tasks.context import Review, step
 
 @step
 def ingest(review: Review) -> None:
-    load(review.db, review.study, review.p, review.files.sources(), review.files.covers())
+    load(review.db, review.study, review.p, review.files)
     review.db.run("findings")

@@ -21,6 +21,8 @@ TABLES = {
     "defects.csv": "defect_results",
     "dents.csv": "dent_results",
     "lines.csv": "line_results",
+    "groups.csv": "group_results",
+    "matches.csv": "match_results",
     "not_assessed.csv": "not_assessed",
     "sliding_km.csv": "sliding_km",
 }

@@ -10,6 +10,7 @@ from piperisk import data
 from piperisk.errors import Problems
 from piperisk.models.excavation import EVENTS
 from piperisk.models.fault_tree import FaultTree
+from piperisk.models.matching import Match
 from piperisk.models.parameters import Parameters
 from piperisk.readers import (
     Layout,
@@ -25,9 +26,14 @@ from piperisk.readers import (
 from piperisk.readers.openpsa import read_fault_tree
 from piperisk.readers.study_files import logs, register
 from piperisk.readers.study_files.listings import Listing, place_listings
+from piperisk.readers.study_files.matches import match_listings
 from piperisk.study import FileLayout, Study, parse_study
 
-_LOGS = {"equipment": read_equipment, "incidents": read_incidents, "repairs": read_repairs}
+_LOGS: dict[str, Callable[..., Reading]] = {
+    "equipment": read_equipment,
+    "incidents": read_incidents,
+    "repairs": read_repairs,
+}
 
 
 @dataclass
@@ -38,6 +44,7 @@ class StudyFiles:
     tree: FaultTree
     logs: dict[str, Reading] = field(default_factory=dict)
     listings: list[Listing] = field(default_factory=list)
+    matches: dict[tuple[int, int], Match] = field(default_factory=dict)
 
     def sources(self) -> list[tuple[str, Reading]]:
         listed = [("inspection", listing.reading) for listing in self.listings]
@@ -83,7 +90,9 @@ def read_study_files(study: Study, p: Parameters, label: str, locate: Callable[[
     for kind, reader in _LOGS.items():
         if name := getattr(given, kind):
             with problems.gathering():
-                read[kind] = reader(locate(name), layout_of(getattr(study.layout, kind), f"layout.{kind}"), label=name)
+                only = {"operator": given.incident_operator, "system_part": given.incident_system_part}
+                layout = layout_of(getattr(study.layout, kind), f"layout.{kind}")
+                read[kind] = reader(locate(name), layout, label=name, **(only if kind == "incidents" else {}))
                 if segments is not None:
                     getattr(logs, f"place_{kind}")(read[kind], segments, study, p)
     listings = []
@@ -97,6 +106,7 @@ def read_study_files(study: Study, p: Parameters, label: str, locate: Callable[[
     if segments is not None:
         with problems.gathering():
             listings = place_listings(listings, segments, study, p, label)
+            matches = match_listings(listings, segments, label)
     problems.raise_any()
     assert segments is not None and tree is not None
-    return StudyFiles(segments, tree, read, listings)
+    return StudyFiles(segments, tree, read, listings, matches)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from piperisk.errors import Problems
+from piperisk.errors import Problem, Problems
 from piperisk.models.parameters import Parameters
 from piperisk.readers import Reading
 from piperisk.readers.study_files.faults import leave_out, refuse
@@ -53,8 +53,25 @@ def place_equipment(reading: Reading, segments: Reading, study: Study, p: Parame
 
 
 def place_incidents(reading: Reading, segments: Reading, study: Study, p: Parameters) -> None:
-    _find_segments(reading, segments).raise_any()
-    _sort(reading, "date", "cause", "segment", "mode")
+    problems, frame = _find_segments(reading, segments), reading.frame
+    if frame.reportable.any() and study.inputs.incident_basis != "reportable":
+        message = (
+            "this file holds reportable incidents, but the study takes its log for leaks, which are far more common."
+        )
+        problems.append(Problem(reading.file, message, 'Under [inputs], write incident_basis = "reportable".'))
+    if frame.reportable.any() and frame.operator.nunique() > 1 and not study.inputs.incident_operator:
+        message = f"this file holds the incidents of {frame.operator.nunique()} operators."
+        problems.append(Problem(reading.file, message, "Under [inputs], name yours in incident_operator."))
+    problems.raise_any()
+    known = segments.frame.district.dropna().unique()
+    district = frame.district.str.casefold().map({name.casefold(): name for name in known}).astype("str")
+    if unknown := int((frame.district.notna() & district.isna() & frame.segment.isna()).sum()):
+        template = (
+            "{count} incidents name a district that the register does not have; they count for the whole network."
+        )
+        reading.notes.append(Note(template, {"count": unknown}))
+    frame["district"] = district
+    _sort(reading, "date", "cause", "segment", "district", "material", "mode")
 
 
 def place_repairs(reading: Reading, segments: Reading, study: Study, p: Parameters) -> None:

@@ -32,6 +32,7 @@ def complete(reading: Reading, study: Study, p: Parameters, label: str) -> None:
     )
     frame = frame.sort_values(["pipeline", "start_km", "order", "segment_id"], ignore_index=True).drop(columns="order")
     strengths = parse_grade(p.scratch()["segment.grade"], label)
+    frame["cell"] = frame.groupby([frame.district.fillna(""), "material"]).ngroup()
     reading.frame = defaults.fill(frame, study.as_of.year, strengths, p).assign(segment=np.arange(len(frame)))
     if future := int((frame.installed > study.as_of.year).sum()):
         template = "{count} segments were installed after the review date; they are reviewed as new pipe."

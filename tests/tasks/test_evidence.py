@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from piperisk.errors import InputError
+from tests.running import MAIN, TRUNK, feature, listing, views, write_study
+from tests.shared import DATA, needs_data
+
+TOWN = [{**MAIN, "segment_id": name, "district": name, "length_km": 50} for name in "ABCD"]
+YEARS = 3653 / 365.25
+
+
+def leaks(**counts):
+    return [
+        {"date": "2020-06-01", "cause": "corrosion", "segment_id": name} for name, n in counts.items() for _ in range(n)
+    ]
+
+
+def test_a_bad_district_moves_its_own_rate_a_lot_and_the_others_a_little(tmp_path):
+    usual, bad = (
+        views(
+            write_study(tmp_path / str(n), TOWN, incidents=leaks(A=n, B=3, C=3, D=3)),
+            "segment_results",
+            "group_results",
+        )
+        for n in (3, 30)
+    )
+    change = bad[0].corrosion_per_yr / usual[0].corrosion_per_yr
+    assert change[0] > 6
+    assert change[1:].between(1, 1.4).all()
+    assert bad[1].iloc[0][["name", "rank"]].tolist() == ["A", 1]
+    assert (bad[0].corrosion_low_per_yr < bad[0].corrosion_per_yr).all()
+    assert (bad[0].corrosion_per_yr < bad[0].corrosion_high_per_yr).all()
+
+
+def test_a_log_with_no_places_has_the_gamma_posterior_and_its_interval(tmp_path):
+    log = [{"date": "2020-06-01", "cause": "corrosion"}] * 7
+    found = views(write_study(tmp_path, TOWN, incidents=log), "segment_results").iloc[0]
+    theta = stats.gamma(1 + 7, scale=1 / (1 + 200 * 6.7e-3 * YEARS))
+    columns = ["corrosion_per_yr", "corrosion_low_per_yr", "corrosion_high_per_yr"]
+    np.testing.assert_allclose(
+        found[columns].astype(float) / (50 * 6.7e-3), [theta.mean(), *theta.interval(0.9)], rtol=1e-3
+    )
+    assert (found["rank"], found.rank_low, found.rank_high) == (1, 1, 1)
+
+
+def test_ranks_are_unsure_between_threats_and_sure_within_one(tmp_path):
+    rows = [{**MAIN, "segment_id": str(i), "cover_m": cover} for i, cover in enumerate([0.8, 1.2, 1.2])]
+    found = views(write_study(tmp_path, rows, equipment=[{"segment_id": "2", "kind": "ball_valve"}]), "segment_results")
+    assert found[["rank_low", "rank_high"]].to_numpy().tolist() == [[1, 2], [3, 3], [1, 2]]
+
+
+def test_old_years_can_be_discounted(tmp_path):
+    log = [{"date": "2023-01-01", "cause": "corrosion"}] * 8
+    found = views(write_study(tmp_path, TOWN, "[model]\nupdating.discount = 0.5", incidents=log), "updates").iloc[0]
+    assert found.multiplier == pytest.approx((1 + 8 / 8) / (1 + 200 * 6.7e-3 * (1 - 0.5**10) / np.log(2)), rel=1e-3)
+
+
+def test_a_field_measurement_counts_as_a_more_precise_reading(tmp_path):
+    dig = {
+        "pipeline": "T",
+        "start_km": 0.5,
+        "end_km": 0.501,
+        "date": "2025-01-02",
+        "kind": "examined",
+        "depth_mm": 2.85,
+    }
+    rows = listing(feature(500, 50, 100), feature(900, 50, 100))
+    found = views(write_study(tmp_path, [TRUNK], inspections=[("2025-01-01", rows)], repairs=[dig]), "defect_results")
+    assert found.growth_basis.tolist() == ["dig", "age"]
+    assert found.estimated_depth_pct.tolist() == pytest.approx(
+        [(30 / 2**2 + 50 / 10**2) / (1 / 2**2 + 1 / 10**2), 50], abs=0.05
+    )
+
+
+def test_a_defect_that_has_grown_gets_a_higher_rate_and_a_lost_one_a_caution(tmp_path):
+    welds = [feature(at, event="Girth weld") for at in range(12, 3000, 12)]
+    old = listing(*welds, feature(100, 20, 50), feature(200, 45, 50), feature(1500, 60, 50))
+    new = listing(*welds, feature(100, 45, 50), feature(200, 45, 50))
+    study = write_study(tmp_path, [TRUNK], inspections=[("2018-01-01", old), ("2025-01-01", new)])
+    found, kms = views(study, "defect_results", "km_results")
+    assert found.growth_mm_yr[0] > found.growth_mm_yr[1] > 0
+    assert kms.cautions.str.contains("not found again").tolist() == [False, True, False]
+
+
+@needs_data
+def test_reportable_incidents_are_never_taken_for_leaks(tmp_path):
+    log = f'incidents = "{DATA / "phmsa/incident_gas_distribution_jan2010_present.txt"}"\nincident_operator = 31348\n'
+    with pytest.raises(InputError, match='incident_basis = "reportable"'):
+        views(write_study(tmp_path, TOWN, inputs=log), "updates")
+    found = views(write_study(tmp_path, TOWN, inputs=f'{log}incident_basis = "reportable"'), "updates")
+    assert found.set_index("threat").expected["excavation"] == pytest.approx(200 * 7.496e-3 * YEARS / 623, rel=1e-3)
