@@ -1,5 +1,6 @@
 """The pipe register."""
 
+import os
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,7 @@ from piperisk.readers.vocabulary import schema
 from piperisk.text import Note
 
 _STEEL = ("steel", "bare_steel")
+_LAYERS = {b"SQLite": "geopackage", b"\0\0\x27\x0a\0\0": "shapefile"}
 _STRENGTH = ("grade", "smys_mpa", "smts_mpa")
 # No gas main of plastic or iron runs near this: such a number is in bar or kPa.
 _MOST_MPA_UNLESS_STEEL = 2.5
@@ -30,7 +32,7 @@ def read_segments(
     label: str | None = None,
     defaults: Mapping[str, object] = MappingProxyType({}),
 ) -> Reading:
-    """A table or GeoJSON of pipe segments. `defaults`, from read_defaults, fills what the file leaves out."""
+    """A table or map layer of pipe segments. `defaults`, from read_defaults, fills what the file leaves out."""
     origin = Origin(label or path.name, layout, "segments")
     table, geometry, drawn_km = _open(path, origin, defaults)
     frame = pd.DataFrame({name: table[name] for name, field in table.schema.fields.items() if not field.second_to})
@@ -49,13 +51,26 @@ def read_segments(
     return table.reading({**{str(name): frame[name] for name in frame}, **flags})
 
 
+def _signature(path: Path) -> bytes:
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return b""
+    with path.open("rb") as stream:
+        return stream.read(6)
+
+
 def _open(path: Path, origin: Origin, defaults: Mapping[str, object]) -> tuple[Table, Any, Floats]:
-    content, segments = content_of(path, origin), schema("segments")
-    # The geometry module is imported late: pyproj and shapely are slow to load, and most registers have no map.
-    if content[:1000].lstrip().startswith(b"{"):
+    layer, segments = _LAYERS.get(_signature(path)), schema("segments")
+    content = b"" if layer else content_of(path, origin)
+    # The map modules are imported late: GDAL, pyproj and shapely are slow to load, and most registers have no map.
+    if layer or content[:1000].lstrip().startswith(b"{"):
         from piperisk.readers import geometry
 
-        grid, lines, crs = geometry.open_geojson(content, origin)
+        if layer:
+            from piperisk.readers.layers import open_layer
+
+            grid, lines, crs = open_layer(path, layer == "shapefile", origin)
+        else:
+            grid, lines, crs = geometry.open_geojson(content, origin)
         table = Table(grid, segments, origin, [*defaults, "geometry"])
         return table, *geometry.measure(lines, crs, table.rows, origin)
     table = Table(grid_of(content, segments, origin), segments, origin, defaults)
