@@ -95,7 +95,7 @@ class Study(_Table):
 
 def parse_toml(text: str, label: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))  # as in lines pasted from a web page
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         cure = 'Write each line as key = value, with text in straight quotes ("…") and / in paths.'

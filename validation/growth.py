@@ -116,8 +116,8 @@ def section() -> str:
 On a real 24 in line:
 
 {table(["Listings", "Welds aligned", "Matched", "Merged", "New", "Not found again", "Retired"], real)}
-On 20 re-inspections simulated from its 2015 listing, with 0.3 % odometer error, 1 % of welds and 15 % of defects missed,
-20 % new, a clock offset, sizing noise and a bias for each tool. Two listings cannot tell a tool's bias from the
+On 20 re-inspections simulated from its 2015 listing, with 0.3 % odometer error, 1 % of welds and 15 % of defects
+missed, 20 % new, a clock offset, sizing noise and a bias for each tool. Two listings cannot tell a bias from the
 line's mean rate, so the intervals hold on average over lines, and less well where the tools differ much.
 
 {table(["Measure", "Mean", "Lowest", "Highest"], rows)}

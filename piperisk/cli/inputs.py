@@ -22,13 +22,13 @@ class Kind(StrEnum):
 
 def check(study: Annotated[Path, typer.Argument(metavar="STUDY")]) -> None:
     """Read everything that a study names; say what was understood, assumed and left out."""
-    from piperisk.readers.study_files import read_study, read_study_files
+    from piperisk.readers.study_files import beside, read_study, read_study_files
     from piperisk.report.summary import account_lines
     from piperisk.store.database import Database
     from piperisk.store.load import load
 
     spec, p = read_study(study, str(study))
-    files = read_study_files(spec, p, study.name, lambda written: study.parent / written)
+    files = read_study_files(spec, p, study.name, lambda written: beside(study, written))
     say(f"{spec.name}, as of {spec.as_of}")
     for kind, reading in files.sources():
         sheet = f', sheet "{reading.sheet}"' if reading.sheet else ""

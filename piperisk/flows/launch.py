@@ -12,7 +12,7 @@ import duckdb
 
 from piperisk.errors import InputError, RunError
 from piperisk.flows.server import Api
-from piperisk.readers.study_files import read_study, read_study_files
+from piperisk.readers.study_files import beside, read_study, read_study_files
 from piperisk.store import manifest
 from piperisk.store.database import Database
 from piperisk.store.run_folder import draft_in, require_free
@@ -46,7 +46,7 @@ def run_review(
         progress("Reading the inputs")
         label = study_path.name
         study, p = read_study(draft.keep(label, study_path), str(study_path), as_of)
-        files = read_study_files(study, p, label, lambda written: draft.keep(written, study_path.parent / written))
+        files = read_study_files(study, p, label, lambda written: draft.keep(written, beside(study_path, written)))
         progress("Starting Prefect")
         with plain_failures(api):
             from piperisk.flows.review import review_flow

@@ -1,5 +1,6 @@
 """Reading a study's files, with all their faults reported at once."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
@@ -65,6 +66,12 @@ class StudyFiles:
 
 def read_study(path: Path, label: str, as_of: date | None = None) -> tuple[Study, Parameters]:
     return parse_study(read_text(path, label), label, as_of)
+
+
+def beside(study_path: Path, written: str) -> Path:
+    """The file for a path in a study, which may have been written on Windows."""
+    path = study_path.parent / written
+    return path if "\\" not in written or os.path.lexists(path) else study_path.parent / written.replace("\\", "/")
 
 
 def layout_of(given: FileLayout, table: str, sheet: str | None = None) -> Layout:
