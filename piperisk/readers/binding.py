@@ -1,7 +1,7 @@
 """Which column holds which field."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from piperisk.errors import suggest
 from piperisk.readers.cells import Cells
@@ -102,6 +102,23 @@ def _unit(match: Match, header: str, grid: Grid, origin: Origin) -> Unit | None:
     return match.unit if field.unit else None
 
 
+def _unpack(bound: dict[str, list[Column]], schema: Schema, origin: Origin) -> None:
+    """Gives a number written inside another field's cells, as in "PE100 SDR11", a column of its own."""
+    for columns in list(bound.values()):
+        for place, column in enumerate(columns):
+            for name, pattern in column.field.carries.items():
+                texts, codes = column.cells.distinct
+                found = [re.search(pattern, text, re.IGNORECASE) for text in texts]
+                if not any(found):
+                    continue
+                rest = [t.replace(f[0], "").strip(" ,;/-()") if f else t for t, f in zip(texts, found, strict=True)]
+                columns[place] = replace(column, cells=Cells(Cells.of(rest).text.take(codes)))
+                if name in schema.fields and origin.layout.columns.get(name) != "":
+                    numbers = Cells.of([f and float(f[1].replace(",", ".")) for f in found]).text.take(codes)
+                    cells = Cells(numbers, column.cells.filled)
+                    bound.setdefault(name, []).append(replace(column, field=schema.fields[name], cells=cells))
+
+
 def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[Column]]:
     """Each field's columns. A field whose column was refused has an empty list."""
     _check_layout(schema, origin)
@@ -131,4 +148,5 @@ def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[Column]]:
         if field.additive and index in grid.merged:
             cure = "Unmerge them and give each row its own share."
             origin.add("The column has cells merged over several rows.", cure, grid.header_row, header)
+    _unpack(bound, schema, origin)
     return bound

@@ -15,6 +15,8 @@ from piperisk.readers.types import Indices, Mask
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 TOP_ROWS = 100
+# Stands for a formula whose result the workbook does not hold.
+UNCOMPUTED = "#FORMULA!"
 
 _SPACE = " \t\n\r\u00a0\u202f\u2009\u3000\u200b\ufeff"
 

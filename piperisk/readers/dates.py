@@ -16,6 +16,7 @@ _ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _TIME = re.compile(
     r"(?:[t ,]\s*)(?:오[전후]\s*)?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[-+]\d\d:?\d\d)?$"
+    r"|\s+(?:오[전후]\s*)?\d{1,2}시(?:\s*\d{1,2}분)?(?:\s*\d{1,2}초)?\s*경?$"
 )
 _WEEKDAY = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*|\s*\(?([월화수목금토일]요일|(?<=\()[월화수목금토일])\)?$"

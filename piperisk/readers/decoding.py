@@ -6,6 +6,7 @@ from pathlib import Path
 
 from piperisk.readers.origin import Origin
 from piperisk.readers.types import PLAIN
+from piperisk.readers.vocabulary import load
 from piperisk.text import Note
 
 MAX_BYTES = 2 * 1024**3
@@ -47,6 +48,11 @@ def _is_korean(raw: bytes) -> bool:
     return common >= 0.9 * len(letters) and re.search("[가-힣]{2}|(?<![A-Za-z])[가-힣](?![A-Za-z])", text) is not None
 
 
+def _is_gibberish(korean: str) -> bool:
+    syllables, frequent = re.findall("[가-힣]", korean[:100_000]), set(load("words")["syllables"])
+    return sum(syllable in frequent for syllable in syllables) < 0.7 * len(syllables)
+
+
 def _encoding(raw: bytes, origin: Origin) -> str | None:
     """None for bytes that are in none of the encodings that can be told apart."""
     head = raw[:2000]
@@ -59,6 +65,8 @@ def _encoding(raw: bytes, origin: Origin) -> str | None:
     else:
         return "utf-8"
     encoding = "cp949" if _is_korean(raw) else "cp1252"
+    if encoding == "cp949" and _is_gibberish(raw.decode(encoding)):
+        return None
     # Western text has no long runs of accents, nor the pairs that UTF-8 or Shift JIS make.
     if encoding == "cp1252" and re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|(\x83[\x40-\x96]){2}", raw):
         return None

@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from piperisk.readers.table import Table
+from piperisk.readers.table import Table, is_absent
 from piperisk.readers.types import Floats, Mask
 from piperisk.text import Note
-
-
-def is_absent(values: Floats) -> bool:
-    """Whether these are what Table.floats gives for a field with no column."""
-    return values.strides == (0,) and bool(np.isnan(values[:1]).all())
 
 
 def first_known(first: Floats, second: Floats) -> Floats:
@@ -110,7 +105,7 @@ def _tolerances(table: Table, pct: Floats, wall: Floats) -> Floats:
 def read_depths(
     table: Table, loss: Mask, dent: Mask, corroded: Mask, wall: Floats, diameter: Floats
 ) -> dict[str, Floats]:
-    """`loss` and `dent` are the rows of those kinds; `corroded` rows speak of metal loss."""
+    """`loss` rows size metal loss, even if in a dent; `dent` rows size a dent; `corroded` rows speak of metal loss."""
     taken, dent_pct, dent_mm = _dents(table, dent, corroded, diameter)
     sized = loss | dent
 

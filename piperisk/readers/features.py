@@ -15,6 +15,7 @@ from piperisk.readers.types import Indices, Mask
 from piperisk.readers.vocabulary import load, squash
 
 ANOMALIES = ("corrosion", "manufacturing", "gouge", "dent", "crack", "seam_anomaly", "weld_anomaly", "other_anomaly")
+_LOSSES = ANOMALIES[:3]
 KINDS = (*ANOMALIES, "weld", "valve", "flange", "branch", "other")
 # The last four are settled by the listing's reader, which also sees a row's numbers.
 CODES = {kind: code for code, kind in enumerate((*KINDS, "mill", "anomaly", "wall_change", "unknown"))}
@@ -23,6 +24,7 @@ CODES = {kind: code for code, kind in enumerate((*KINDS, "mill", "anomaly", "wal
 class Meaning(NamedTuple):
     kind: int
     metal_loss: bool
+    loss_in_dent: bool
     cluster: bool
     internal: bool
     external: bool
@@ -78,6 +80,13 @@ def says_done(flag: str, text: str) -> bool:
     return _says(flag, text) and not _says("doubt", text)
 
 
+def _is_loss_in_dent(text: str) -> bool:
+    """True of "metal loss in dent", whose sizes are those of the loss, and not of "dent with metal loss"."""
+    text = _plain(text)
+    link = _rules()[2]["in_dent"].search(text)
+    return link is not None and kind_of(text[: link.start()]) in _LOSSES
+
+
 @lru_cache(maxsize=100_000)
 def _meaning(name: str, comment: str, shape: str, stated: str | None) -> Meaning:
     kind = stated or kind_of(name)
@@ -91,6 +100,11 @@ def _meaning(name: str, comment: str, shape: str, stated: str | None) -> Meaning
             kind = "corrosion"
         elif said == "anomaly":
             kind = said
+    if kind in _LOSSES:
+        in_dent = kind_of(comment) == "dent"
+    else:
+        in_dent = kind == "dent" and _is_loss_in_dent(f"{name} {comment}")
+    kind = "dent" if in_dent else kind
     own, remark = _plain(name), _plain(comment)
     both = f"{own} {remark}".strip()
     edge = own if _says("start", own) or _says("end", own) else both
@@ -103,6 +117,7 @@ def _meaning(name: str, comment: str, shape: str, stated: str | None) -> Meaning
     return Meaning(
         CODES[kind],
         _says("metal_loss", _rules()[0].sub(" ", both)),
+        in_dent,
         _says("cluster", both),
         _says("internal", both) and not external,
         external and ("non internal" in both or not _says("internal", both)),

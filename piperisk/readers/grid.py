@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from piperisk.readers.cells import MAX_COLUMNS, Cells, Sheet
+from piperisk.readers.cells import MAX_COLUMNS, UNCOMPUTED, Cells, Sheet
 from piperisk.readers.decoding import as_utf8, read_bytes
 from piperisk.readers.delimited import open_delimited
 from piperisk.readers.headers import GUESSED, LOOSE, interpret
@@ -139,7 +139,7 @@ def _not_data(grid: Grid, top: list[list[str]]) -> dict[int, Note]:
     )
     for index in {*worded.filter(marked).to_pylist(), *range(max(len(counts) - 3, 0), len(counts))}:
         cells = [cell for column in grid.columns if (cell := column[index])]
-        texts = [cell for cell in cells if not _NUMBER.fullmatch(cell) and squash(cell)]
+        texts = [cell for cell in cells if not _NUMBER.fullmatch(cell) and squash(cell) and cell != UNCOMPUTED]
         if any(cells == [cell for cell in row if cell] for row in top):
             found[index] = Note("It repeats the header.")
         elif len(texts) == 1 and re.search(totals, texts[0], re.IGNORECASE):
@@ -188,7 +188,7 @@ def content_of(path: Path, origin: Origin) -> bytes:
     if is_workbook(raw):
         return raw
     if raw.startswith((b"SQLite format 3", b"\x00\x00\x27\x0a")):
-        raise origin.error("GeoPackage and Shapefile cannot be read.", "Export the layer as GeoJSON.")
+        raise origin.error("Only the pipe register may be a GeoPackage or Shapefile.", "Export this table as CSV.")
     text = as_utf8(raw, origin)
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
         raise origin.error("The file is a web page or XML.", "Open it in a spreadsheet and save it as xlsx or CSV.")

@@ -10,12 +10,12 @@ import pandas as pd
 from piperisk.errors import suggest
 from piperisk.readers.binding import Column
 from piperisk.readers.cells import text_column
-from piperisk.readers.depths import first_known, has_depth, is_absent, read_depths
+from piperisk.readers.depths import first_known, has_depth, read_depths
 from piperisk.readers.features import ANOMALIES, CODES, KINDS, Meanings, interpret_rows, kind_of, says_done
 from piperisk.readers.origin import quote
 from piperisk.readers.parsing import parse
 from piperisk.readers.quantities import find_grade
-from piperisk.readers.table import Table, open_table
+from piperisk.readers.table import Table, is_absent, open_table
 from piperisk.readers.tally import Tally
 from piperisk.readers.types import PLAIN, Floats, Indices, Layout, Mask, Reading
 from piperisk.readers.vocabulary import choices, load, missing_words, squash
@@ -56,9 +56,10 @@ def read_listing(
     tally = Tally(along)
     found: dict[str, Any] = {"distance_m": distance, "odometer_m": table.floats("odometer_m")}
     found |= _joints(table, tally, kind, said == CODES["wall_change"])
-    loss = kind <= CODES["gouge"]
+    loss = (kind <= CODES["gouge"]) | meanings.flag("loss_in_dent")
+    dent = (kind == CODES["dent"]) & ~loss
     diameter = first_known(found["diameter_mm"], np.broadcast_to(diameter_mm or np.nan, len(table)))
-    found |= read_depths(table, loss, kind == CODES["dent"], meanings.flag("metal_loss"), found["wall_mm"], diameter)
+    found |= read_depths(table, loss, dent, meanings.flag("metal_loss"), found["wall_mm"], diameter)
     found |= _sizes(table, loss, found["wall_mm"], diameter)
     found |= _repairs(table, tally, meanings, anomaly, distance, found["length_mm"] / 1000)
     names, comments = table["description"], table["comment"]

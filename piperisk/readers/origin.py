@@ -1,8 +1,9 @@
 """The file being read, and the faults and notes gathered on the way."""
 
 import json
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from piperisk.readers.types import Indices, Layout, Mask
 from piperisk.text import Note
 
 SHOWN = 8
+_PASTE = re.compile(r"in study\.toml[^:\n]*:\n(\[.+\])((?:\n.+ = \".*\"$)+)", re.MULTILINE)
 
 
 def quote(text: str) -> str:
@@ -29,7 +31,20 @@ class Origin:
     notes: list[Note] = field(default_factory=list)
 
     def add(self, message: str, cure: str, row: int | None = None, column: str | None = None) -> None:
-        self.problems.append(Problem(self.file, message, cure, self.sheet, row, column))
+        self.problems.append(Problem(self.file, message, _PASTE.sub(self._join, cure), self.sheet, row, column))
+
+    def _join(self, block: re.Match[str]) -> str:
+        """TOML allows a heading only once, so lines for one that is already printed are added there."""
+        for place, problem in enumerate(self.problems):
+            for earlier in _PASTE.finditer(problem.cure):
+                if earlier[1] == block[1]:
+                    new = [
+                        line for line in block[2].split("\n")[1:] if f"\n{line.split(' = ')[0]} = " not in earlier[2]
+                    ]
+                    cure = problem.cure.replace(earlier[0], "\n".join([earlier[0], *new]))
+                    self.problems[place] = replace(problem, cure=cure)
+                    return f"in study.toml, with the lines printed under {block[1]}."
+        return block[0]
 
     def error(self, message: str, cure: str, row: int | None = None) -> InputError:
         """A fault after which nothing more can be read."""
@@ -55,4 +70,6 @@ class Origin:
             + json.dumps(value, ensure_ascii=False)
             for key, value in entries.items()
         ]
-        return "\n".join(["in study.toml:", f"[{table}]", *lines])
+        # TOML gives such a heading to the nearest [[inspections]] above it.
+        where = ", right after this file's [[inspections]] block" if table.startswith("inspections.") else ""
+        return "\n".join([f"in study.toml{where}:", f"[{table}]", *lines])

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from piperisk.readers.binding import Column
-from piperisk.readers.cells import Cells, text_column
+from piperisk.readers.cells import UNCOMPUTED, Cells, text_column
 from piperisk.readers.dates import read_dates
 from piperisk.readers.numbers import read_numbers
 from piperisk.readers.origin import SHOWN, Origin, quote
@@ -108,6 +108,10 @@ def _clock_unit(column: Column) -> Column:
 
 
 def parse(column: Column, mark: str | None, rows: Indices, origin: Origin) -> Parsed:
+    if origin.sheet is not None and (lost := pc.index(column.cells.text, UNCOMPUTED).as_py()) >= 0:
+        cure = "Open the workbook in a spreadsheet and save it again."
+        origin.add("The cell is a formula whose result was not saved.", cure, int(rows[lost]), column.header)
+        return Parsed(blank(column.field, len(rows)), np.ones(len(rows), bool))
     column = _translated(column, origin)
     field = column.field
     if field.values:

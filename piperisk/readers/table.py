@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,11 @@ from piperisk.readers.parsing import Parsed, blank, parse
 from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading
 from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.text import Note
+
+
+def is_absent(values: Floats) -> bool:
+    """Whether these are what Table.floats gives for a field with no column."""
+    return values.strides == (0,) and bool(np.isnan(values[:1]).all())
 
 
 class Table:
@@ -42,7 +48,23 @@ class Table:
         return len(self.rows)
 
     def __getitem__(self, name: str) -> pd.Series:
-        return self.parsed[name].values if name in self.parsed else blank(self.schema.fields[name], len(self))
+        if name in self.parsed:
+            return self.parsed[name].values
+        field = self.schema.fields[name]
+        return self._unknown.copy(deep=False) if field.type == "number" else blank(field, len(self))
+
+    @cached_property
+    def _unknown(self) -> pd.Series:
+        """Shared by all numbers that have no column. Pandas copies it when one of them is written to."""
+        return pd.Series(np.full(len(self), np.nan), copy=False)
+
+    def _writable(self, column: Any) -> Any:
+        """A caller may write to the frame, so no column stays a read-only view."""
+        if not isinstance(column, np.ndarray):
+            return column
+        if column.dtype == float and is_absent(column):
+            return self._unknown.copy(deep=False)
+        return np.require(column, requirements="W")
 
     def floats(self, name: str) -> Floats:
         """Read-only. A field with no column costs no memory."""
@@ -96,8 +118,7 @@ class Table:
         origin = self.origin
         origin.problems.raise_any()
         columns = {name: self[name] for name in self.schema.fields} if columns is None else columns
-        # A caller may write to the frame, so no column stays a read-only view.
-        own = {name: np.require(c, requirements="W") if isinstance(c, np.ndarray) else c for name, c in columns.items()}
+        own = {name: self._writable(column) for name, column in columns.items()}
         frame = pd.DataFrame({"row": self.rows, **own}, copy=False)
         headers = {name: found[0].header for name, found in self.columns.items() if found}
         return Reading(frame, origin.file, origin.sheet, headers, self.unused(), self.grid.left_out, origin.notes)

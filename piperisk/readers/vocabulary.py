@@ -81,6 +81,7 @@ class Field:
     also: list[str] = field(default_factory=list)
     values: str | None = None
     classes: dict[str, float] = field(default_factory=dict)
+    carries: dict[str, str] = field(default_factory=dict)
     range: tuple[float, float] = (-1e12, 1e12)
     agree: float | None = None
     prefix: str | None = None

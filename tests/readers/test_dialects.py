@@ -4,6 +4,8 @@ import csv
 import datetime as dt
 import io
 import random
+import re
+import tomllib
 from contextlib import suppress
 
 import openpyxl
@@ -109,6 +111,7 @@ def test_day_and_month_are_proved_stated_or_refused(saved, refusal):
         (PLAIN + 'A,1,pe,160,"0.4\nB,1,pe,160,0.4\n', "quotation mark"),
         (PLAIN + "A,1,clay,160,0.4\n", '[layout.segments.values.material]\nclay = "..."'),
         ((PLAIN + "Северный,1,pe,160,0.4\n").encode("cp1251"), "encoding"),
+        ((PLAIN + "北京管道,1,pe,160,0.4\n").encode("gbk"), "encoding"),
         (b"PK\x03\x04 cut off", "damaged"),
         ("", "empty"),
     ],
@@ -121,6 +124,15 @@ def test_a_layout_maps_columns_units_and_values(saved):
     layout = Layout(columns={"length_km": "Lg"}, units={"length_km": "ft"}, values={"material": {"K": "pe"}})
     row = read_segments(saved(PLAIN.replace("length_km", "Lg") + "A,1000,k,160,0.4\n"), layout).frame.iloc[0]
     assert (row.length_km, row.material) == (pytest.approx(0.3048), "pe")
+
+
+def test_the_lines_that_a_refusal_prints_paste_as_one_document(saved, refusal):
+    text = "length,diameter,material,pressure_bar\n5,110,Kst,4\n6,110,St 37,4\n"
+    pasted = "\n".join(re.findall(r'(?m)^(?:\[.*\]|.* = "\.\.\.")$', refusal(read_segments, text)))
+    for key, answer in {"length_km": "m", "diameter_mm": "mm", "Kst": "pe", '"St 37"': "steel"}.items():
+        pasted = pasted.replace(f'{key} = "..."', f'{key} = "{answer}"')
+    frame = read_segments(saved(text), Layout(**tomllib.loads(pasted)["layout"]["segments"])).frame
+    assert frame[["length_km", "material"]].to_numpy().tolist() == [[0.005, "pe"], [0.006, "steel"]]
 
 
 def test_many_faults_of_one_kind_are_counted(refusal):

@@ -98,6 +98,12 @@ def test_depths_that_look_like_fractions_are_refused_until_the_layout_says_so(sa
     assert read_listing(saved(text), Layout(units={"depth_pct": "fraction"})).frame["depth_pct"][0] == 25
 
 
+def test_writing_to_one_absent_column_leaves_the_others_empty(rows):
+    frame = rows("1,ML,10,20,30,\n2,ML,10,20,30,\n")
+    frame.loc[0, ["smys_mpa", "latitude"]] = 1.0
+    assert frame[["pressure_mpa", "diameter_mm", "longitude"]].isna().all(axis=None)
+
+
 def test_two_depths_must_agree(refusal):
     assert "disagrees" in refusal(read_listing, "Depth [mm]," + HEADER + "5,1,ML,10,20,30,\n")
 
