@@ -64,7 +64,9 @@ def _readings(own: pd.DataFrame, others: pd.DataFrame, p: Parameters) -> tuple[g
 def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """`others` holds the further readings of each `feature`: from earlier listings, and from digs."""
     defects = _from_age(metal_loss[metal_loss.depth_mm.notna()], p)
-    defects = defects[defects.status == "assessed"]
+    # One that has been repaired since its listing still tells of the line's growth.
+    defects = defects[~defects.listed_repaired & (defects.length_mm + defects.smys_mpa).notna()]
+    tolerance_mm = defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
     # Recoated and manufacturing features grow slowly, but are never taken to have stopped.
     arrested = defects.recoated | (defects.kind == "manufacturing")
     slow = p["corrosion.arrested_rate_share"] if arrested.any() else 1.0
@@ -93,7 +95,10 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, p: Parameters) -
         found = found.assign(basis=basis, elapsed_yr=latest)[used]
         defects.loc[found.index, list(found)] = found
     defects.loc[since, ["rate_mm_yr", "rate_low_mm_yr", "rate_high_mm_yr"]] *= slow
-    return defects
+    # A dig is never put off because the model doubts a deep reading. Only a field measurement can replace that.
+    dug_mm = defects.depth_mm + defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
+    defects["dig_depth_mm"] = dug_mm.where(defects.basis == "dig", defects.listed_depth_mm + tolerance_mm)
+    return defects[defects.status == "assessed"]
 
 
 def next_inspections(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:

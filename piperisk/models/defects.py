@@ -81,7 +81,21 @@ def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters) -> Assessme
             Measured(model, share, error), as_variables(given), clock, method, None, p["seed"], samples
         )
         found, method = history.outlook, np.where(history.fell_back, f"{method} and importance_sampling", method)
-    return Assessment(np.minimum(found.steps[:, 0].sum(axis=1), 1.0), found.annual, method)
+    already, annual = np.minimum(found.steps[:, 0].sum(axis=1), 1.0), found.annual
+    if (raised := (defects.pressure_mpa > defects.proven_mpa).to_numpy()).any():
+        # The pipe has only shown that it holds the old pressure. What bursts on the way up falls in the first year.
+        old = variables(defects[raised].assign(pressure_mpa=defects.proven_mpa), p)
+        held = outlook(old, times[:1], model, error, share, power)
+        bursts = found.steps[raised, 0, 1:] + 1e-300
+        by_failure, by_survival = (
+            already[raised] - held.steps[:, 0].sum(axis=1),
+            held.whole[:, 0] - found.whole[raised, 0],
+        )
+        jump = np.where(already[raised] < 0.5, by_failure, by_survival) / np.maximum(held.whole[:, 0], 1e-300)
+        jump = np.clip(jump, 0, 1)[:, None]
+        annual[raised, 0] *= 1 - jump
+        annual[raised, 0, 1:] += jump * bursts / bursts.sum(axis=1, keepdims=True)
+    return Assessment(already, annual, method)
 
 
 def years_until_over(annual: Array, limit_per_yr: Array) -> Array:

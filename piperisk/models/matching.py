@@ -7,9 +7,8 @@ import pandas as pd
 
 from piperisk.models import welds
 from piperisk.models.pairing import pair
-from piperisk.models.types import Array
+from piperisk.models.types import METAL_LOSS, Array
 
-METAL_LOSS = ("corrosion", "manufacturing")
 _LEAST_ALIGNED, _LEAST_LIKENESS, _LEAST_PAIRED = 0.5, 0.3, 0.3
 
 

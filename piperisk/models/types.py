@@ -12,4 +12,5 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 THREATS = ("corrosion", "excavation", "ground", "equipment")
 MODES = ("small_leak", "large_leak", "rupture")
+METAL_LOSS = ("corrosion", "manufacturing")
 DAYS_PER_YEAR = 365.25

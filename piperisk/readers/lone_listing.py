@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from piperisk.errors import Problem, Problems
+from piperisk.models.types import METAL_LOSS
 from piperisk.readers import Layout, Reading, parse_grade, parse_quantity, read_listing
 
 
@@ -20,7 +21,9 @@ def read_metal_loss(
                 )
     problems.raise_any()
     reading = read_listing(path, Layout(sheet=sheet), label=str(path), diameter_mm=given.get("diameter_mm"))
-    frame = reading.frame[reading.frame.kind.isin(["corrosion", "manufacturing"])].reset_index(drop=True)
+    rows = reading.frame
+    sized, dented = (rows[[f"{depth}_pct", f"{depth}_mm"]].notna().any(axis=1) for depth in ("depth", "dent_depth"))
+    frame = rows[rows.kind.isin(METAL_LOSS) | ((rows.kind == "dent") & sized & ~dented)].reset_index(drop=True)
     for field, option in options.items():
         if field in given:
             frame[field] = frame[field].fillna(given[field]) if field in ("wall_mm", "smys_mpa") else given[field]

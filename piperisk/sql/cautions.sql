@@ -38,7 +38,8 @@ WITH on_pieces AS (
     SELECT piece, 'defect may be past its limit already' FROM anomalies JOIN outlooks USING (feature)
     WHERE p_already_failed > getvariable('already_failed')
     UNION ALL
-    SELECT piece, 'dent or gouge with metal loss' FROM anomalies JOIN gouges USING (feature)
+    SELECT piece, 'dent or gouge with metal loss' FROM anomalies
+    WHERE kind IN ('dent', 'gouge') AND depth_mm IS NOT NULL AND status IN ('assessed', 'not_assessed')
     UNION ALL
     SELECT piece, 'outside a model''s range' FROM anomalies
     JOIN (SELECT feature, validity FROM outlooks UNION ALL SELECT feature, validity FROM gouges) USING (feature)

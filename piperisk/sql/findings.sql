@@ -51,6 +51,7 @@ CREATE TABLE outlooks (
     depth_mm DOUBLE NOT NULL,
     depth_sd_mm DOUBLE NOT NULL,
     rate_mm_yr DOUBLE NOT NULL CHECK (rate_mm_yr >= 0),
+    dig_depth_mm DOUBLE NOT NULL,  -- with its tolerance
     rate_low_mm_yr DOUBLE NOT NULL,
     rate_high_mm_yr DOUBLE NOT NULL,
     rate_cov DOUBLE NOT NULL,
@@ -84,6 +85,9 @@ CREATE TABLE gouges (
     kr DOUBLE NOT NULL,
     beta DOUBLE NOT NULL,
     p_failure DOUBLE NOT NULL,
+    small_leak DOUBLE NOT NULL,
+    large_leak DOUBLE NOT NULL,
+    rupture DOUBLE NOT NULL,
     method VARCHAR NOT NULL,
     validity VARCHAR NOT NULL
 );
@@ -128,3 +132,56 @@ CREATE TABLE sliding_km (
     end_km DOUBLE NOT NULL,
     mafp_ratio DOUBLE NOT NULL
 );
+
+-- One failure's release, chance of ignition, hazard radius and people within it, by mode.
+CREATE TABLE consequences (
+    segment INTEGER NOT NULL,
+    small_leak_kg_s DOUBLE, small_leak_ignition DOUBLE, small_leak_radius_m DOUBLE, small_leak_people DOUBLE,
+    large_leak_kg_s DOUBLE, large_leak_ignition DOUBLE, large_leak_radius_m DOUBLE, large_leak_people DOUBLE,
+    rupture_kg_s DOUBLE, rupture_ignition DOUBLE, rupture_radius_m DOUBLE, rupture_people DOUBLE
+);
+
+CREATE VIEW harm AS
+SELECT segment, small_leak_ignition * small_leak_people AS small_leak_harm,
+       large_leak_ignition * large_leak_people AS large_leak_harm, rupture_ignition * rupture_people AS rupture_harm
+FROM consequences;
+
+CREATE TABLE digs (
+    feature INTEGER NOT NULL,
+    urgency VARCHAR NOT NULL CHECK (urgency IN ('immediate', 'one_year', 'scheduled')),
+    reason VARCHAR NOT NULL,
+    due_yr DOUBLE NOT NULL CHECK (due_yr >= 0),
+    safe_pressure_mpa DOUBLE,
+    assessed_depth_pct DOUBLE,
+    assessed_burst_mpa DOUBLE
+);
+
+-- Each kilometre in the base case, in each scenario, and with the plan carried out.
+CREATE TABLE outcomes (
+    outcome INTEGER NOT NULL,
+    kind VARCHAR NOT NULL CHECK (kind IN ('base', 'scenario', 'plan')),
+    name VARCHAR NOT NULL,
+    km INTEGER NOT NULL,
+    length_km DOUBLE NOT NULL,
+    failures_per_yr DOUBLE NOT NULL,
+    ultimate_per_yr DOUBLE NOT NULL,
+    risk_per_yr DOUBLE NOT NULL,
+    mafp_ratio DOUBLE NOT NULL
+);
+
+CREATE TABLE plan (
+    item INTEGER NOT NULL,
+    measure VARCHAR NOT NULL,
+    segment_id VARCHAR NOT NULL,
+    value VARCHAR,
+    start_km DOUBLE,
+    end_km DOUBLE,
+    urgent BOOLEAN NOT NULL,
+    cost DOUBLE,
+    risk_removed_per_yr DOUBLE
+);
+CREATE TABLE budget (budget DOUBLE NOT NULL, currency VARCHAR NOT NULL, spent DOUBLE NOT NULL, unfunded INTEGER NOT NULL);
+CREATE TABLE spending (cost DOUBLE NOT NULL, risk_removed_per_yr DOUBLE NOT NULL);
+
+-- For each kilometre over its limit: the cheapest measures that bring it under, or else all that help.
+CREATE TABLE ways (km INTEGER NOT NULL, way_under BOOLEAN NOT NULL, ratio_after DOUBLE NOT NULL, cost DOUBLE, measures VARCHAR NOT NULL);

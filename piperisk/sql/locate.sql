@@ -29,7 +29,9 @@ WITH covers AS (
     LEFT JOIN pieces own USING (piece)
 ), sized AS (
     SELECT f.feature, f.inspection, p.piece, p.segment, f.kind, f.chainage_km,
-           f.kind IN ('corrosion', 'manufacturing') AS metal_loss,
+           -- Metal loss that is only said to be in a dent is listed as a dent with no dent depth. It still corrodes.
+           f.kind IN ('corrosion', 'manufacturing') OR (f.kind = 'dent' AND coalesce(f.depth_pct, f.depth_mm) IS NOT NULL
+               AND coalesce(f.dent_depth_mm, f.dent_depth_pct) IS NULL) AS metal_loss,
            coalesce(f.wall_mm, s.wall_mm) AS wall_mm,
            coalesce(f.smys_mpa, s.smys_mpa) AS smys_mpa,
            coalesce(f.smts_mpa, s.smts_mpa) AS smts_mpa,
@@ -84,7 +86,7 @@ DROP TABLE damaged_dents;
 CREATE VIEW anomaly_inputs AS
 SELECT a.*, i.pipeline, i.date, s.diameter_mm, s.pressure_mpa, s.design_factor, s.location_class, s.charpy_j,
        s.mafp_per_km_yr, f.length_tolerance_mm, f.width_mm, f.clock_deg, f.surface, i.clustered,
-       f.recoated AS listed_recoated, f.on_weld,
+       f.recoated AS listed_recoated, f.repaired AS listed_repaired, s.proven_mpa, f.on_seam, f.on_weld,
        (r.as_of - i.date) / 365.25 AS elapsed_yr,
        greatest((i.date - make_date(s.installed::INTEGER, 1, 1)) / 365.25, 1) AS pipe_age_yr
 FROM anomalies a
@@ -103,7 +105,7 @@ SELECT e.source, e."row", p.piece, e.kind, e.count * p.length_km / s.length_km, 
 FROM equipment e JOIN pieces p USING (segment) JOIN segments s USING (segment)
 WHERE e.at_km IS NULL
 UNION ALL
-SELECT i.source, f."row", c.piece, f.kind, 1, f.chainage_km
+SELECT i.source, f."row", c.piece, f.kind, (NOT f.removed)::INTEGER, f.chainage_km
 FROM features f JOIN current_features c USING (feature) JOIN inspections i USING (inspection), review r
 WHERE f.kind IN ('valve', 'flange', 'branch') AND NOT r.has_equipment_file
 ORDER BY 3, 6, 4, 5, 2;

@@ -47,6 +47,8 @@ CREATE TABLE segments (
     geometry BLOB,               -- WKB, longitude and latitude
     defaulted VARCHAR NOT NULL,  -- fields taken from the study's [defaults], joined by commas
     assumed VARCHAR NOT NULL,    -- fields taken from the shipped parameters
+    changed VARCHAR NOT NULL,    -- fields that a measure has changed
+    proven_mpa DOUBLE NOT NULL,  -- the pressure that it has been holding
     cell INTEGER NOT NULL,       -- its district and material, by which the leak record is pooled
     stretch INTEGER,             -- for a segment with no chainage, the group of about 1 km that it is in
     mafp_per_km_yr DOUBLE NOT NULL CHECK (mafp_per_km_yr > 0),
@@ -129,7 +131,8 @@ CREATE TABLE features (
     on_weld BOOLEAN NOT NULL,
     cluster BOOLEAN NOT NULL,
     repaired BOOLEAN NOT NULL,
-    recoated BOOLEAN NOT NULL
+    recoated BOOLEAN NOT NULL,
+    removed BOOLEAN NOT NULL DEFAULT false  -- a valve that a measure takes out
 );
 
 CREATE VIEW assumed_inputs AS

@@ -3,10 +3,12 @@
 
 CREATE TABLE updated_hazards AS
 SELECT threat, piece, year, point, at_km, basis,
-       small_leak * theta AS small_leak, large_leak * theta AS large_leak, rupture * theta AS rupture
+       small_leak * theta AS small_leak, large_leak * theta AS large_leak, rupture * theta AS rupture,
+       theta * (small_leak * small_leak_harm + large_leak * large_leak_harm + rupture * rupture_harm) AS risk
 FROM (
-    SELECT h.*, CASE WHEN h.basis = 'generic' THEN m.multiplier ELSE 1 END AS theta
-    FROM hazards h JOIN pieces USING (piece) JOIN segments USING (segment) JOIN cell_multipliers m USING (threat, cell)
+    SELECT h.*, harm.* EXCLUDE (segment), CASE WHEN h.basis = 'generic' THEN m.multiplier ELSE 1 END AS theta
+    FROM hazards h JOIN pieces USING (piece) JOIN segments USING (segment) JOIN harm USING (segment)
+    JOIN cell_multipliers m USING (threat, cell)
 )
 ORDER BY ALL;
 
@@ -21,13 +23,15 @@ ORDER BY ALL;
 CREATE VIEW unit_hazards AS
 SELECT m.level, m.unit, h.*,
        (h.large_leak + h.rupture) / CASE WHEN h.point THEN greatest(u.length_km, 1) ELSE u.length_km END
-           AS ultimate_per_km_yr
+           AS ultimate_per_km_yr,
+       h.risk / CASE WHEN h.point THEN greatest(u.length_km, 1) ELSE u.length_km END AS risk_per_km_yr
 FROM updated_hazards h JOIN members m USING (piece) JOIN units u USING (level, unit);
 
 -- The part that is the same in every year has a NULL year.
 CREATE TABLE unit_threats AS
 SELECT level, unit, threat, year, sum(small_leak) AS small_leak, sum(large_leak) AS large_leak,
        sum(rupture) AS rupture, sum(ultimate_per_km_yr) AS ultimate_per_km_yr,
+       sum(risk) AS risk, sum(risk_per_km_yr) AS risk_per_km_yr,
        coalesce(sum(ultimate_per_km_yr) FILTER (basis <> 'measured'), 0) AS generic_per_km_yr
 FROM unit_hazards
 GROUP BY ALL
@@ -37,7 +41,7 @@ CREATE TABLE unit_totals AS
 WITH now AS (
     SELECT level, unit, threat, sum(small_leak) AS small_leak, sum(large_leak) AS large_leak, sum(rupture) AS rupture,
            sum(small_leak + large_leak + rupture) AS total, sum(ultimate_per_km_yr) AS ultimate,
-           sum(generic_per_km_yr) AS generic
+           sum(generic_per_km_yr) AS generic, sum(risk) AS risk, sum(risk_per_km_yr) AS risk_per_km_yr
     FROM unit_threats WHERE coalesce(year, 0) = 0
     GROUP BY ALL
     ORDER BY ALL
@@ -56,6 +60,7 @@ SELECT u.level, u.unit, u.length_km, u.mafp_per_km_yr,
        coalesce(sum(ultimate) FILTER (threat = 'ground'), 0) / u.mafp_per_km_yr AS ground_ratio,
        CASE WHEN u.equipment_known
             THEN coalesce(sum(ultimate) FILTER (threat = 'equipment'), 0) / u.mafp_per_km_yr END AS equipment_ratio,
+       sum(risk) AS risk_per_yr, sum(risk_per_km_yr) AS risk_per_km_yr,
        arg_max(threat, ultimate)::VARCHAR AS main_threat,
        coalesce(sum(generic) / nullif(sum(ultimate), 0), 1) AS generic_share
 FROM units u JOIN now USING (level, unit)

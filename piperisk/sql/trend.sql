@@ -16,3 +16,16 @@ SELECT y.first + y.year AS year,
 FROM years y JOIN failures f ON coalesce(f.year, y.year) = y.year LEFT JOIN changing c ON c.year = y.year
 GROUP BY y.first, y.year, c.km
 ORDER BY y.year;
+
+-- Fires a year that would expose this many people or more.
+CREATE VIEW f_n_curve AS
+WITH fires AS (
+    SELECT unnest([c.small_leak_people, c.large_leak_people, c.rupture_people]) AS people,
+           unnest([h.small_leak * c.small_leak_ignition, h.large_leak * c.large_leak_ignition,
+                   h.rupture * c.rupture_ignition]) AS per_yr
+    FROM updated_hazards h JOIN pieces USING (piece) JOIN consequences c USING (segment)
+    WHERE coalesce(h.year, 0) = 0
+), steps AS (
+    SELECT pow(10, floor(40 * log10(people)) / 40) AS people, sum(per_yr) AS per_yr FROM fires WHERE people > 0 GROUP BY 1
+)
+SELECT people, sum(per_yr) OVER (ORDER BY people DESC) AS fires_per_yr FROM steps WHERE per_yr > 0 ORDER BY people;

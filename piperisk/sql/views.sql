@@ -4,7 +4,8 @@ CREATE VIEW result_columns AS
 SELECT level, unit, length_km, corrosion_per_yr, excavation_per_yr, ground_per_yr, equipment_per_yr,
        small_leak_per_yr, large_leak_per_yr, rupture_per_yr, ultimate_per_km_yr, mafp_per_km_yr, mafp_ratio,
        pipe_only_ratio, verdict, cautions, first_year_over, rank, main_threat, generic_share,
-       corrosion_ratio, excavation_ratio, ground_ratio, equipment_ratio, i.* EXCLUDE (level, unit)
+       corrosion_ratio, excavation_ratio, ground_ratio, equipment_ratio, risk_per_yr, risk_per_km_yr, risk_rank,
+       i.* EXCLUDE (level, unit)
 FROM results JOIN unit_intervals i USING (level, unit);
 
 CREATE VIEW km_results AS
@@ -14,11 +15,13 @@ ORDER BY k.km;
 
 CREATE VIEW segment_results AS
 SELECT s.segment_id, s.pipeline, r.* EXCLUDE (level, unit), k.km_id, s.district, s.operator,
+       c.rupture_radius_m, c.rupture_people,
        replace(trim(s.defaulted || ',' || s.assumed, ','), ',', '; ') AS assumed
 FROM segments s
 JOIN result_columns r ON r.level = 'segment' AND r.unit = s.segment
 JOIN (SELECT segment, min(km) AS km FROM pieces GROUP BY segment) USING (segment)
 JOIN kms k USING (km)
+JOIN consequences c USING (segment)
 ORDER BY s.segment;
 
 CREATE VIEW unit_rates AS
@@ -65,7 +68,7 @@ FROM curves c JOIN features f USING (feature) JOIN inspections i USING (inspecti
 
 CREATE VIEW dent_results AS
 SELECT i.pipeline, f."row", f.distance_m, a.chainage_km, a.kind, 100 * a.dent_depth_mm / s.diameter_mm AS dent_depth_pct,
-       100 * a.depth_mm / a.wall_mm AS gouge_depth_pct, a.length_mm, a.repaired, a.status, g.* EXCLUDE (feature)
+       100 * a.depth_mm / a.wall_mm AS gouge_depth_pct, a.length_mm, a.repaired, a.status, g.* EXCLUDE (feature, small_leak, large_leak, rupture)
 FROM anomalies a
 JOIN features f USING (feature)
 JOIN inspections i ON a.inspection = i.inspection
@@ -95,9 +98,11 @@ WITH over AS (
     GROUP BY ALL
 )
 SELECT level AS kind, g.name, r.length_km, over_km, corrosion_per_yr, excavation_per_yr, ground_per_yr, equipment_per_yr,
-       ultimate_per_km_yr, ultimate_low_per_km_yr, ultimate_high_per_km_yr, main_threat, rank, rank_low, rank_high
+       ultimate_per_km_yr, ultimate_low_per_km_yr, ultimate_high_per_km_yr, main_threat,
+       risk_per_km_yr, risk_low_per_km_yr, risk_high_per_km_yr,
+       risk_rank AS rank, risk_rank_low AS rank_low, risk_rank_high AS rank_high
 FROM groups g JOIN result_columns r USING (level, unit) JOIN over USING (level, unit)
-ORDER BY level, rank, g.name;
+ORDER BY level, risk_rank, g.name;
 
 CREATE VIEW match_results AS
 SELECT n.pipeline, o.date AS old_date, n.date AS new_date, a."row" AS old_row, b."row" AS new_row, m.status,

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from piperisk.models.consequence import consequences
 from piperisk.models.sliding import worst_window
 from piperisk.tasks.context import Review, step
 from piperisk.tasks.intervals import put_intervals
@@ -10,6 +11,8 @@ from piperisk.tasks.intervals import put_intervals
 @step
 def combine(review: Review) -> None:
     db, p = review.db, review.p
+    segments = review.files.segments.frame
+    db.insert("consequences", consequences(segments, p).assign(segment=segments.segment))
     db.run("sum")
     levels = p if review.files.listings else p.scratch()
     db.run(

@@ -44,6 +44,9 @@ def _of_level(totals: pd.DataFrame, parts: pd.DataFrame, means: Array, draws: Ar
     out = out.assign(ultimate_low_per_km_yr=low * limit, ultimate_high_per_km_yr=high * limit)
     out = out.assign(mafp_ratio_low=low, mafp_ratio_high=high, p_exceeds=over)
     low, high, _ = intervals.interval(*split(per_limit * (parts.threat != "equipment"), totals.pipe_only_ratio), draws)
-    ranked = ratio if totals.level[0] in ("km", "segment") else split(parts.ultimate, totals.ultimate_per_km_yr)
-    best, worst = intervals.rank_interval(*ranked, draws)
-    return out.assign(pipe_only_ratio_low=low, pipe_only_ratio_high=high, rank_low=best, rank_high=worst)
+    out = out.assign(pipe_only_ratio_low=low, pipe_only_ratio_high=high)
+    risk = split(parts.risk, totals.risk_per_km_yr)
+    out["risk_low_per_km_yr"], out["risk_high_per_km_yr"], _ = intervals.interval(*risk, draws)
+    out["rank_low"], out["rank_high"] = intervals.rank_interval(*ratio, draws)
+    out["risk_rank_low"], out["risk_rank_high"] = intervals.rank_interval(*risk, draws)
+    return out

@@ -48,9 +48,10 @@ def _gouges(review: Review, dents: pd.DataFrame) -> None:
     found = dent_gouge.assess_measured(
         dents, np.asarray(tolerance_sd(tolerance_mm, p["corrosion.tolerance_confidence"])), p
     )
-    review.db.insert("gouges", found.assign(feature=dents.feature))
+    per_yr = np.outer(found.p_failure, p.modes("excavation"))
+    review.db.insert("gouges", found.assign(feature=dents.feature, **dict(zip(MODES, per_yr.T, strict=True))))
     where = dents[["piece"]].assign(at_km=dents.chainage_km, point=True, basis="measured")
-    put_hazards(review, "excavation", where, np.outer(found.p_failure, p.modes("excavation")))
+    put_hazards(review, "excavation", where, per_yr)
 
 
 @step

@@ -1,0 +1,39 @@
+-- What each excavation would take off a kilometre next year, and the outcomes of scenarios and the plan.
+
+CREATE VIEW excavation_benefits AS
+WITH mended AS (
+    SELECT e.excavation, a.feature, a.piece, a.segment
+    FROM (SELECT * FROM anomalies JOIN inspections USING (inspection) WHERE status = 'assessed') a
+    ASOF JOIN excavations e ON a.pipeline = e.pipeline AND a.chainage_km >= e.start_km - 1e-5
+    WHERE a.chainage_km + a.length_mm / 1e6 <= e.end_km + 1e-5
+), failures AS (
+    SELECT feature, small_leak, large_leak, rupture FROM outlooks
+    UNION ALL
+    SELECT feature, small_leak, large_leak, rupture FROM gouges
+)
+SELECT m.excavation, p.km, sum(f.large_leak + f.rupture) AS ultimate,
+       sum(f.small_leak * h.small_leak_harm + f.large_leak * h.large_leak_harm + f.rupture * h.rupture_harm) AS risk
+FROM mended m JOIN failures f USING (feature) JOIN pieces p USING (piece) JOIN harm h ON h.segment = m.segment
+GROUP BY ALL
+ORDER BY ALL;
+
+CREATE VIEW outcome_results AS
+WITH base AS (FROM outcomes WHERE kind = 'base')
+SELECT o.kind, o.name, coalesce(sum(o.length_km) FILTER (o.mafp_ratio > 1), 0) AS over_km,
+       coalesce(sum(o.length_km) FILTER (o.mafp_ratio <= 1 AND b.mafp_ratio > 1), 0) AS brought_under_km,
+       max(o.mafp_ratio) AS worst_ratio, sum(o.failures_per_yr) AS failures_per_yr,
+       sum(o.ultimate_per_yr) AS ultimate_per_yr, sum(o.risk_per_yr) AS risk_per_yr,
+       sum(o.risk_per_yr) / nullif(sum(b.risk_per_yr), 0) AS risk_over_base
+FROM outcomes o JOIN base b USING (km)
+GROUP BY o.outcome, o.kind, o.name
+ORDER BY o.outcome;
+
+CREATE VIEW outcome_km_results AS
+SELECT o.kind, o.name, k.km_id, o.failures_per_yr, o.ultimate_per_yr, o.risk_per_yr, o.mafp_ratio
+FROM outcomes o JOIN kms k USING (km) WHERE o.kind <> 'base'
+ORDER BY o.outcome, o.km;
+
+CREATE VIEW way_results AS
+SELECT k.km_id, r.mafp_ratio, w.way_under, w.ratio_after, w.cost, w.measures
+FROM ways w JOIN kms k USING (km) JOIN results r ON r.level = 'km' AND r.unit = w.km
+ORDER BY r.rank, w.km;

@@ -1,0 +1,26 @@
+"""The dig list."""
+
+from piperisk.models import digs
+from piperisk.tasks.context import Review, step
+
+_METAL_LOSS = """
+SELECT a.feature, a.diameter_mm, a.wall_mm, a.smys_mpa, a.smts_mpa, a.length_mm, a.pressure_mpa, a.design_factor,
+       a.location_class, o.cluster_length_mm, o.rate_mm_yr, o.rate_cov, o.dig_depth_mm, o.age_yr, o.elapsed_yr,
+       l.over_limit_yr
+FROM outlooks o JOIN anomaly_inputs a USING (feature) JOIN limit_years l USING (feature)
+WHERE a.kind <> 'dent' ORDER BY feature
+"""
+_DENTS = (
+    "FROM anomaly_inputs WHERE kind IN ('dent', 'gouge') AND status IN ('assessed', 'not_assessed') ORDER BY feature"
+)
+
+
+@step
+def dig_list(review: Review) -> None:
+    db, p = review.db, review.p
+    db.run("limit_years")
+    if len(metal_loss := db.frame(_METAL_LOSS)):
+        db.insert("digs", digs.for_metal_loss(metal_loss, review.study.horizon_years, p))
+    if len(dents := db.frame(_DENTS)):
+        db.insert("digs", digs.for_dents(dents, p))
+    db.run("digs", gap_km=(p if len(metal_loss) + len(dents) else p.scratch())["digs.excavation_gap_m"] / 1000)
