@@ -61,6 +61,7 @@ class InputFiles(_Table):
     incident_operator: str | None = None
     incident_system_part: str | None = None
     repairs: str | None = None
+    measures: str | None = None
     fault_tree: str | None = None
 
 
@@ -76,6 +77,57 @@ class Inspection(_Table):
     layout: FileLayout = FileLayout()
 
 
+Patrol = Literal["twice_daily", "daily", "weekly", "monthly", "yearly"]
+Markers = Literal["line_marks", "signs", "none"]
+Money = Annotated[float, Field(ge=0)]
+
+
+class Where(_Table):
+    """Segments that match every key given."""
+
+    segment_id: str | list[str] | None = None
+    pipeline: str | list[str] | None = None
+    district: str | list[str] | None = None
+    operator: str | list[str] | None = None
+    material: str | list[str] | None = None
+    area: str | list[str] | None = None
+
+
+class Scenario(_Table):
+    name: str
+    where: Where = Where()
+    patrol: Patrol | None = None
+    markers: Markers | None = None
+    protection_plate: bool | None = None
+    warning_sheet: bool | None = None
+    attended: bool | None = None
+    pressure_mpa: float | None = Field(None, gt=0, le=30)
+    replace_pe: bool = False
+    remove_valves: Annotated[int, Field(ge=0)] | Literal["all"] = 0
+    repair: Literal["immediate", "one_year", "scheduled"] | None = None
+    repair_rows: list[int] = []
+
+
+class Costs(_Table):
+    """A measure with no cost is not on offer."""
+
+    repair: Money | None = None
+    repair_per_m: Money | None = None
+    remove_valve: Money | None = None
+    patrol_per_km: dict[Patrol, Money] | None = None
+    markers_per_km: dict[Markers, Money] | None = None
+    protection_plate_per_km: Money | None = None
+    warning_sheet_per_km: Money | None = None
+    attended_per_km: Money | None = None
+    replace_pe_per_km: Money | None = None
+
+
+class Plan(_Table):
+    budget: Money
+    currency: str = ""
+    costs: Costs
+
+
 class Study(_Table):
     name: str = "Pipeline review"
     as_of: Day = Field(default_factory=date.today)
@@ -84,12 +136,14 @@ class Study(_Table):
     defaults: dict[str, Any] = {}
     layout: Layouts = Layouts()
     inspections: list[Inspection] = []
+    scenarios: list[Scenario] = []
+    plan: Plan | None = None
     model: dict[str, Any] = {}
 
     def files(self) -> list[str]:
         """Every path in the study, once, as written."""
         given = self.inputs
-        named = [given.segments, given.equipment, given.incidents, given.repairs, given.fault_tree]
+        named = [given.segments, given.equipment, given.incidents, given.repairs, given.measures, given.fault_tree]
         return list(dict.fromkeys(path for path in [*named, *(i.file for i in self.inspections)] if path))
 
 
@@ -124,6 +178,13 @@ def parse_study(text: str, label: str, as_of: date | None = None) -> tuple[Study
     if study.inputs.incidents and start is not None and start >= study.as_of:
         message = f"observed_from ({start}) is not before as_of ({study.as_of})."
         problems.append(Problem(label, message, "Correct one of the dates.", row=line_of(text, "observed_from")))
+    if study.plan and study.inspections and study.plan.costs.repair is None:
+        cure = "Under [plan.costs], give the cost of one excavation as repair."
+        problems.append(
+            Problem(
+                label, "a plan pays for immediate digs first, but they have no cost.", cure, row=line_of(text, "costs")
+            )
+        )
     problems.raise_any()
     return study, parameters
 

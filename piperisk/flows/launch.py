@@ -14,11 +14,10 @@ from piperisk.errors import InputError, RunError
 from piperisk.flows.server import Api
 from piperisk.readers.study_files import beside, read_study, read_study_files
 from piperisk.store import manifest
-from piperisk.store.database import Database
+from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free
 
 RUNS = Path("runs")
-DATABASE = "review.duckdb"
 
 
 @contextmanager
@@ -37,7 +36,13 @@ def plain_failures(api: Api) -> Iterator[None]:
 
 
 def run_review(
-    api: Api, study_path: Path, out: Path | None, as_of: date | None, progress: Callable[[str], None]
+    api: Api,
+    study_path: Path,
+    out: Path | None,
+    as_of: date | None,
+    progress: Callable[[str], None],
+    lang: str = "en",
+    units: str = "si",
 ) -> Path:
     """Review a study into `out`, or into a new folder under runs/. Returns the run's folder."""
     if out is not None:
@@ -54,7 +59,9 @@ def run_review(
 
             api.wait()
             with Database(draft.path / DATABASE) as db:
-                record = review_flow(Review(study, p, files, db), draft, {"study": label, "lang": "en"}, progress)
+                record = review_flow(
+                    Review(study, p, files, db), draft, {"study": label, "lang": lang, "units": units}, progress
+                )
                 db.checkpoint()
             manifest.finish(draft.path, record)
         return draft.publish(RUNS / str(study.as_of) if out is None else out, numbered=out is None)

@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from piperisk.flows.launch import DATABASE, plain_failures
+from piperisk.flows.launch import plain_failures
 from piperisk.flows.server import Api
 from piperisk.readers.operator_files import read_operator_files
 from piperisk.store import manifest
-from piperisk.store.database import Database
+from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free
 from piperisk.tasks.operators import Ranking, ranking_parameters
 

@@ -9,10 +9,12 @@ from prefect.futures import wait
 from piperisk.store.run_folder import Draft
 from piperisk.tasks.combine import combine
 from piperisk.tasks.context import Review
+from piperisk.tasks.digs import dig_list
 from piperisk.tasks.ingest import ingest
+from piperisk.tasks.plan import plan
 from piperisk.tasks.publish import report
-from piperisk.tasks.sequence import THREATS
-from piperisk.tasks.update import update
+from piperisk.tasks.sequence import THREATS, update_on_record
+from piperisk.tasks.what_if import what_if
 
 
 @flow(name="piperisk-review", validate_parameters=False, persist_result=False)
@@ -25,8 +27,12 @@ def review_flow(review: Review, draft: Draft, facts: dict[str, Any], progress: C
     for threat in threats:
         threat.result()
     progress("Updating on the incident log")
-    update(review, wait_for=threats)
+    update_on_record(review, wait_for=threats)
     progress("Combining by kilometre")
     combine(review)
+    progress("Working out digs, scenarios and the plan")
+    dig_list(review)
+    what_if(review)
+    plan(review)
     progress("Writing the report")
     return report(review, draft, facts)

@@ -86,7 +86,7 @@ def load(db: Database, study: Study, p: Parameters, files: Files) -> None:
                 db.insert("inspections", pd.DataFrame([cover]).assign(inspection=inspection, source=source))
                 db.insert("features", rows.assign(inspection=inspection, feature=count + np.arange(len(rows))))
                 count += len(rows)
-        else:
+        elif kind != "measures":  # those have been applied to the other tables
             db.insert(kind, rows)
     for pair, match in files.matches.items():
         _put_match(db, pair, match, first)

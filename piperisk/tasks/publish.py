@@ -12,13 +12,20 @@ from piperisk.report.review import render_review
 from piperisk.store import manifest
 from piperisk.store.csv_files import write_view
 from piperisk.store.database import Database
+from piperisk.store.geojson import write_geojson
 from piperisk.store.run_folder import Draft
+from piperisk.store.workbook import write_workbook
 from piperisk.tasks.context import Review, step
 
 TABLES = {
     "km.csv": "km_results",
     "segments.csv": "segment_results",
     "defects.csv": "defect_results",
+    "digs.csv": "dig_results",
+    "plan.csv": "plan",
+    "ways_under.csv": "way_results",
+    "scenarios.csv": "outcome_results",
+    "scenario_km.csv": "outcome_km_results",
     "dents.csv": "dent_results",
     "lines.csv": "line_results",
     "groups.csv": "group_results",
@@ -35,6 +42,7 @@ def write_tables(db: Database, draft: Draft, tables: Mapping[str, str], p: Param
     for name, view in tables.items():
         with (draft.path / name).open("wb") as stream:
             write_view(db, view, stream)
+    write_workbook(db, {name.removesuffix(".csv"): view for name, view in tables.items()}, draft.path / "results.xlsx")
     parameters = {key: vars(one) for key, one in p.entries.items()}
     return manifest.begin(
         draft.path, **facts, paths=draft.copies, parameters=parameters, seeds={"sampling": p.entries["seed"].value}
@@ -48,5 +56,6 @@ def write_page(path: Path, page: str) -> None:
 @step
 def report(review: Review, draft: Draft, facts: dict[str, Any]) -> dict[str, Any]:
     record = write_tables(review.db, draft, TABLES, review.p, kind="review", as_of=str(review.study.as_of), **facts)
+    write_geojson(review.db, draft.path / "segments.geojson")
     write_page(draft.path / "report.html", render_review(review.db.frame, record))
     return record

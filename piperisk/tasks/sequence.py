@@ -8,7 +8,7 @@ from piperisk.readers.study_files import StudyFiles
 from piperisk.store.database import Database
 from piperisk.study import Study
 from piperisk.tasks.combine import combine
-from piperisk.tasks.context import Review
+from piperisk.tasks.context import Review, step
 from piperisk.tasks.corrosion import corrosion
 from piperisk.tasks.ingest import ingest
 from piperisk.tasks.threats import equipment, excavation, ground
@@ -17,10 +17,39 @@ from piperisk.tasks.update import update
 THREATS = (corrosion, excavation, ground, equipment)
 
 
+_RECORD = ("updates", "cell_multipliers", "inspected_record", "incident_use")
+
+
+def _borrow_record(review: Review, lender: Review) -> None:
+    for table in _RECORD:
+        review.db.execute(f"DELETE FROM {table}")
+        review.db.insert(table, lender.db.frame(f"FROM {table}"))
+
+
+@step
+def update_on_record(review: Review) -> None:
+    """The log tells of the pipe as it was. Measures taken since must not change what it was expected to hold."""
+    if review.files.as_built is None:
+        update(review)
+        return
+    with Database() as db:
+        past = Review(review.study, review.p, review.files.as_built, db)
+        for task in (ingest, *THREATS):
+            task.fn(past)
+        update(past)
+        _borrow_record(review, past)
+
+
 @contextmanager
-def reviewed(study: Study, p: Parameters, files: StudyFiles) -> Iterator[Review]:
+def reviewed(study: Study, p: Parameters, files: StudyFiles, lender: Review | None = None) -> Iterator[Review]:
+    """A review as far as its verdicts. With a `lender`, it takes that one's update and makes none of its own."""
     with Database() as db:
         review = Review(study, p, files, db)
-        for task in (ingest, *THREATS, update, combine):
+        for task in (ingest, *THREATS):
             task.fn(review)
+        if lender is None:
+            update_on_record.fn(review)
+        else:
+            _borrow_record(review, lender)
+        combine.fn(review)
         yield review

@@ -7,12 +7,11 @@ from piperisk.models import intervals, pooling, updating
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, THREATS, Array
 from piperisk.store.database import lists
-from piperisk.tasks.context import Review, step
+from piperisk.tasks.context import Review
 
 _EFFECTS = ("district", "material")
 
 
-@step
 def update(review: Review) -> None:
     """With no log the prior stands: every multiplier is 1, and its draws show how little that says."""
     db, logged = review.db, bool(review.study.inputs.incidents)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from piperisk.errors import Problems
 from piperisk.models.excavation import EVENTS
 from piperisk.models.fault_tree import FaultTree
 from piperisk.models.matching import Match
+from piperisk.models.measures import COLUMNS
 from piperisk.models.parameters import Parameters
 from piperisk.readers import (
     Layout,
@@ -25,9 +26,10 @@ from piperisk.readers import (
     read_text,
 )
 from piperisk.readers.openpsa import read_fault_tree
-from piperisk.readers.study_files import logs, register
+from piperisk.readers.study_files import logs, measures, register
 from piperisk.readers.study_files.listings import Listing, place_listings
 from piperisk.readers.study_files.matches import match_listings
+from piperisk.readers.table import read_table
 from piperisk.study import FileLayout, Study, parse_study
 
 _LOGS: dict[str, Callable[..., Reading]] = {
@@ -46,6 +48,7 @@ class StudyFiles:
     logs: dict[str, Reading] = field(default_factory=dict)
     listings: list[Listing] = field(default_factory=list)
     matches: dict[tuple[int, int], Match] = field(default_factory=dict)
+    as_built: "StudyFiles | None" = None  # before the study's table of measures, if it has one
 
     def sources(self) -> list[tuple[str, Reading]]:
         listed = [("inspection", listing.reading) for listing in self.listings]
@@ -116,4 +119,11 @@ def read_study_files(study: Study, p: Parameters, label: str, locate: Callable[[
             matches = match_listings(listings, segments, label)
     problems.raise_any()
     assert segments is not None and tree is not None
-    return StudyFiles(segments, tree, read, listings, matches)
+    files = StudyFiles(segments, tree, read, listings, matches)
+    if given.measures:
+        taken = read_table("measures", locate(given.measures), label=given.measures)
+        measures.check_measures(taken, files, p)
+        after = measures.with_measures(files, taken.frame.sort_values(COLUMNS), study, p)
+        files = replace(after, logs={**after.logs, "measures": taken}, as_built=files)
+    measures.check_scenarios(study, files, p, label)
+    return files

@@ -15,7 +15,7 @@ def _sort(reading: Reading, *keys: str) -> None:
     reading.frame = reading.frame.sort_values([*keys, "row"], ignore_index=True)
 
 
-def _find_segments(reading: Reading, segments: Reading) -> Problems:
+def find_segments(reading: Reading, segments: Reading) -> Problems:
     known = segments.frame.segment_id
     position = pd.Index(known).get_indexer(reading.frame.segment_id)
     reading.frame["segment"] = pd.Series(position, reading.frame.index, "Int64").where(position >= 0)
@@ -33,7 +33,7 @@ def _find_segments(reading: Reading, segments: Reading) -> Problems:
 
 
 def place_equipment(reading: Reading, segments: Reading, study: Study, p: Parameters) -> None:
-    problems = _find_segments(reading, segments)
+    problems = find_segments(reading, segments)
     frame = reading.frame
     own = segments.frame.reindex(frame.segment.fillna(-1)).set_index(frame.index)
     frame["from_km"], frame["to_km"] = own.start_km.fillna(0), own.end_km.fillna(own.length_km)
@@ -53,7 +53,7 @@ def place_equipment(reading: Reading, segments: Reading, study: Study, p: Parame
 
 
 def place_incidents(reading: Reading, segments: Reading, study: Study, p: Parameters) -> None:
-    problems, frame = _find_segments(reading, segments), reading.frame
+    problems, frame = find_segments(reading, segments), reading.frame
     if frame.reportable.any() and study.inputs.incident_basis != "reportable":
         message = (
             "this file holds reportable incidents, but the study takes its log for leaks, which are far more common."

@@ -33,7 +33,9 @@ def complete(reading: Reading, study: Study, p: Parameters, label: str) -> None:
     frame = frame.sort_values(["pipeline", "start_km", "order", "segment_id"], ignore_index=True).drop(columns="order")
     strengths = parse_grade(p.scratch()["segment.grade"], label)
     frame["cell"] = frame.groupby([frame.district.fillna(""), "material"]).ngroup()
-    reading.frame = defaults.fill(frame, study.as_of.year, strengths, p).assign(segment=np.arange(len(frame)))
+    reading.frame = defaults.fill(frame, study.as_of.year, strengths, p).assign(
+        segment=np.arange(len(frame)), changed="", proven_mpa=frame.pressure_mpa
+    )
     if future := int((frame.installed > study.as_of.year).sum()):
         template = "{count} segments were installed after the review date; they are reviewed as new pipe."
         reading.notes.append(Note(template, {"count": future}))

@@ -1,0 +1,37 @@
+"""What a measure does to a segment. A table of measures has `measure`, `segment_id`, `value`, `start_km`, `end_km`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from piperisk.models.parameters import Parameters
+
+COLUMNS = ["measure", "segment_id", "value", "start_km", "end_km"]
+SWITCHES = ("protection_plate", "warning_sheet", "attended")
+CHOICES = {"patrol": "excavation.patrol_misses", "markers": "excavation.marker_unseen"}
+ON_SEGMENTS = (*CHOICES, *SWITCHES, "pressure_mpa", "replace_pe")
+MEASURES = (*ON_SEGMENTS, "remove_valve", "repair")
+
+
+def can_be_pe(segments: pd.DataFrame, inspected: Any, p: Parameters) -> Any:
+    low = segments.pressure_mpa <= p["measures.pe_most_pressure_mpa"]
+    return low & (segments.service == "distribution") & (segments.material != "pe") & ~inspected
+
+
+def applied(segments: pd.DataFrame, measure: str, rows: Any, value: Any, year: int, p: Parameters) -> pd.DataFrame:
+    """The segments with a measure taken on `rows`. Their service stays, since the two services have different rates,
+    and so does the cell whose record they share."""
+    changes = {measure: value}
+    if measure == "replace_pe":
+        wall_mm = segments.diameter_mm[rows] / p["segment.diameter_over_wall.pe"]
+        changes = {"material": "pe", "installed": year, "wall_mm": wall_mm}
+        changes |= dict.fromkeys(("grade", "smys_mpa", "smts_mpa", "charpy_j", "design_factor"), np.nan)
+    out = segments.copy()
+    for field, new in changes.items():
+        out.loc[rows, field] = new
+    for origin in ("assumed", "defaulted"):
+        others = out.loc[rows, origin].str.replace(rf"\b({'|'.join(changes)})\b,?", "", regex=True)
+        out.loc[rows, origin] = others.str.strip(",")
+    out.loc[rows, "changed"] = out.loc[rows, "changed"] + f",{','.join(changes)}"
+    return out

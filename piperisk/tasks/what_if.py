@@ -1,0 +1,52 @@
+"""Scenarios: the whole review again, in memory, with some measures taken."""
+
+import pandas as pd
+
+from piperisk.models.measures import COLUMNS
+from piperisk.readers.study_files.measures import chosen_segments, scenario_measures, with_measures
+from piperisk.study import Scenario
+from piperisk.tasks.context import Review, step
+from piperisk.tasks.sequence import reviewed
+
+_OUTCOME = """
+SELECT unit AS km, length_km, small_leak_per_yr + large_leak_per_yr + rupture_per_yr AS failures_per_yr,
+       large_leak_per_yr + rupture_per_yr AS ultimate_per_yr, risk_per_yr, mafp_ratio
+FROM results WHERE level = 'km' ORDER BY unit
+"""
+REPAIRS = """
+SELECT 'repair' AS measure, segment_id, NULL::VARCHAR AS value, e.start_km, e.end_km, e.urgency, e.excavation
+FROM excavations e JOIN segments USING (segment) ORDER BY excavation
+"""
+_ROWS = """
+SELECT 'repair' AS measure, s.segment_id, a.chainage_km AS start_km,
+       a.chainage_km + coalesce(a.length_mm, 0) / 1e6 AS end_km
+FROM anomalies a JOIN features f USING (feature) JOIN segments s USING (segment)
+WHERE a.status <> 'superseded' AND list_contains(?, f."row") ORDER BY feature
+"""
+
+
+def put_outcome(review: Review, kind: str, name: str, measures: pd.DataFrame | None) -> None:
+    """The record was made by the pipe as it was, so a variant keeps the base case's multipliers."""
+    if measures is None:
+        found = review.db.frame(_OUTCOME)
+    else:
+        p = review.p.scratch()
+        with reviewed(review.study, p, with_measures(review.files, measures, review.study, p), review) as variant:
+            found = variant.db.frame(_OUTCOME)
+    number = review.db.frame("SELECT coalesce(max(outcome) + 1, 0) AS next FROM outcomes").next[0]
+    review.db.insert("outcomes", found.assign(outcome=number, kind=kind, name=name))
+
+
+def _repairs(review: Review, scenario: Scenario) -> pd.DataFrame:
+    due = review.db.frame(REPAIRS)
+    named = review.db.frame(_ROWS, scenario.repair_rows or [0])
+    rows = pd.concat([due[due.urgency <= (scenario.repair or "")], named]).reindex(columns=COLUMNS)
+    return rows[rows.segment_id.isin(chosen_segments(scenario, review.files.segments.frame).segment_id)]
+
+
+@step
+def what_if(review: Review) -> None:
+    put_outcome(review, "base", "", None)
+    for scenario in review.study.scenarios:
+        measures = [scenario_measures(scenario, review.files, review.p), _repairs(review, scenario)]
+        put_outcome(review, "scenario", scenario.name, pd.concat(measures, ignore_index=True))
