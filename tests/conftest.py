@@ -1,8 +1,10 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 
 from piperisk.flows.server import prefect_api
+from tests.running import piperisk
 
 
 @pytest.fixture(scope="session")
@@ -18,3 +20,12 @@ def prefect_env():
             os.environ.update(before)
             api.wait()
             yield environment
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory, prefect_env):
+    """The example study, written out and reviewed."""
+    folder = tmp_path_factory.mktemp("example")
+    assert piperisk("init", folder).returncode == 0
+    result = piperisk("review", folder / "study.toml", "--out", folder / "run", "--fail-on-exceed", env=prefect_env)
+    return SimpleNamespace(folder=folder, run=folder / "run", result=result)

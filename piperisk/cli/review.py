@@ -1,6 +1,7 @@
 """init, demo and review."""
 
 import shutil
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,20 @@ from piperisk.errors import InputError, Problem
 
 EXAMPLE = data.FOLDER / "example"
 Out = Annotated[Path | None, typer.Option(help="The run folder, new or empty. [default: runs/DATE]", metavar="DIR")]
+
+
+class Language(StrEnum):
+    en = "en"
+    ko = "ko"
+
+
+class UnitSystem(StrEnum):
+    si = "si"
+    us = "us"
+
+
+Lang = Annotated[Language, typer.Option(help="The report's language.")]
+Units = Annotated[UnitSystem, typer.Option(help="The report's units. The CSV files are always metric.")]
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
@@ -28,26 +43,28 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     say(f"Wrote a synthetic example to {folder}. Next: piperisk review {folder / 'study.toml'}")
 
 
-def demo(out: Out = None) -> None:
+def demo(out: Out = None, lang: Lang = Language.en, units: Units = UnitSystem.si) -> None:
     """Review the synthetic example study."""
-    review(EXAMPLE / "study.toml", out)
+    review(EXAMPLE / "study.toml", out, lang=lang, units=units)
 
 
 def review(
     study: Annotated[Path, typer.Argument(metavar="STUDY")],
     out: Out = None,
     as_of: Annotated[str | None, typer.Option(help="The review date, in place of the study's.", metavar="DATE")] = None,
+    lang: Lang = Language.en,
+    units: Units = UnitSystem.si,
     fail_on_exceed: Annotated[bool, typer.Option("--fail-on-exceed", help="Exit with 3 if over a limit.")] = False,
 ) -> None:
     """Take a study through all four threats to a verdict for every kilometre."""
     from piperisk.flows.server import prefect_api
 
     with prefect_api() as api:
-        from piperisk.flows.launch import DATABASE, run_review
+        from piperisk.flows.launch import run_review
         from piperisk.report.summary import overview, summary_lines
-        from piperisk.store.database import Database
+        from piperisk.store.database import DATABASE, Database
 
-        run = run_review(api, study, out, parse_day(as_of, "--as-of"), progress)
+        run = run_review(api, study, out, parse_day(as_of, "--as-of"), progress, lang.value, units.value)
     with Database(run / DATABASE, read_only=True) as db:
         found = overview(db.frame)
     for line in summary_lines(found):

@@ -32,14 +32,17 @@ def strip(kms: pd.DataFrame, label: str, x_title: str, d: Display) -> Markup:
     plot = Plot(label, Axis(x_title, start.min(), end.max()), y, width=1060, height=290)
     for i, row in enumerate(kms.itertuples()):
         text = d.say("{name}: {ratio} × its limit", name=row.km_id, ratio=ratio(row.mafp_ratio))
-        plot.column(start[i], end[i], total[i], f"bar {row.verdict}", text, data_km=row.km)
+        plot.column(
+            start[i], end[i], total[i], f"bar {row.verdict}", text, data_km=row.km, data_limit=f"{limit[i]:.4g}"
+        )
     plot.key("bar exceeds", d.say("all threats: over the limit"))
     plot.key("bar within", d.say("all threats: within it"))
     for threat, values in threats.items():
         if (values >= y.low).any():
             plot.steps(start, end, np.where(values >= y.low, values, np.nan), threat, d.word(threat))
     plot.steps(start, end, limit, "limit", d.say("limit (MAFP)"))
-    return plot.html(data_floor=f"{y.low:.3e}", data_ceiling=f"{y.high:.3e}")
+    top, bottom = plot.down([y.high, y.low]).tolist()
+    return plot.html(data_floor=f"{y.low:.3e}", data_ceiling=f"{y.high:.3e}", data_top=top, data_bottom=bottom)
 
 
 def _years(years: pd.Series, d: Display) -> Axis:

@@ -2,16 +2,42 @@
 
 import json
 import math
+import tomllib
 from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import constants
 
 from piperisk.report.words import WORDS
 
 BLANK = "–"
 _UNITS = {"m": "m", "mm": "mm", "km": "km", "mpa": "MPa", "j": "J"}
+_MILE_KM = constants.mile / 1000
+_US = {
+    "km": ("mi", 1 / _MILE_KM),
+    "m": ("ft", 1 / constants.foot),
+    "mm": ("in", 1e-3 / constants.inch),
+    "mm/yr": ("mil/yr", 1e-3 / constants.mil),
+    "MPa": ("psi", 1e6 / constants.psi),
+    "J": ("ft·lbf", 1 / (constants.foot * constants.lbf)),
+    "kg/s": ("lb/s", 1 / constants.lb),
+    "/km·yr": ("/mi·yr", _MILE_KM),
+    "people/km·yr": ("people/mi·yr", _MILE_KM),
+}
+_US_PLACES = {"mm": 1, "MPa": -2}
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@cache
+def catalogue(lang: str) -> dict[str, str]:
+    """The translation of each English sentence."""
+    if lang == "en":
+        return {}
+    return tomllib.loads((files("piperisk") / "templates" / f"{lang}.toml").read_text(encoding="utf-8"))
 
 
 def _power(exponent: int) -> str:
@@ -58,9 +84,11 @@ def tick(value: float, log: bool) -> str:
 @dataclass(frozen=True)
 class Display:
     lang: str = "en"
+    units: str = "si"
 
     def say(self, text: str, /, **values: object) -> str:
         """A sentence in the reader's language. The result is plain text, whatever the values hold."""
+        text = catalogue(self.lang).get(text, text)
         return text.format(**values) if values else text
 
     def word(self, code: object) -> str:
@@ -78,20 +106,27 @@ class Display:
         if isinstance(value, bool | str):
             return str(value) if field in ("grade", "district", "operator", "pipeline") else self.word(value)
         unit = _UNITS.get(field.rpartition("_")[2])
-        return f"{self.convert(value, unit):,.4g} {self.unit(unit)}" if unit else f"{value:g}"
+        return f"{float(f'{self.convert(value, unit):.4g}'):,g} {self.unit(unit)}" if unit else f"{value:g}"
 
     def note(self, template: str, arguments: str) -> str:
         return self.say(template, **json.loads(arguments))
 
     def unit(self, unit: str) -> str:
-        return self.say(unit)
+        return self.say(_US[unit][0] if self.units == "us" and unit in _US else unit)
 
     def convert(self, value: Any, unit: str) -> Any:
-        return value
+        return value * _US[unit][1] if self.units == "us" and unit in _US else value
+
+    def at_most(self, pressure_mpa: float) -> str:
+        """A safe pressure is rounded down."""
+        places = 0 if self.units == "us" else 2
+        return fixed(np.floor(self.convert(pressure_mpa, "MPa") * 10**places + 1e-9) / 10**places, places)
 
     def amount(self, value: Any, unit: str, places: int | None = None) -> str:
         """A quantity's number in the reader's units: to `places` decimals, or to two figures."""
         shown = self.convert(value, unit)
+        if self.units == "us" and places is not None:
+            places = max(places + _US_PLACES.get(unit, 0), 0)
         return figure(shown) if places is None else fixed(shown, places)
 
     def length(self, km: float) -> str:

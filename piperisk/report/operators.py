@@ -41,7 +41,7 @@ def _trends(history: pd.DataFrame, years: range, d: Display) -> dict[str, Markup
 
 
 def render_operators(query: Query, record: Mapping[str, Any]) -> str:
-    d = Display(record["lang"])
+    d = Display(record["lang"], record["units"])
     results, limits = query("FROM operator_results"), query("FROM funnel ORDER BY threat, km")
     span = query("SELECT min(year) AS first, max(year) AS last FROM reports").iloc[0]
     years = range(span["first"], span["last"] + 1)

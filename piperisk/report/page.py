@@ -27,6 +27,7 @@ def render(template: str, d: Display, **content: Any) -> str:
     environment.filters["year"] = lambda value: display.BLANK if pd.isna(value) else f"{value:.0f}"
     environment.filters["text"] = lambda value: display.BLANK if pd.isna(value) else value
     environment.filters["sortable"] = lambda value: "" if pd.isna(value) else f"{value:.6g}"
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.tests["known"] = pd.notna
     environment.globals.update(_=d.say, d=d, unit=d.unit)
     return environment.get_template(template).render(**content)

@@ -68,7 +68,7 @@ def hint(text: str | None) -> Markup:
 
 
 class Plot:
-    _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 18, 26, 42
+    _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 24, 26, 42
 
     def __init__(self, label: str, x: Axis, y: Axis, width: int = 520, height: int = 290) -> None:
         self.label, self.x, self.y, self.width, self.height = label, x, y, width, height

@@ -6,8 +6,12 @@ from typing import Any
 import pandas as pd
 
 from piperisk.report import Query, charts, summary
+from piperisk.report.decisions import decisions
+from piperisk.report.defect_charts import defect_charts
 from piperisk.report.display import Display
 from piperisk.report.growth import growth
+from piperisk.report.interaction import interaction
+from piperisk.report.network_map import network_map
 from piperisk.report.page import provenance, render
 
 # The page stays small and quick however large the network; the CSV files hold every row.
@@ -15,10 +19,12 @@ MOST_KMS, MOST_LINES, MOST_DEFECTS, MOST_LISTED = 600, 12, 25, 200
 
 
 def render_review(query: Query, record: Mapping[str, Any]) -> str:
-    d = Display(record["lang"])
+    d = Display(record["lang"], record["units"])
     found = summary.overview(query)
     kms = query(f"{summary.RANKING} ORDER BY rank, km")
-    trend = query("FROM trend")
+    trend, defects = query("FROM trend"), _defects(query)
+    riskiest = kms.sort_values(["risk_rank", "km"]).head(10)
+    values = {key: entry["value"] for key, entry in record["parameters"].items()}
     return render(
         "review.html",
         d,
@@ -32,7 +38,12 @@ def render_review(query: Query, record: Mapping[str, Any]) -> str:
         over_chart=charts.length_over_limit(trend, found.total_km, d),
         failures_chart=charts.failures_by_year(trend, d),
         trend=trend,
-        **_defects(query),
+        map=network_map(query, kms, d),
+        riskiest=riskiest,
+        **defects,
+        defect_charts=defect_charts(query, defects["defects"].feature.tolist(), values, d),
+        **decisions(query, d),
+        **interaction(query, pd.concat([kms.head(MOST_KMS), riskiest]), trend, d),
         **growth(query, d),
         groups=query(
             "FROM group_results QUALIFY row_number() OVER (PARTITION BY kind ORDER BY rank, name) <= 100 "
@@ -75,7 +86,7 @@ def _defects(query: Query) -> dict[str, Any]:
         ),
         "lives": query(f"FROM line_results ORDER BY remaining_life_yr, pipeline LIMIT {MOST_DEFECTS}"),
         "gouges": query(
-            "FROM dent_results WHERE status = 'assessed' ORDER BY p_failure DESC, pipeline, chainage_km LIMIT ?",
+            "FROM dent_results WHERE p_failure IS NOT NULL ORDER BY p_failure DESC, pipeline, chainage_km LIMIT ?",
             MOST_DEFECTS,
         ),
         "measured": next(

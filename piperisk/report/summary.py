@@ -25,6 +25,7 @@ class Overview:
     indicative_km: float
     worst: pd.DataFrame
     causes: pd.DataFrame
+    immediate_digs: int
 
 
 def overview(query: Query) -> Overview:
@@ -41,7 +42,8 @@ def overview(query: Query) -> Overview:
         "GROUP BY ALL ORDER BY 2 DESC, 1"
     )
     worst = query(f"{RANKING} ORDER BY rank, km LIMIT 5")
-    return Overview(*lengths.fillna(0.0).iloc[0].tolist(), worst=worst, causes=causes)  # type: ignore[misc]
+    urgent = query("SELECT count(*) AS n FROM digs WHERE urgency = 'immediate'").n[0]
+    return Overview(*lengths.fillna(0.0).iloc[0].tolist(), worst=worst, causes=causes, immediate_digs=int(urgent))  # type: ignore[misc]
 
 
 def why(row: Any, d: Display) -> str:
@@ -59,6 +61,7 @@ def summary_lines(found: Overview) -> list[str]:
         f"({d.length(found.pipe_only_over_km)} without equipment).",
         *([f"{d.length(found.cautioned_km)} within the limit carry a caution."] if found.cautioned_km else []),
         *([f"Equipment is not assessed on {d.length(found.no_equipment_km)}."] if found.no_equipment_km else []),
+        *([f"Anomalies to dig at once: {found.immediate_digs}."] if found.immediate_digs else []),
         "Worst:",
     ]
     worst = found.worst.head(3).itertuples()

@@ -1,7 +1,7 @@
 """Every CSV that we write: the same bytes in any locale, and safe to open in a spreadsheet."""
 
 import codecs
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 import duckdb
 import numpy as np
@@ -35,7 +35,12 @@ def _write(relation: duckdb.DuckDBPyRelation, stream: BinaryIO, mark: bool) -> N
         stream.write(codecs.BOM_UTF8)
     stream.write(f"{','.join(kinds)}\n".encode())
     cells = ", ',', ".join(_cell(name, kind) for name, kind in kinds.items())
-    for batch in relation.project(f"concat({cells}, chr(10))").to_arrow_reader(_BATCH_ROWS):
+    stream_lines(relation.project(f"concat({cells}, chr(10))"), stream)
+
+
+def stream_lines(relation: duckdb.DuckDBPyRelation, stream: IO[bytes]) -> None:
+    """Write a relation's one column of text, with nothing between its rows."""
+    for batch in relation.to_arrow_reader(_BATCH_ROWS):
         lines = batch.column(0).cast(pa.large_string())
         if len(lines):
             _, offsets, text = lines.buffers()

@@ -10,6 +10,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
+DATABASE = "review.duckdb"
 # Pinned, so that a run written today opens in whatever DuckDB a later release uses.
 STORAGE_VERSION = "v1.2.0"
 _CONFIG: dict[str, Any] = {

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from piperisk import __version__
+from piperisk.errors import InputError, Problem, RunError
 
 FORMAT_VERSION = 1
 NAME = "manifest.json"
@@ -71,3 +72,23 @@ def finish(folder: Path, record: Mapping[str, Any]) -> None:
         "sha256": hashes(folder, record["sha256"]),
     }
     (folder / NAME).write_text(json.dumps(whole, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read(folder: Path) -> dict[str, Any]:
+    """A run's manifest. One that is missing or too new is bad input; one that is damaged does not verify."""
+    path = folder / NAME
+    if not path.is_file():
+        raise InputError(
+            Problem(str(folder), f"this is no run: it has no {NAME}.", "Name a folder that piperisk wrote.")
+        )
+    try:
+        record = json.loads(path.read_bytes())
+        newer = record["format_version"] > FORMAT_VERSION
+        if not newer:
+            fingerprint(record)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise RunError(f"{path} is damaged.") from None
+    if newer:
+        message = f"this run is in format {record['format_version']}, which is newer than format {FORMAT_VERSION}."
+        raise InputError(Problem(str(folder), message, f"Upgrade piperisk; this is version {__version__}."))
+    return dict(record)

@@ -11,17 +11,8 @@ from tests.running import MAIN, TRUNK, feature, listing, piperisk, write_study
 from tests.shared import SHARED, needs_data
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory, prefect_env):
-    folder = tmp_path_factory.mktemp("example")
-    assert piperisk("init", folder).returncode == 0
-    return folder, piperisk(
-        "review", folder / "study.toml", "--out", folder / "run", "--fail-on-exceed", env=prefect_env
-    )
-
-
 def test_the_example_has_kilometres_on_both_sides_of_the_limit(example):
-    folder, result = example
+    folder, result = example.folder, example.result
     assert result.returncode == 3, result.stderr
     assert set(pd.read_csv(folder / "run/km.csv").verdict) == {"within", "exceeds"}
     assert str(folder / "run/report.html") in result.stdout
@@ -30,7 +21,7 @@ def test_the_example_has_kilometres_on_both_sides_of_the_limit(example):
 
 
 def test_the_manifest_hashes_every_file_and_the_inputs_are_kept_as_they_were(example):
-    folder, _ = example
+    folder = example.folder
     record = json.loads((folder / "run/manifest.json").read_text())
     files = {p.relative_to(folder / "run").as_posix(): p for p in (folder / "run").rglob("*") if p.is_file()}
     del files["manifest.json"]
@@ -40,7 +31,7 @@ def test_the_manifest_hashes_every_file_and_the_inputs_are_kept_as_they_were(exa
 
 
 def test_the_database_answers_a_users_query(example):
-    folder, _ = example
+    folder = example.folder
     with duckdb.connect(folder / "run/review.duckdb", read_only=True) as db:
         total = db.sql("SELECT sum(rupture_per_yr) FROM km_years WHERE year = 2026").fetchall()[0][0]
         years = db.sql("SELECT count(DISTINCT year) FROM defect_years").fetchall()[0][0]
@@ -49,7 +40,7 @@ def test_the_database_answers_a_users_query(example):
 
 
 def test_a_run_and_a_study_are_never_overwritten(example):
-    folder, _ = example
+    folder = example.folder
     before = (folder / "run/manifest.json").read_bytes()
     assert piperisk("review", folder / "study.toml", "--out", folder / "run").returncode == 2
     assert piperisk("init", folder).returncode == 2

@@ -1,0 +1,68 @@
+"""The parts of the report that say what to do: digs, risk, scenarios and the plan."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from piperisk.report import Query
+from piperisk.report.display import Display
+from piperisk.report.plot import Axis, Plot
+
+_MOST_DIGS, _MOST_ROWS = 300, 200
+
+
+def _f_n(curve: pd.DataFrame, d: Display) -> Markup | None:
+    if curve.empty:
+        return None
+    title = d.say("Fires a year that expose N people or more")
+    x = Axis.decades(d.say("N, people within the hazard radius"), curve.people, most=6)
+    shown = curve[curve.people >= x.low]
+    plot = Plot(title, x, Axis.decades(title, shown.fires_per_yr))
+    plot.steps(np.r_[x.low, shown.people[:-1]], shown.people, shown.fires_per_yr, "limit")
+    return plot.html()
+
+
+def _spending(query: Query, budget: Any, outcomes: pd.DataFrame, d: Display) -> Markup:
+    risk = outcomes.set_index("kind").risk_per_yr
+    curve = query("FROM spending ORDER BY cost")
+    right = max(min(3 * budget.budget, curve.cost.max()), 1.1 * budget.spent, 1.0)
+    cost = np.append(curve.cost[curve.cost < right], right)
+    title = d.say("Risk left (people exposed to fire a year)")
+    x = Axis(d.say("Spending ({unit})", unit=budget.currency or d.say("currency units")), 0, right)
+    plot = Plot(title, x, Axis.linear(title, [risk["base"]]))
+    left = risk["base"] - np.interp(cost, curve.cost, curve.risk_removed_per_yr)
+    plot.line(cost, left, "", d.say("best buys first, after the immediate digs"))
+    plot.dots([budget.spent], [risk["plan"]], "marked", d.say("this plan"), radius=5)
+    return plot.html()
+
+
+def _measures(listed: str, d: Display) -> str:
+    named = (item.rsplit(" ", 1) for item in listed.split("; ") if item)
+    return "; ".join(f"{': '.join(map(d.word, name.split()))} {count}" for name, count in named)
+
+
+def decisions(query: Query, d: Display) -> dict[str, Any]:
+    outcomes = query("FROM outcome_results")
+    budget = next(query("FROM budget").itertuples(), None)
+    ways = query("FROM way_results LIMIT ?", _MOST_ROWS)
+    counts = query(
+        "SELECT urgency, count(*) AS digs, count(DISTINCT excavation) AS sites FROM dig_list GROUP BY ALL ORDER BY 1"
+    )
+    return {
+        "digs": query("FROM dig_results LIMIT ?", _MOST_DIGS),
+        "dig_counts": counts,
+        "immediate": next(counts[counts.urgency == "immediate"].itertuples(), None),
+        "safe_pressures": query(
+            "SELECT pipeline, min(safe_pressure_mpa) AS mpa FROM dig_list "
+            "WHERE urgency = 'immediate' GROUP BY ALL ORDER BY 1"
+        ),
+        "f_n_chart": _f_n(query("FROM f_n_curve"), d),
+        "outcomes": outcomes,
+        "budget": budget,
+        "spending_chart": _spending(query, budget, outcomes, d) if budget else None,
+        "plan": query("FROM plan LIMIT ?", _MOST_ROWS),
+        "ways": ways.assign(measures=[_measures(listed, d) for listed in ways.measures]),
+        "way_counts": query("SELECT count(*) AS over, count(*) FILTER (way_under) AS possible FROM ways").iloc[0],
+    }

@@ -1,0 +1,229 @@
+"""Every factor behind a segment's result, and where it came from. It shows stored values, and computes none again."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from piperisk.models.parameters import word
+from piperisk.models.types import MODES, THREATS
+from piperisk.report import Query
+from piperisk.report.display import Display, figure, ratio
+
+_INPUTS = (
+    *("length_km", "material", "grade", "smys_mpa", "diameter_mm", "wall_mm", "pressure_mpa", "installed", "service"),
+    *(
+        "safety_class",
+        "area",
+        "cover_m",
+        "protection_plate",
+        "warning_sheet",
+        "attended",
+        "markers",
+        "patrol",
+        "ground",
+    ),
+    *("charpy_j", "people_per_ha"),
+)
+_READ_FROM = {"length_km": ("end_km", "geometry"), "wall_mm": ("sdr",), "smys_mpa": ("grade",)}
+_DEFAULT_KEYS = {
+    "installed": "age_yr",
+    "wall_mm": "diameter_over_wall.{material}",
+    "service": "transmission_hoop_share",
+}
+_DEFAULT_KEYS |= {"safety_class": "safety_class.{area}", "people_per_ha": "people_per_ha.{area}", "smys_mpa": "grade"}
+_CHOSEN = "IN (SELECT unnest(?))"
+_ITEMS = f"""
+SELECT p.segment, i.kind, sum(i.count) AS count, any_value(file) AS file, i."row" FROM items i
+JOIN pieces p USING (piece) JOIN sources USING (source) WHERE p.segment {_CHOSEN} GROUP BY p.segment, i.kind, i."row"
+QUALIFY row_number() OVER (PARTITION BY p.segment ORDER BY i."row") <= 20 ORDER BY p.segment, i."row"
+"""
+_DEFECTS = f"""
+SELECT a.segment, file, f."row", o.* EXCLUDE (feature), count(*) OVER (PARTITION BY a.segment) AS count
+FROM (SELECT feature, 'corrosion' AS threat, large_leak + rupture AS ultimate FROM outlooks
+      UNION ALL SELECT feature, 'excavation', large_leak + rupture FROM gouges) o
+JOIN anomalies a USING (feature) JOIN features f USING (feature) JOIN inspections i ON i.inspection = a.inspection
+JOIN sources USING (source) WHERE a.segment {_CHOSEN}
+QUALIFY row_number() OVER (PARTITION BY a.segment, threat ORDER BY ultimate DESC, feature) <= 5
+ORDER BY a.segment, threat, ultimate DESC, feature
+"""
+_SWINGS = f"""
+SELECT unit AS segment, * FROM unit_swings WHERE level = 'segment' AND input <> 'all' AND unit {_CHOSEN}
+ORDER BY unit, round(high_ratio / low_ratio, 9) DESC, input
+"""
+
+
+class Line(NamedTuple):
+    """A depth of −1 is a heading. `{row}` in the origin stands for the segment's row in the register."""
+
+    depth: int
+    label: str
+    value: str = ""
+    origin: str = ""
+
+
+class Explainer:
+    def __init__(self, query: Query, segments: list[int], d: Display) -> None:
+        def by_segment(sql: str) -> dict[int, list[Any]]:
+            found: dict[int, list[Any]] = {segment: [] for segment in segments}
+            for row in query(sql, segments).itertuples():
+                found[row.segment].append(row)
+            return found
+
+        self.d, self.figure, self.input = d, cache(figure), cache(d.input)
+        self.segments = {
+            row.segment: row
+            for row in query(
+                f"""SELECT s.* EXCLUDE (geometry), r.* EXCLUDE (length_km, mafp_per_km_yr), c.* EXCLUDE (segment),
+                           (SELECT sum(length_km) FROM pieces p WHERE p.segment = s.segment AND inspection IS NOT NULL)
+                               AS inspected_km
+                    FROM segments s JOIN result_columns r ON r.level = 'segment' AND r.unit = s.segment
+                    JOIN consequences c USING (segment) WHERE segment {_CHOSEN}""",
+                segments,
+            ).itertuples()
+        }
+        self.file = query("SELECT file FROM sources WHERE source = 0").file[0]
+        self.headers = dict(
+            query("SELECT field, header FROM source_columns WHERE source = 0 AND field IS NOT NULL").to_numpy()
+        )
+        self.parameters = {row.key: row for row in query("FROM parameters").itertuples()}
+        names = query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM factor_names ORDER BY position")
+        self.names = {threat: list(rows.itertuples()) for threat, rows in names.groupby("threat")}
+        cells = query("SELECT * EXCLUDE (draws) REPLACE (threat::VARCHAR AS threat) FROM cell_multipliers")
+        self.cells = {(row.threat, row.cell): row for row in cells.itertuples()}
+        self.logged = set(query("SELECT threat::VARCHAR AS threat FROM updates").threat)
+        self.factors = by_segment(
+            f"SELECT segment, threat::VARCHAR AS threat, numbers FROM factors WHERE segment {_CHOSEN}"
+        )
+        self.items, self.defects, self.swings = by_segment(_ITEMS), by_segment(_DEFECTS), by_segment(_SWINGS)
+
+    def _source(self, key: str) -> str:
+        entry = self.parameters.get(key) or next(
+            row for name, row in self.parameters.items() if name.startswith(f"{key}.")
+        )
+        return f"{self.d.say(entry.source)} [{key}]"
+
+    def _parameter(self, label: str, key: str) -> Line:
+        return Line(0, label, f"{json.loads(self.parameters[key].value):g}", self._source(key))
+
+    def _origin(self, s: Any, field: str) -> str:
+        d, named = self.d, "grade" if field == "smys_mpa" and "smys_mpa" not in self.headers else field
+        if field in s.changed.split(","):
+            return d.say("changed by a measure")
+        if {field, named} & set(s.defaulted.split(",")):
+            return d.say("study default, assumed")
+        if {field, named} & set(s.assumed.split(",")):
+            key = "segment." + _DEFAULT_KEYS.get(field, field).format(material=s.material, area=s.area)
+            return d.say("assumed") + (f" [{key}]" if key in self.parameters else "")
+        header = next(
+            (self.headers[name] for name in (field, *_READ_FROM.get(field, ())) if name in self.headers), None
+        )
+        place = d.say("{file}, row {row}", file=self.file, row="{row}")
+        return place + (f', "{" ".join(header.split())}"' if header else "")
+
+    def _threat(self, s: Any, threat: str) -> Iterator[Line]:
+        d = self.d
+        yield Line(-1, d.word(threat))
+        if pd.isna(total := getattr(s, f"{threat}_per_yr")):
+            yield Line(0, d.say("Not assessed: its rate is unknown, not zero"))
+            return
+        numbers = next((row.numbers for row in self.factors[s.segment] if row.threat == threat), ())
+        for name, value in zip(self.names.get(threat, ()), numbers, strict=True):
+            if pd.notna(value) or isinstance(name.operator, str):
+                yield self._factor(s, name, value)
+        if threat == "equipment":
+            for item in self.items[s.segment]:
+                place = d.say("{file}, row {row}", file=item.file, row=item.row)
+                kind = json.loads(self.parameters["inspection.valve_kind"].value) if item.kind == "valve" else item.kind
+                yield Line(0, d.word(item.kind), f"× {item.count:.3g}", place)
+                yield self._parameter(d.say("Failures a year, each"), f"equipment.rate_per_yr.{kind}")._replace(depth=1)
+            yield self._parameter(d.say("Ground factor"), f"ground.factor.{s.ground}")
+        if threat == "corrosion" and s.inspected_km > 0:
+            yield self._parameter(
+                d.say("Share of that rate on the {length} inspected", length=d.length(s.inspected_km)),
+                "corrosion.missed_share",
+            )
+        if threat != "corrosion" or s.service != "transmission":
+            shares = " / ".join(f"{json.loads(self.parameters[f'{threat}.modes.{mode}'].value):g}" for mode in MODES)
+            yield Line(0, d.say("Shares of small leak, large leak, rupture"), shares, self._source(f"{threat}.modes"))
+        cell = self.cells[threat, s.cell]
+        shown = f"{self.figure(cell.multiplier, 3)} ({self.figure(cell.low)} – {self.figure(cell.high)})"
+        if threat != "corrosion" or not s.inspected_km >= s.length_km - 1e-9:  # inspected pipe is not updated
+            origin = d.say("the incident log") if threat in self.logged else d.say("no record: the prior")
+            yield Line(0, d.say("Multiplier"), shown, origin)
+        for one in (row for row in self.defects[s.segment] if row.threat == threat):
+            label = d.say("A measured anomaly: large leak or rupture a year")
+            yield Line(0, label, self.figure(one.ultimate, 3), d.say("{file}, row {row}", file=one.file, row=one.row))
+        yield Line(0, d.say("Failures a year"), self.figure(total, 3), d.say("computed"))
+
+    def _factor(self, s: Any, name: Any, value: float) -> Line:
+        d, origin = self.d, self.d.say("computed")
+        label = (
+            d.say(name.name)
+            if name.event in (None, name.name) or pd.isna(name.event)
+            else f"{name.event}: {d.say(name.name)}"
+        )
+        if isinstance(name.operator, str):
+            label = f"{name.operator.upper()}  {label}".strip()
+        elif isinstance(name.parameter, str):
+            origin = self._source(name.parameter)
+            if isinstance(name.field, str):
+                own = getattr(s, name.field)
+                key = f"{name.parameter}.{word(own)}"
+                origin = self._source(key) if key in self.parameters else origin
+                origin = f"{d.field(name.field)} = {self.input(name.field, own)}; {origin}"
+        elif isinstance(name.event, str):
+            origin = d.say("the fault tree's file")
+        return Line(
+            name.depth,
+            label,
+            "" if pd.isna(value) else re.sub(r"\.0+(?=×|$)|(\.\d*?[1-9])0+(?=×|$)", r"\1", self.figure(value, 4)),
+            origin,
+        )
+
+    def lines(self, segment: int) -> Iterator[Line]:
+        d, s = self.d, self.segments[segment]
+        yield Line(-1, d.say("Result"))
+        interval = f"{ratio(s.mafp_ratio)} ({ratio(s.mafp_ratio_low)} – {ratio(s.mafp_ratio_high)})"
+        yield Line(0, d.say("Rate over limit (90 % interval)"), interval, d.word(s.verdict))
+        for label, value in (
+            (d.say("Large leaks and ruptures ({unit})", unit=d.unit("/km·yr")), s.ultimate_per_km_yr),
+            (f"{d.say('Limit')} ({d.unit('/km·yr')})", s.mafp_per_km_yr),
+        ):
+            yield Line(0, label, self.figure(d.convert(value, "/km·yr"), 3), d.say("computed"))
+        yield self._parameter(d.say("Class factor"), f"mafp.class_factor.{s.safety_class}")._replace(depth=1)
+        if s.cautions:
+            yield Line(0, d.say("Cautions"), "", "; ".join(map(d.say, s.cautions.split("; "))))
+        yield Line(-1, d.say("Assumed inputs, by how far they could move the ratio"))
+        for i, swing in enumerate(self.swings[segment]):
+            advice = "" if i else d.say("matters most: measure this first")
+            yield Line(0, d.field(swing.input), f"{ratio(swing.low_ratio)} – {ratio(swing.high_ratio)}", advice)
+        if not self.swings[segment]:
+            yield Line(0, d.say("None of those that are varied moves it"))
+        yield Line(-1, d.say("Inputs"))
+        for field in _INPUTS:
+            if pd.notna(value := getattr(s, field)):
+                yield Line(0, d.field(field), self.input(field, value), self._origin(s, field))
+        for threat in THREATS:
+            yield from self._threat(s, threat)
+        yield Line(-1, d.say("Consequence (screening)"))
+        for mode in MODES:
+            release, ignition, radius, people = (
+                getattr(s, f"{mode}_{name}") for name in ("kg_s", "ignition", "radius_m", "people")
+            )
+            detail = d.say(
+                "{release} {rate_unit}; ignition {ignition}; radius {radius} {unit}",
+                release=d.amount(release, "kg/s"),
+                rate_unit=d.unit("kg/s"),
+                ignition=f"{ignition:g}",
+                radius=d.amount(radius, "m"),
+                unit=d.unit("m"),
+            )
+            yield Line(0, d.say("People exposed to a {mode}", mode=d.word(mode)), self.figure(people), detail)
+
+    def filled(self, segment: int) -> list[Line]:
+        row = str(self.segments[segment].row)
+        return [line._replace(origin=line.origin.replace("{row}", row)) for line in self.lines(segment)]

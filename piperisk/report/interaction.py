@@ -1,0 +1,54 @@
+"""The data behind the page's links and its year control."""
+
+from typing import Any
+
+import pandas as pd
+
+from piperisk.report import Query
+from piperisk.report.display import Display
+from piperisk.report.explain import Explainer, Line
+from piperisk.report.network_map import BANDS
+
+MOST_EXPLAINED, _MOST_CHANGING = 1500, 5000
+_SEGMENTS = """
+SELECT p.km, p.segment, s.segment_id, s."row"
+FROM pieces p JOIN segments s USING (segment)
+JOIN results k ON k.level = 'km' AND k.unit = p.km JOIN results r ON r.level = 'segment' AND r.unit = p.segment
+WHERE p.km IN (SELECT unnest(?))
+GROUP BY p.km, p.segment, s.segment_id, s."row", k.rank, r.rank
+ORDER BY row_number() OVER (PARTITION BY p.km ORDER BY r.rank, p.segment), k.rank, p.km LIMIT ?
+"""
+_YEARS = """
+SELECT unit AS km, list(printf('%.4g', y.mafp_ratio)::DOUBLE ORDER BY year) AS ratios
+FROM unit_years y JOIN results r USING (level, unit) WHERE level = 'km'
+GROUP BY unit, r.rank ORDER BY r.rank, unit LIMIT ?
+"""
+
+
+def interaction(query: Query, listed: pd.DataFrame, trend: pd.DataFrame, d: Display) -> dict[str, Any]:
+    """Each listed kilometre's worst segments are explained. Most lines recur, so each is sent once and numbered."""
+    members = query(_SEGMENTS, listed.km.tolist(), MOST_EXPLAINED)
+    explainer = Explainer(query, members.segment.unique().tolist(), d)
+    lines: dict[Line, int] = {}
+    segments = {
+        row.segment: [
+            row.segment_id,
+            row.row,
+            [lines.setdefault(line, len(lines)) for line in explainer.lines(row.segment)],
+        ]
+        for row in members.drop_duplicates("segment").itertuples()
+    }
+    years = query(_YEARS, _MOST_CHANGING)
+    return {
+        "worst_segment": members.segment_id[0],
+        "worst_lines": explainer.filled(int(members.segment[0])),
+        "page_data": {
+            "firstYear": int(trend.year[0]),
+            "overByYear": [d.length(km) for km in trend.over_km],
+            "ratios": {row.km: row.ratios.tolist() for row in years.itertuples()},
+            "bands": BANDS,
+            "members": {km: rows.tolist() for km, rows in members.groupby("km").segment},
+            "segments": segments,
+            "lines": list(lines),
+        },
+    }

@@ -1,0 +1,32 @@
+"""The segments' results on their own geometry."""
+
+from pathlib import Path
+
+import shapely
+
+from piperisk.store.database import Database
+
+_DRAWN = """
+SELECT s.geometry, r.segment_id, r.pipeline, r.km_id, r.length_km, corrosion_per_yr, excavation_per_yr, ground_per_yr,
+       equipment_per_yr, small_leak_per_yr, large_leak_per_yr, rupture_per_yr, ultimate_per_km_yr, r.mafp_per_km_yr,
+       mafp_ratio, pipe_only_ratio, verdict, cautions, first_year_over, rank, risk_per_km_yr, risk_rank
+FROM segments s JOIN segment_results r USING (segment_id) WHERE s.geometry IS NOT NULL ORDER BY s.segment
+"""
+_BATCH_ROWS = 20_000
+
+
+def write_geojson(db: Database, path: Path) -> None:
+    """Nothing is written if no segment has geometry."""
+    if db.frame("SELECT segment FROM segments WHERE geometry IS NOT NULL LIMIT 1").empty:
+        return
+    with db.cursor() as cursor, path.open("w", encoding="utf-8", newline="\n") as stream:
+        before = '{"type":"FeatureCollection","features":[\n'
+        lines = f"SELECT geometry, to_json(struct_pack(*COLUMNS(* EXCLUDE geometry)))::VARCHAR FROM ({_DRAWN})"
+        for batch in cursor.sql(lines).to_arrow_reader(_BATCH_ROWS):
+            shapes = shapely.transform(
+                shapely.from_wkb(batch[0].to_numpy(zero_copy_only=False)), lambda xy: xy.round(7)
+            )
+            pairs = zip(shapely.to_geojson(shapes), batch[1].to_pylist(), strict=True)
+            stream.write(before + ",\n".join(f'{{"type":"Feature","geometry":{g},"properties":{p}}}' for g, p in pairs))
+            before = ",\n"
+        stream.write("\n]}\n")
