@@ -54,17 +54,21 @@ def review(
     as_of: Annotated[str | None, typer.Option(help="The review date, in place of the study's.", metavar="DATE")] = None,
     lang: Lang = Language.en,
     units: Units = UnitSystem.si,
+    dask: Annotated[
+        str | None, typer.Option(help="A Dask scheduler to spread the defects over.", metavar="ADDRESS")
+    ] = None,
     fail_on_exceed: Annotated[bool, typer.Option("--fail-on-exceed", help="Exit with 3 if over a limit.")] = False,
 ) -> None:
     """Take a study through all four threats to a verdict for every kilometre."""
     from piperisk.flows.server import prefect_api
 
     with prefect_api() as api:
-        from piperisk.flows.launch import run_review
+        from piperisk.flows.launch import Options, run_review
         from piperisk.report.summary import overview, summary_lines
         from piperisk.store.database import DATABASE, Database
 
-        run = run_review(api, study, out, parse_day(as_of, "--as-of"), progress, lang.value, units.value)
+        options = Options(out, as_of=parse_day(as_of, "--as-of"), lang=lang.value, units=units.value, dask=dask)
+        run = run_review(api, study, options, progress)
     with Database(run / DATABASE, read_only=True) as db:
         found = overview(db.frame)
     for line in summary_lines(found):

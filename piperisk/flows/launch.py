@@ -5,6 +5,7 @@ The server warms up meanwhile. Prefect is imported, and hears of the run, only o
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -17,7 +18,22 @@ from piperisk.store import manifest
 from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free
 
-RUNS = Path("runs")
+
+@dataclass(frozen=True)
+class Options:
+    """With no `out`, the run gets a new folder under `runs`. With a `previous` run, its report opens with what changed.
+
+    `locate` finds the file for a path in the study, if that is not beside the study.
+    """
+
+    out: Path | None = None
+    runs: Path = Path("runs")
+    as_of: date | None = None
+    lang: str = "en"
+    units: str = "si"
+    dask: str | None = None
+    previous: Path | None = None
+    locate: Callable[[str], Path] | None = None
 
 
 @contextmanager
@@ -35,23 +51,17 @@ def plain_failures(api: Api) -> Iterator[None]:
         raise
 
 
-def run_review(
-    api: Api,
-    study_path: Path,
-    out: Path | None,
-    as_of: date | None,
-    progress: Callable[[str], None],
-    lang: str = "en",
-    units: str = "si",
-) -> Path:
-    """Review a study into `out`, or into a new folder under runs/. Returns the run's folder."""
+def run_review(api: Api, study_path: Path, options: Options, progress: Callable[[str], None]) -> Path:
+    """Review a study. Returns the run's folder."""
+    out, label = options.out, study_path.name
+    locate = options.locate or (lambda written: beside(study_path, written))
     if out is not None:
         require_free(out)
-    with draft_in(RUNS if out is None else out.resolve().parent) as draft:
+    with draft_in(options.runs if out is None else out.resolve().parent) as draft:
         progress("Reading the inputs")
-        label = study_path.name
-        study, p = read_study(draft.keep(label, study_path), str(study_path), as_of)
-        files = read_study_files(study, p, label, lambda written: draft.keep(written, beside(study_path, written)))
+        study, p = read_study(draft.keep(label, study_path), str(study_path), options.as_of)
+        files = read_study_files(study, p, label, lambda written: draft.keep(written, locate(written)))
+        facts = {"study": label, "lang": options.lang, "units": options.units}
         progress("Starting Prefect")
         with plain_failures(api):
             from piperisk.flows.review import review_flow
@@ -59,9 +69,8 @@ def run_review(
 
             api.wait()
             with Database(draft.path / DATABASE) as db:
-                record = review_flow(
-                    Review(study, p, files, db), draft, {"study": label, "lang": lang, "units": units}, progress
-                )
+                review = Review(study, p, files, db, options.dask)
+                record = review_flow(review, draft, facts, options.previous, progress)
                 db.checkpoint()
             manifest.finish(draft.path, record)
-        return draft.publish(RUNS / str(study.as_of) if out is None else out, numbered=out is None)
+        return draft.publish(options.runs / str(study.as_of) if out is None else out, numbered=out is None)

@@ -1,6 +1,7 @@
 """The review, as a Prefect flow."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from prefect import flow
@@ -18,7 +19,9 @@ from piperisk.tasks.what_if import what_if
 
 
 @flow(name="piperisk-review", validate_parameters=False, persist_result=False)
-def review_flow(review: Review, draft: Draft, facts: dict[str, Any], progress: Callable[[str], None]) -> dict[str, Any]:
+def review_flow(
+    review: Review, draft: Draft, facts: dict[str, Any], previous: Path | None, progress: Callable[[str], None]
+) -> dict[str, Any]:
     progress("Loading the inputs")
     ingest(review)
     progress("Assessing corrosion, excavation, ground movement and equipment")
@@ -35,4 +38,4 @@ def review_flow(review: Review, draft: Draft, facts: dict[str, Any], progress: C
     what_if(review)
     plan(review)
     progress("Writing the report")
-    return report(review, draft, facts)
+    return report(review, draft, facts, previous)

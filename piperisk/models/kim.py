@@ -5,6 +5,7 @@ MAFP is not meant to limit them, so the review shows it beside its own remaining
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from piperisk.models.reliability.search import dot
 from piperisk.models.types import Array
 
 _SCATTERED = ("uts_mpa", "diameter_mm", "wall_mm", "pressure_mpa")
-_BISECTIONS = 10
+_BISECTIONS, _BLOCK = 10, 16384
 
 
 def probabilities(
@@ -69,28 +70,43 @@ def age_at_limit(probability: Callable[[Array], Array], limit: Array, p: Paramet
     return np.where(reached, age + step / 2, np.nan)
 
 
-def remaining_lives(defects: pd.DataFrame, line_limit: pd.Series, p: Parameters) -> tuple[Array, pd.DataFrame]:
-    """Years from the review date, for each defect and for each line. `line_limit` is MAFP × length by pipeline."""
-    x = {name: defects[name].to_numpy(float) for name in (*_SCATTERED[1:], "depth_mm", "length_mm", "pipe_age_yr")}
+def _listed(defects: pd.DataFrame, p: Parameters) -> tuple[dict[str, Array], Array]:
+    """The paper's variables, from the sizes as listed; and the pipe's age on the review date."""
+    x = {name: defects[name].to_numpy(float) for name in (*_SCATTERED[1:], "length_mm", "pipe_age_yr")}
+    x["depth_mm"] = defects.listed_depth_mm.to_numpy(float)
     x["uts_mpa"] = p["corrosion.strength_over_minimum"] * defects.smts_mpa.to_numpy(float)
+    return x, x["pipe_age_yr"] + defects.listed_elapsed_yr.to_numpy()
+
+
+def defect_lives(defects: pd.DataFrame, p: Parameters) -> Array:
+    """Years from the review date until each reaches its line's `kim_limit`, which is MAFP × length."""
+    x, now = _listed(defects, p)
+    age = age_at_limit(lambda age: probabilities(x, age, p)[0], defects.kim_limit.to_numpy(), p)
+    return np.asarray(np.maximum(age - now, 0.0).round(1))
+
+
+def line_lives(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """The same for each pipeline's total, composite and burst-only."""
+    x, now = _listed(defects, p)
     line, names = pd.factorize(defects.pipeline)
-    limit, now = line_limit[names].to_numpy(), x["pipe_age_yr"] + defects.elapsed_yr.to_numpy()
-
-    def at(age_yr: Array, rows: Any = slice(None)) -> tuple[Array, Array]:
-        part, ages = {name: values[rows] for name, values in x.items()}, age_yr[rows]
-        blocks = [slice(first, first + 16384) for first in range(0, len(ages), 16384)]
-        found = [probabilities({name: v[block] for name, v in part.items()}, ages[block], p) for block in blocks]
-        return np.concatenate([one[0] for one in found]), np.concatenate([one[1] for one in found])
-
-    own = np.maximum(age_at_limit(lambda age: at(age)[0], limit[line], p) - now, 0.0)
-    lines = pd.DataFrame({"pipeline": names, "kim_limit": limit})
+    limit = defects.kim_limit.groupby(line).first().to_numpy()
     youngest = pd.Series(now).groupby(line).min().to_numpy()
-    for column, which in (("kim_remaining_life_yr", 0), ("kim_burst_only_life_yr", 1)):
 
-        def total(age: Array, which: int = which) -> Array:
-            return line_total(at((age - youngest)[line] + now)[which], line)
+    def each(age: Array, rows: Any) -> Array:
+        found = [np.zeros((2, 0))]
+        for block in np.split(rows, range(_BLOCK, len(rows), _BLOCK)) if len(rows) else ():
+            part = {name: values[block] for name, values in x.items()}
+            found.append(np.array(probabilities(part, (age - youngest)[line[block]] + now[block], p)))
+        return np.hstack(found)
 
+    def totals(age: Array, rows: Any, which: int) -> Array:
+        return line_total(np.append(each(age, rows)[which], 0.0), np.append(line[rows], len(names) - 1))
+
+    lines, everything = pd.DataFrame({"pipeline": names, "kim_limit": limit}), np.arange(len(line))
+    today = each(youngest, everything)
+    for which, column in enumerate(("kim_remaining_life_yr", "kim_burst_only_life_yr")):
         # A line that is past its limit today needs no search, and most badly corroded ones are.
-        passed = total(youngest) >= limit
-        lines[column] = 0.0 if passed.all() else np.maximum(age_at_limit(total, limit, p) - youngest, 0.0).round(1)
-    return own.round(1), lines
+        passed = line_total(today[which], line) >= limit
+        age = age_at_limit(partial(totals, rows=everything[~passed[line]], which=which), limit, p)
+        lines[column] = np.where(passed, 0.0, np.maximum(age - youngest, 0.0).round(1))
+    return lines

@@ -17,10 +17,10 @@ Result = TypeVar("Result")
 class Review:
     """Not a dataclass, and with slots, so that Prefect neither walks through it nor sends it to its server."""
 
-    __slots__ = ("db", "files", "p", "study")
+    __slots__ = ("dask", "db", "files", "p", "study")
 
-    def __init__(self, study: Study, p: Parameters, files: StudyFiles, db: Database) -> None:
-        self.study, self.p, self.files, self.db = study, p, files, db
+    def __init__(self, study: Study, p: Parameters, files: StudyFiles, db: Database, dask: str | None = None) -> None:
+        self.study, self.p, self.files, self.db, self.dask = study, p, files, db, dask
 
 
 def step(function: Callable[..., Result]) -> Task[..., Result]:

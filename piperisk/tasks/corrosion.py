@@ -1,20 +1,22 @@
 """Corrosion: rates where the pipe is not inspected, and every defect where it is."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from piperisk.models import defects as defect_models
 from piperisk.models import interaction, kim, rates
+from piperisk.models.assessment import assess_chunk
 from piperisk.models.code_check import code_check
 from piperisk.models.defect_growth import next_inspections, with_growth
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES
-from piperisk.models.validity import outside_range
 from piperisk.store.database import lists
 from piperisk.tasks.context import Review, step
+from piperisk.tasks.spread import spread
 from piperisk.tasks.threats import put_rates
 
-_CHUNK = 50_000  # defects at a time, which bounds memory
+CHUNK = 20_480  # defects at a time, which bounds memory
 
 
 @step
@@ -28,7 +30,7 @@ def corrosion(review: Review) -> None:
         db.run("readings", reach_km=(p if review.study.inputs.repairs else p.scratch())["growth.ditch_reach_m"] / 1000)
         defects = _clustered(with_growth(metal_loss, db.frame("FROM readings"), p), p)
         db.insert("next_inspections", next_inspections(defects, p))
-        _assess(review, _with_kim(review, defects))
+        _assess(review, _with_kim_limit(review, defects))
 
 
 def _clustered(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
@@ -40,32 +42,22 @@ def _clustered(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     return joined.assign(cluster_length_mm=joined.cluster_length_mm.where(joined.lead == joined.feature))
 
 
-def _with_kim(review: Review, defects: pd.DataFrame) -> pd.DataFrame:
+def _with_kim_limit(review: Review, defects: pd.DataFrame) -> pd.DataFrame:
     limits = review.db.frame(
         "SELECT pipeline, sum(p.length_km * mafp_per_km_yr) AS allowed FROM pieces p JOIN segments USING (segment) "
         "WHERE inspection IS NOT NULL GROUP BY ALL"
     )
-    listed = defects.assign(depth_mm=defects.listed_depth_mm, elapsed_yr=defects.listed_elapsed_yr)
-    own, lines = kim.remaining_lives(listed, limits.set_index("pipeline").allowed, review.p)
-    review.db.insert("kim_lives", lines)
-    return defects.assign(kim_remaining_life_yr=own)
+    return defects.assign(kim_limit=defects.pipeline.map(limits.set_index("pipeline").allowed))
 
 
 def _assess(review: Review, defects: pd.DataFrame) -> None:
     db, p = review.db, review.p
-    for first in range(0, len(defects), _CHUNK):
-        chunk = defects.iloc[first : first + _CHUNK]
-        found = defect_models.assess(chunk, review.study.horizon_years, p)
-        results = {
-            "p_already_failed": found.already,
-            **dict(zip(MODES, found.annual[:, 0].T, strict=True)),
-            "remaining_life_yr": defect_models.years_until_over(found.annual, chunk.mafp_per_km_yr.to_numpy()),
-            "method": found.method,
-            "validity": outside_range(
-                p["burst_model"], chunk.listed_depth_mm / chunk.wall_mm, chunk.smys_mpa, chunk.charpy_j, p
-            ),
-        }
-        db.insert("outlooks", chunk.assign(**results))
-        curves = {mode: lists(found.annual[..., i].astype(np.float32)) for i, mode in enumerate(MODES)}
-        db.insert("curves", {"feature": chunk.feature, **curves})
+    db.insert("kim_lives", kim.line_lives(defects, p))
+    chunks = [defects.iloc[first : first + CHUNK] for first in range(0, len(defects), CHUNK)]
+    work = partial(assess_chunk, horizon_years=review.study.horizon_years, p=p.scratch())
+    results = spread(work, (chunk.select_dtypes("number") for chunk in chunks), review.dask)
+    for chunk, (figures, curves, used) in zip(chunks, results, strict=True):
+        p.used.update(used)
+        db.insert("outlooks", chunk.join(figures))
+        db.insert("curves", {"feature": chunk.feature, **dict(zip(MODES, map(lists, curves), strict=True))})
     db.run("defect_hazards")

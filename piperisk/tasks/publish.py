@@ -54,7 +54,7 @@ def write_page(path: Path, page: str) -> None:
 
 
 @step
-def report(review: Review, draft: Draft, facts: dict[str, Any]) -> dict[str, Any]:
+def report(review: Review, draft: Draft, facts: dict[str, Any], previous: Path | None) -> dict[str, Any]:
     record = write_tables(review.db, draft, TABLES, review.p, kind="review", as_of=str(review.study.as_of), **facts)
     write_geojson(review.db, draft.path / "segments.geojson")
     write_page(draft.path / "report.html", render_review(review.db.frame, record))

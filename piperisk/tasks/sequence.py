@@ -44,7 +44,7 @@ def update_on_record(review: Review) -> None:
 def reviewed(study: Study, p: Parameters, files: StudyFiles, lender: Review | None = None) -> Iterator[Review]:
     """A review as far as its verdicts. With a `lender`, it takes that one's update and makes none of its own."""
     with Database() as db:
-        review = Review(study, p, files, db)
+        review = Review(study, p, files, db, lender.dask if lender else None)
         for task in (ingest, *THREATS):
             task.fn(review)
         if lender is None:
