@@ -3,8 +3,9 @@
 import sys
 from importlib import import_module
 
-NAMES = ("engine", "matching", "overhead")
+NAMES = ("engine", "matching", "reading", "overhead", "scale", "cluster")
 
-for name in sys.argv[1:] or NAMES:
-    print(f"\n{name}", flush=True)
-    import_module(f"benchmarks.{name}").main()
+if __name__ == "__main__":  # Dask's workers import this module too
+    for name in sys.argv[1:] or NAMES:
+        print(f"\n{name}", flush=True)
+        import_module(f"benchmarks.{name}").main()

@@ -25,6 +25,8 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     match.match,
     operators.rank_operators,
     audit.explain,
+    audit.diff,
+    audit.verify,
 )
 for command in _COMMANDS:
     app.command()(command)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from piperisk.report import Query, charts, summary
+from piperisk.report.changes import Changes
 from piperisk.report.decisions import decisions
 from piperisk.report.defect_charts import defect_charts
 from piperisk.report.display import Display
@@ -18,7 +19,7 @@ from piperisk.report.page import provenance, render
 MOST_KMS, MOST_LINES, MOST_DEFECTS, MOST_LISTED = 600, 12, 25, 200
 
 
-def render_review(query: Query, record: Mapping[str, Any]) -> str:
+def render_review(query: Query, record: Mapping[str, Any], changes: Changes | None = None) -> str:
     d = Display(record["lang"], record["units"])
     found = summary.overview(query)
     kms = query(f"{summary.RANKING} ORDER BY rank, km")
@@ -29,6 +30,7 @@ def render_review(query: Query, record: Mapping[str, Any]) -> str:
         "review.html",
         d,
         record=record,
+        changes=changes,
         review=next(query("FROM review").itertuples()),
         found=found,
         why=lambda row: summary.why(row, d),

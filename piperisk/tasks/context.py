@@ -1,15 +1,16 @@
 """What the tasks of one review share."""
 
 from collections.abc import Callable
-from typing import TypeVar
-
-from prefect import Task, task
-from prefect.cache_policies import NO_CACHE
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from piperisk.models.parameters import Parameters
 from piperisk.readers.study_files import StudyFiles
 from piperisk.store.database import Database
 from piperisk.study import Study
+
+if TYPE_CHECKING:
+    from prefect import Task
 
 Result = TypeVar("Result")
 
@@ -23,6 +24,27 @@ class Review:
         self.study, self.p, self.files, self.db, self.dask = study, p, files, db, dask
 
 
-def step(function: Callable[..., Result]) -> Task[..., Result]:
-    """A task whose result lives in the store: Prefect caches nothing and keeps nothing."""
-    return task(name=function.__name__.replace("_", "-"), cache_policy=NO_CACHE, persist_result=False)(function)
+class Step(Generic[Result]):
+    """A Prefect task. Prefect is loaded when it is first run as one, so that `fn` can be used without.
+
+    Its result lives in the store: Prefect caches nothing and keeps nothing.
+    """
+
+    def __init__(self, function: Callable[..., Result]) -> None:
+        self.fn = function
+
+    @cached_property
+    def task(self) -> "Task[..., Result]":
+        from prefect import task
+        from prefect.cache_policies import NO_CACHE
+
+        return task(name=self.fn.__name__.replace("_", "-"), cache_policy=NO_CACHE, persist_result=False)(self.fn)
+
+    def __call__(self, *arguments: Any, **options: Any) -> Result:
+        return cast(Result, self.task(*arguments, **options))
+
+    def submit(self, *arguments: Any) -> Any:
+        return self.task.submit(*arguments)
+
+
+step = Step

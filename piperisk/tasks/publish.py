@@ -2,18 +2,22 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from piperisk.errors import InputError, RunError
 from piperisk.models.parameters import Parameters
+from piperisk.report.changes import changes
 from piperisk.report.review import render_review
 from piperisk.store import manifest
 from piperisk.store.csv_files import write_view
 from piperisk.store.database import Database
 from piperisk.store.geojson import write_geojson
 from piperisk.store.run_folder import Draft
+from piperisk.store.runs import open_review
 from piperisk.store.workbook import write_workbook
 from piperisk.tasks.context import Review, step
 
@@ -57,5 +61,11 @@ def write_page(path: Path, page: str) -> None:
 def report(review: Review, draft: Draft, facts: dict[str, Any], previous: Path | None) -> dict[str, Any]:
     record = write_tables(review.db, draft, TABLES, review.p, kind="review", as_of=str(review.study.as_of), **facts)
     write_geojson(review.db, draft.path / "segments.geojson")
-    write_page(draft.path / "report.html", render_review(review.db.frame, record))
+    since = None
+    if previous is not None:
+        # A damaged earlier run must not stop this one.
+        with suppress(InputError, RunError), open_review(previous) as (earlier, db):
+            since = changes(db.frame, earlier, review.db.frame, record)
+            record["changes"] = {"since": since.fingerprint, "newly_over": since.newly_over.km_id.tolist()}
+    write_page(draft.path / "report.html", render_review(review.db.frame, record, since))
     return record

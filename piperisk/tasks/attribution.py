@@ -1,0 +1,108 @@
+"""How much of the change between two runs is due to what.
+
+The old run is made again, and its parts are swapped for the new run's one after another. The steps add up to the whole
+change. Where two changes reinforce each other, the later step gets the joint part.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from piperisk.errors import InputError
+from piperisk.models.parameters import Parameter, Parameters
+from piperisk.readers.study_files import read_study, read_study_files
+from piperisk.report.changes import KMS, digests
+from piperisk.store.audit import kept_input
+from piperisk.study import Study
+from piperisk.tasks.sequence import reviewed
+
+_FILES = ("segments", "equipment", "incidents", "repairs", "measures", "fault_tree")
+_OF_THE_LOG = ("observed_from", "incident_basis", "incident_operator", "incident_system_part")
+
+
+@dataclass(frozen=True)
+class _Side:
+    """A study in which each file is named by its hash, so that a changed file is a changed setting."""
+
+    study: Study
+    entries: dict[str, Parameter]
+    copies: dict[str, Path] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+
+
+def _side(run: Path, record: Mapping[str, Any]) -> _Side:
+    study, p = read_study(
+        kept_input(run, record, record["study"]), record["study"], date.fromisoformat(record["as_of"])
+    )
+    by_hash = digests(record)
+    inputs = study.inputs.model_copy(update={kind: by_hash.get(getattr(study.inputs, kind)) for kind in _FILES})
+    listings = [one.model_copy(update={"file": by_hash[one.file]}) for one in study.inspections]
+    study = study.model_copy(update={"inputs": inputs, "inspections": listings, "scenarios": [], "horizon_years": 1})
+    stored = {key: Parameter(**entry) for key, entry in record["parameters"].items() if key in p.entries}
+    copies = {digest: kept_input(run, record, written) for written, digest in by_hash.items()}
+    return _Side(study, {**p.entries, **stored}, copies, {digest: written for written, digest in by_hash.items()})
+
+
+def _swaps(old: _Side, new: _Side) -> Iterator[tuple[str, _Side]]:
+    """Each step's name, and the study with that step and all before it taken."""
+    study, entries, names = old.study, old.entries, {**old.names, **new.names}
+
+    def taken(**update: Any) -> _Side:
+        nonlocal study
+        study = study.model_copy(update=update)
+        return _Side(study, entries)
+
+    if study.as_of != new.study.as_of:
+        yield f"the passage of time ({study.as_of} to {new.study.as_of})", taken(as_of=new.study.as_of)
+    for kind in _FILES:
+        keys = (kind, *_OF_THE_LOG) if kind == "incidents" else (kind,)
+        inputs = study.inputs.model_copy(update={key: getattr(new.study.inputs, key) for key in keys})
+        layout = study.layout.model_copy(update={key: value for key, value in new.study.layout if key == kind})
+        if (inputs, layout) != (study.inputs, study.layout):
+            name = names.get(getattr(inputs, kind) or getattr(study.inputs, kind), "none")
+            yield f"{kind} ({name})", taken(inputs=inputs, layout=layout)
+    for line in dict.fromkeys(one.pipeline for one in (*study.inspections, *new.study.inspections)):
+        then, now = ([one for one in side.inspections if one.pipeline == line] for side in (study, new.study))
+        if changed := [names[one.file] for one in (*now, *then) if (one in then) != (one in now)]:
+            others = [one for one in study.inspections if one.pipeline != line]
+            yield f"inspections of {line} ({', '.join(dict.fromkeys(changed))})", taken(inspections=others + now)
+    for key in dict.fromkeys([*new.study.defaults, *study.defaults]):
+        if (before := study.defaults.get(key)) != (after := new.study.defaults.get(key)):
+            defaults = {name: value for name, value in {**study.defaults, key: after}.items() if value is not None}
+            yield f"default {key} ({before} to {after})", taken(defaults=defaults)
+    for key, entry in new.entries.items():
+        if (before := entries[key].value) != entry.value:
+            entries = {**entries, key: entry}
+            yield f"parameter {key} ({before} to {entry.value})", taken()
+
+
+def attribute(
+    runs: tuple[Path, Path],
+    records: tuple[Mapping[str, Any], Mapping[str, Any]],
+    stored: tuple[pd.DataFrame, pd.DataFrame],
+    progress: Callable[[str], None],
+) -> list[tuple[str, pd.DataFrame]]:
+    """Each cause, with the kilometres as they stand once it has acted. The last is the new run's own."""
+    old, new = (_side(run, record) for run, record in zip(runs, records, strict=True))
+    copies, swaps, steps, waiting = {**old.copies, **new.copies}, list(_swaps(old, new)), [], []
+    versions = [record["version"] for record in records]
+    if versions[0] != versions[1]:
+        swaps.insert(0, (f"the version of piperisk ({versions[0]} to {versions[1]})", old))
+    for name, side in swaps[:-1]:
+        progress(f"Reviewing again for {name}")
+        waiting.append(name)
+        p = Parameters(side.entries)
+        try:
+            files = read_study_files(side.study, p, "study", copies.__getitem__)
+        except InputError:
+            continue  # such as a new register with the old valves: it acts together with the next step
+        with reviewed(side.study, p, files) as review:
+            steps.append((" and ".join(waiting), review.db.frame(KMS)))
+        waiting = []
+    if swaps or not stored[0].equals(stored[1]):
+        steps.append((" and ".join([*waiting, swaps[-1][0]]) if swaps else "the machine or its libraries", stored[1]))
+    return steps
