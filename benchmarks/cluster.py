@@ -28,6 +28,4 @@ def main() -> None:
             with LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster:
                 review.dask = cluster.scheduler_address
                 seconds.append(best_of(lambda: sum(1 for _ in corrosion.assessed(review, defects)), 2))
-    print(
-        f"{len(defects):,} defects: one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s; {seconds[0] / seconds[1]:.2f} times"
-    )
+    print(f"One worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s; {seconds[0] / seconds[1]:.2f} times")

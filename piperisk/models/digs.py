@@ -13,7 +13,7 @@ from piperisk.models.types import Array
 def depth_at_burst_mm(pipe: dict[str, Array], pressure_mpa: Array, model: str) -> Array:
     """The depth at which the burst pressure falls to this; the wall if it never does."""
     depth, step = np.zeros_like(pressure_mpa), pipe["wall_mm"]
-    for _ in range(16):
+    for _ in range(13):  # to a hundredth of a per cent of the wall
         step = step / 2
         depth = depth + step * (burst_mpa(model, depth_mm=depth + step, **pipe) > pressure_mpa)
     return depth

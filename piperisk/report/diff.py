@@ -34,7 +34,8 @@ def diff_lines(found: Changes, old: pd.DataFrame, steps: Sequence[tuple[str, pd.
     def crossing(row: pd.Series) -> str:
         own = moves.loc[row.km_id]
         step = int((own * own.sum()).to_numpy().argmax())
-        return f"{row.km_id}: {ratio(row.mafp_ratio_then)} to {ratio(row.mafp_ratio)} × its limit, mostly from {steps[step][0]}"
+        change = f"{ratio(row.mafp_ratio_then)} to {ratio(row.mafp_ratio)} × its limit"
+        return f"{row.km_id}: {change}, mostly from {steps[step][0]}"
 
     for i, name in enumerate(("Large leaks and ruptures a year", "Risk, people exposed a year", "Km over the limit")):
         yield f"{name}: {figure(totals[i].iloc[0], 3)} to {figure(totals[i].iloc[-1], 3)}"

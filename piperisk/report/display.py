@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import constants
 
 from piperisk.report.words import WORDS
+from piperisk.study import STUDY_SOURCE
 
 BLANK = "–"
 _UNITS = {"m": "m", "mm": "mm", "km": "km", "mpa": "MPa", "j": "J"}
@@ -109,7 +110,13 @@ class Display:
         return f"{float(f'{self.convert(value, unit):.4g}'):,g} {self.unit(unit)}" if unit else f"{value:g}"
 
     def note(self, template: str, arguments: str) -> str:
-        return self.say(template, **json.loads(arguments))
+        values = json.loads(arguments)
+        return self.say(template, **{name: self.field(v) if name == "field" else v for name, v in values.items()})
+
+    def source(self, text: str) -> str:
+        """A parameter's source. What follows the study's prefix is the user's own."""
+        ours, colon, theirs = text.partition(": ")
+        return self.say(ours) + colon + theirs if ours == STUDY_SOURCE else self.say(text)
 
     def unit(self, unit: str) -> str:
         return self.say(_US[unit][0] if self.units == "us" and unit in _US else unit)

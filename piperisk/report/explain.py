@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -73,7 +73,9 @@ class Explainer:
                 found[row.segment].append(row)
             return found
 
-        self.d, self.figure, self.input = d, cache(figure), cache(d.input)
+        # Most lines recur from one segment to the next.
+        self.d, self.figure, self.input = d, cache(figure), lru_cache(None, typed=True)(d.input)
+        self._source = cache(self._find_source)
         self.segments = {
             row.segment: row
             for row in query(
@@ -100,11 +102,11 @@ class Explainer:
         )
         self.items, self.defects, self.swings = by_segment(_ITEMS), by_segment(_DEFECTS), by_segment(_SWINGS)
 
-    def _source(self, key: str) -> str:
+    def _find_source(self, key: str) -> str:
         entry = self.parameters.get(key) or next(
             row for name, row in self.parameters.items() if name.startswith(f"{key}.")
         )
-        return f"{self.d.say(entry.source)} [{key}]"
+        return f"{self.d.source(entry.source)} [{key}]"
 
     def _parameter(self, label: str, key: str) -> Line:
         return Line(0, label, f"{json.loads(self.parameters[key].value):g}", self._source(key))
@@ -167,7 +169,7 @@ class Explainer:
             else f"{name.event}: {d.say(name.name)}"
         )
         if isinstance(name.operator, str):
-            label = f"{name.operator.upper()}  {label}".strip()
+            label = f"{name.operator.upper()}  {d.say(name.name)}".strip()
         elif isinstance(name.parameter, str):
             origin = self._source(name.parameter)
             if isinstance(name.field, str):

@@ -36,7 +36,7 @@ ORDER BY piece;
 
 CREATE TABLE kms AS
 WITH gathered AS (
-    SELECT p.km, min(p.start_km) AS start_km, max(p.end_km) AS end_km, min(s.segment) AS first_segment,
+    SELECT p.km, min(p.start_km) AS start_km, max(p.end_km) AS end_km,
            CASE WHEN count(DISTINCT s.pipeline) = 1 AND count(s.pipeline) = count(*) THEN min(s.pipeline) END AS pipeline,
            CASE WHEN count(DISTINCT s.district) = 1 THEN min(s.district) END AS district
     FROM pieces p JOIN segments s USING (segment)
@@ -44,9 +44,9 @@ WITH gathered AS (
 )
 SELECT km, pipeline, start_km, end_km, district,
        CASE WHEN start_km IS NOT NULL THEN pipeline || ' km ' || floor(start_km)::BIGINT
-            ELSE coalesce(district, pipeline, 'Stretch') || ' #'
-                 || row_number() OVER (PARTITION BY start_km IS NULL, coalesce(district, pipeline, 'Stretch')
-                                       ORDER BY first_segment, km)
+            ELSE coalesce(coalesce(district, pipeline) || ' ', '') || '#'
+                 || row_number() OVER (PARTITION BY start_km IS NULL, coalesce(district, pipeline)
+                                       ORDER BY km)
        END AS km_id
 FROM gathered
 ORDER BY km;

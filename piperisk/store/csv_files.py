@@ -1,6 +1,7 @@
 """Every CSV that we write: the same bytes in any locale, and safe to open in a spreadsheet."""
 
 import codecs
+from functools import cache
 from typing import IO, BinaryIO
 
 import duckdb
@@ -9,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from piperisk.store.database import Database
+from piperisk.threads import in_order
 
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = 20_000
 
 
 def _cell(name: str, kind: str) -> str:
@@ -23,8 +25,9 @@ def _cell(name: str, kind: str) -> str:
         return f"{column}::VARCHAR"
     # A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
     inert = rf"CASE WHEN regexp_matches({column}, '^\s*[=+@-]|^[\t\r]') THEN '''' || {column} ELSE {column} END"
-    return rf"""CASE WHEN regexp_matches({column}, '[,"\r\n\t]|;\s*[=+@-]')
-                THEN '"' || replace({inert}, '"', '""') || '"' ELSE {inert} END"""
+    return rf"""CASE WHEN NOT regexp_matches({column}, '[,"\r\n\t=+@-]') THEN {column}
+                WHEN regexp_matches({column}, '[,"\r\n\t]|;\s*[=+@-]') THEN '"' || replace({inert}, '"', '""') || '"'
+                ELSE {inert} END"""
 
 
 def _write(relation: duckdb.DuckDBPyRelation, stream: BinaryIO, mark: bool) -> None:
@@ -35,24 +38,33 @@ def _write(relation: duckdb.DuckDBPyRelation, stream: BinaryIO, mark: bool) -> N
         stream.write(codecs.BOM_UTF8)
     stream.write(f"{','.join(kinds)}\n".encode())
     cells = ", ',', ".join(_cell(name, kind) for name, kind in kinds.items())
-    stream_lines(relation.project(f"concat({cells}, chr(10))"), stream)
+    stream_lines(relation, f"concat({cells}, chr(10))", stream)
 
 
-def stream_lines(relation: duckdb.DuckDBPyRelation, stream: IO[bytes]) -> None:
-    """Write a relation's one column of text, with nothing between its rows."""
-    for batch in relation.to_arrow_reader(_BATCH_ROWS):
-        lines = batch.column(0).cast(pa.large_string())
-        if len(lines):
-            _, offsets, text = lines.buffers()
-            first, last = np.frombuffer(offsets, np.int64)[[lines.offset, lines.offset + len(lines)]]
-            stream.write(text[first:last])
+def stream_lines(relation: duckdb.DuckDBPyRelation, line: str, stream: IO[bytes]) -> None:
+    """Write the text of the SQL expression `line` for each row. Formatting numbers is slow, so it uses every core."""
+
+    def text(batch: pa.RecordBatch) -> pa.Array:
+        with scratch().cursor() as cursor:
+            lines = cursor.from_arrow(pa.Table.from_batches([batch])).project(line).to_arrow_table()
+        return lines.column(0).cast(pa.large_string()).combine_chunks()
+
+    for lines in in_order(text, filter(len, relation.to_arrow_reader(_BATCH_ROWS))):
+        _, offsets, characters = lines.buffers()
+        first, last = np.frombuffer(offsets, np.int64)[[lines.offset, lines.offset + len(lines)]]
+        stream.write(characters[first:last])
 
 
-def write_view(database: Database, view: str, stream: BinaryIO) -> None:
-    with database.cursor() as cursor:
-        _write(cursor.sql(f"FROM {view}"), stream, mark=True)
+@cache
+def scratch() -> Database:
+    """An empty database, for running SQL over Arrow tables."""
+    return Database()
+
+
+def write_table(table: pa.Table, stream: BinaryIO, mark: bool = True) -> None:
+    with scratch().cursor() as cursor:
+        _write(cursor.from_arrow(table), stream, mark)
 
 
 def write_frame(frame: pd.DataFrame, stream: BinaryIO, mark: bool = True) -> None:
-    with Database() as database, database.cursor() as cursor:
-        _write(cursor.from_arrow(pa.Table.from_pandas(frame, preserve_index=False)), stream, mark)
+    write_table(pa.Table.from_pandas(frame, preserve_index=False), stream, mark)

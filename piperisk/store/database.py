@@ -13,11 +13,15 @@ import pyarrow as pa
 DATABASE = "review.duckdb"
 # Pinned, so that a run written today opens in whatever DuckDB a later release uses.
 STORAGE_VERSION = "v1.2.0"
+_MEMORY_LIMIT = "1GB"  # beyond it DuckDB works on disk, inside the draft
 _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     # A parallel sum of floats differs from run to run. Tasks still run side by side, each on its own cursor.
     "threads": 1,
+    # Trying to compress columns of probabilities takes longer than working them out, and saves little.
+    "force_compression": "uncompressed",
+    "checkpoint_threshold": "1GB",
 }
 
 
@@ -26,7 +30,9 @@ class Database:
 
     def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
         config = {**_CONFIG, "storage_compatibility_version": STORAGE_VERSION}
-        if path is None or read_only:
+        if path is not None and not read_only:
+            config["memory_limit"] = _MEMORY_LIMIT
+        else:
             config["temp_directory"] = ""  # never spill beside a finished run, or into the user's working folder
         self._connection = duckdb.connect(str(path) if path else ":memory:", read_only=read_only, config=config)
 
@@ -49,9 +55,12 @@ class Database:
                 cursor.execute(f"SET VARIABLE {name} = ?", [value])
             cursor.execute((files("piperisk") / "sql" / f"{script}.sql").read_text(encoding="utf-8"))
 
-    def frame(self, query: str, *arguments: object) -> pd.DataFrame:
+    def arrow(self, query: str, *arguments: object) -> pa.Table:
         with self.cursor() as cursor:
-            return cursor.sql(query, params=arguments or None).to_arrow_table().to_pandas(date_as_object=False)
+            return cursor.sql(query, params=arguments or None).to_arrow_table()
+
+    def frame(self, query: str, *arguments: object) -> pd.DataFrame:
+        return self.arrow(query, *arguments).to_pandas(date_as_object=False)
 
     def execute(self, statement: str, *arguments: object) -> None:
         with self.cursor() as cursor:
@@ -61,7 +70,7 @@ class Database:
         """Add the columns of `rows` that the table has. NaN becomes NULL."""
         with self.cursor() as cursor:
             names = [name for name in cursor.table(table).columns if name in rows]
-            arrow = pa.table({name: pa.array(rows[name], from_pandas=True) for name in names})
+            arrow = pa.table({name: _column(rows[name]) for name in names})
             if arrow.num_rows:
                 cursor.register("incoming", arrow)
                 cursor.execute(f"INSERT INTO {table} BY NAME FROM incoming")
@@ -75,6 +84,10 @@ class Database:
     def checkpoint(self) -> None:
         """Write everything to the file, so that a full disk is heard of here and not lost in closing."""
         self.execute("CHECKPOINT")
+
+
+def _column(values: Any) -> Any:
+    return values if isinstance(values, pa.ChunkedArray) else pa.array(values, from_pandas=True)
 
 
 def lists(matrix: Any) -> pa.Array:

@@ -7,8 +7,11 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from piperisk.store.csv_files import stream_lines
-from piperisk.store.database import Database
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from piperisk.store.csv_files import scratch, stream_lines
 
 MOST_ROWS = 50_000
 _SCHEMAS = "http://schemas.openxmlformats.org"
@@ -50,22 +53,25 @@ def _links(targets: Mapping[str, str]) -> str:
     return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{"".join(links)}</Relationships>'
 
 
-def write_workbook(db: Database, views: Mapping[str, str], path: Path) -> None:
-    """A sheet for each view that has rows. A longer one keeps its worst `MOST_ROWS`, and its name says so."""
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book, db.cursor() as cursor:
+def as_sheet(title: str, table: pa.Table) -> tuple[str, pa.Table]:
+    """A longer table keeps its worst `MOST_ROWS`, and its title says so."""
+    if len(table) <= MOST_ROWS:
+        return title, table
+    order = [key for key in (("rank", "ascending"), ("erf", "descending")) if key[0] in table.column_names]
+    kept = pc.sort_indices(table, order)[:MOST_ROWS] if order else np.arange(MOST_ROWS)
+    return f"{title} (first {MOST_ROWS})", table.take(kept)
+
+
+def write_workbook(tables: Mapping[str, pa.Table], path: Path) -> None:
+    """A sheet for each table that has rows."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book, scratch().cursor() as cursor:
 
         def put(name: str, text: str) -> None:
             with book.open(name, "w") as part:
                 part.write(text.encode())
 
         sheets: dict[str, str] = {}
-        for title, view in views.items():
-            rows = cursor.sql(f"FROM {view}")
-            if not (count := cursor.sql(f"SELECT count(*) FROM {view}").fetchall()[0][0]):
-                continue
-            if count > MOST_ROWS:
-                order = next((f" ORDER BY {key}" for key in ("rank", "erf DESC") if key.split()[0] in rows.columns), "")
-                rows, title = cursor.sql(f"FROM {view}{order} LIMIT {MOST_ROWS}"), f"{title} (first {MOST_ROWS})"
+        for title, rows in ((title, cursor.from_arrow(table)) for title, table in tables.items() if len(table)):
             name = f"worksheets/sheet{len(sheets) + 1}.xml"
             sheets[name] = title
             head = "".join(_TEXT[0].format(' s="1"') + column + _TEXT[1] for column in rows.columns)
@@ -75,7 +81,7 @@ def write_workbook(db: Database, views: Mapping[str, str], path: Path) -> None:
                     f'<worksheet {_MAIN}>{_FROZEN}<sheetFormatPr defaultColWidth="18" defaultRowHeight="15"/>'.encode()
                 )
                 part.write(f"<sheetData><row>{head}</row>".encode())
-                stream_lines(rows.project(f"concat('<row>', {cells}, '</row>')"), part)
+                stream_lines(rows, f"concat('<row>', {cells}, '</row>')", part)
                 part.write(b"</sheetData></worksheet>")
         listed = "".join(
             f'<sheet name="{title}" sheetId="{i}" r:id="r{i}"/>' for i, title in enumerate(sheets.values(), 1)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from piperisk.models import interaction, kim, rates
 from piperisk.models.assessment import assess_chunk
@@ -17,9 +19,11 @@ from piperisk.store.database import lists
 from piperisk.tasks.context import Review, step
 from piperisk.tasks.spread import spread
 from piperisk.tasks.threats import put_rates
+from piperisk.threads import in_order
 
 METAL_LOSS = "FROM anomaly_inputs WHERE metal_loss AND status <> 'superseded' ORDER BY feature"
 CHUNK = 20_480  # defects at a time, which bounds memory
+_CHUNKS_TO_A_ROW_GROUP = 6  # DuckDB writes a whole one straight to the file, and anything less twice
 
 
 @step
@@ -35,9 +39,13 @@ def corrosion(review: Review) -> None:
     del metal_loss
     db.insert("next_inspections", next_inspections(defects, p))
     db.insert("kim_lives", kim.line_lives(defects, p))
-    for figures, curves in assessed(review, defects):
-        db.insert("outlooks", figures)
-        db.insert("curves", {"feature": figures.feature, **dict(zip(MODES, map(lists, curves), strict=True))})
+    found: list[pd.DataFrame] = []
+    results = assessed(review, defects)
+    while batch := list(islice(results, _CHUNKS_TO_A_ROW_GROUP)):
+        found.append(pd.concat([figures for figures, _ in batch]))
+        curves = {mode: pa.chunked_array([lists(one[i]) for _, one in batch]) for i, mode in enumerate(MODES)}
+        db.insert("curves", {"feature": defects.feature[found[-1].index], **curves})
+    db.insert("outlooks", defects.join(pd.concat(found)))
     db.run("defect_hazards")
 
 
@@ -66,10 +74,15 @@ def _with_kim_limit(review: Review, defects: pd.DataFrame) -> pd.DataFrame:
 
 
 def assessed(review: Review, defects: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Any]]:
-    """Chunk by chunk, the defects with their figures, and their curves."""
+    """Chunk by chunk, the defects' figures and their curves."""
     chunks = [defects.iloc[first : first + CHUNK] for first in range(0, len(defects), CHUNK)]
     work = partial(assess_chunk, horizon_years=review.study.horizon_years, p=review.p.scratch())
-    results = spread(work, (chunk.select_dtypes("number") for chunk in chunks), review.dask)
-    for chunk, (figures, curves, used) in zip(chunks, results, strict=True):
+    numbers = (chunk.select_dtypes("number") for chunk in chunks)
+    if review.dask is None and len(chunks) > 1:
+        # A chunk to a core keeps the cores busy through NumPy's and DuckDB's part as well as the engine's.
+        results = in_order(lambda chunk: work(chunk, 1), numbers)
+    else:
+        results = spread(work, numbers, review.dask)
+    for figures, curves, used in results:
         review.p.used.update(used)
-        yield chunk.join(figures), curves
+        yield figures, curves

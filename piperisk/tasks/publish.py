@@ -13,12 +13,12 @@ from piperisk.models.parameters import Parameters
 from piperisk.report.changes import changes
 from piperisk.report.review import render_review
 from piperisk.store import manifest
-from piperisk.store.csv_files import write_view
+from piperisk.store.csv_files import write_table
 from piperisk.store.database import Database
 from piperisk.store.geojson import write_geojson
 from piperisk.store.run_folder import Draft
 from piperisk.store.runs import open_review
-from piperisk.store.workbook import write_workbook
+from piperisk.store.workbook import as_sheet, write_workbook
 from piperisk.tasks.context import Review, step
 
 TABLES = {
@@ -43,10 +43,13 @@ def write_tables(db: Database, draft: Draft, tables: Mapping[str, str], p: Param
     """Write the result tables, and begin the manifest that fingerprints them."""
     rows = [(key, json.dumps(one.value), one.source, key in p.used) for key, one in p.entries.items()]
     db.insert("parameters", pd.DataFrame(rows, columns=["key", "value", "source", "used"]))
+    sheets = []
     for name, view in tables.items():
+        table = db.arrow(f"FROM {view}")
+        sheets.append(as_sheet(name.removesuffix(".csv"), table))
         with (draft.path / name).open("wb") as stream:
-            write_view(db, view, stream)
-    write_workbook(db, {name.removesuffix(".csv"): view for name, view in tables.items()}, draft.path / "results.xlsx")
+            write_table(table, stream)
+    write_workbook(dict(sheets), draft.path / "results.xlsx")
     parameters = {key: vars(one) for key, one in p.entries.items()}
     return manifest.begin(
         draft.path, **facts, paths=draft.copies, parameters=parameters, seeds={"sampling": p.entries["seed"].value}
