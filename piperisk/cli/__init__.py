@@ -9,7 +9,7 @@ from types import FrameType
 import typer
 
 from piperisk import __version__
-from piperisk.cli import audit, inputs, match, operators, reliability, review
+from piperisk.cli import audit, inputs, match, operators, reliability, review, serve
 from piperisk.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -27,6 +27,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     audit.explain,
     audit.diff,
     audit.verify,
+    serve.serve,
 )
 for command in _COMMANDS:
     app.command()(command)

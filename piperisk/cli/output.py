@@ -21,7 +21,7 @@ def plain(text: object) -> str:
 
 
 def say(text: object = "") -> None:
-    print(plain(text))
+    print(plain(text), flush=True)
 
 
 def progress(text: object) -> None:

@@ -27,6 +27,7 @@ class UnitSystem(StrEnum):
 
 Lang = Annotated[Language, typer.Option(help="The report's language.")]
 Units = Annotated[UnitSystem, typer.Option(help="The report's units. The CSV files are always metric.")]
+Dask = Annotated[str | None, typer.Option(help="A Dask scheduler to spread the defects over.", metavar="ADDRESS")]
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
@@ -54,9 +55,7 @@ def review(
     as_of: Annotated[str | None, typer.Option(help="The review date, in place of the study's.", metavar="DATE")] = None,
     lang: Lang = Language.en,
     units: Units = UnitSystem.si,
-    dask: Annotated[
-        str | None, typer.Option(help="A Dask scheduler to spread the defects over.", metavar="ADDRESS")
-    ] = None,
+    dask: Dask = None,
     fail_on_exceed: Annotated[bool, typer.Option("--fail-on-exceed", help="Exit with 3 if over a limit.")] = False,
 ) -> None:
     """Take a study through all four threats to a verdict for every kilometre."""

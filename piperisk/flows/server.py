@@ -3,19 +3,15 @@
 Prefect reads its settings when it is imported, which takes seconds, so nothing here imports it at module level.
 """
 
-import asyncio
-import gc
 import http.client
 import logging
 import os
 import secrets
 import shutil
-import signal
 import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import warnings
 from abc import ABC, abstractmethod
@@ -23,15 +19,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NoReturn
 
 from piperisk.errors import RunError
+from piperisk.flows import server_process
+from piperisk.flows.children import spawn
 
 _HOST = "127.0.0.1"
 _START_TIMEOUT_S = 180.0
 _ANSWER_TIMEOUT_S = 10.0
 _FLUSH_TIMEOUT_S = 10.0
-_LOG = "server.log"
+_LOG, CREDENTIAL, _PORT = "server.log", "credential", "port"
 
 # The environment outranks .env, prefect.toml, pyproject.toml and profiles, so none of those can undo these.
 _EVERY_RUN = {
@@ -67,8 +64,8 @@ _THROW_AWAY_SERVER = {
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
     "PREFECT_SERVER_EVENTS_STREAM_OUT_ENABLED": "false",
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR",
 }
+_KEPT_SERVER = {"PREFECT_UI_API_URL": "/api", "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false"}
 
 
 @dataclass(frozen=True)
@@ -86,19 +83,27 @@ class Api(ABC):
     def alive(self) -> bool:
         """Whether the server answers now."""
 
+    def gone(self) -> bool:
+        """Whether it is known that the server will not come back."""
+        return False
+
 
 @contextmanager
-def prefect_api() -> Iterator[Api]:
+def prefect_api(kept: Path | None = None, port: int | None = None) -> Iterator[Api]:
     """Point Prefect at the server in PREFECT_API_URL, or else at a private one, for the length of the block.
 
-    The private server starts in the background: import Prefect and do other work, then call `wait`.
+    The private server starts in the background: import Prefect and do other work, then call `wait`. With `kept`,
+    it has the UI and the scheduler, and keeps its history, credential and port in that folder.
     """
     with _quiet(), ExitStack() as stack:
         try:
-            home = Path(tempfile.mkdtemp(prefix="piperisk-prefect-"))
-            stack.callback(shutil.rmtree, home, ignore_errors=True)
             url = os.environ.get("PREFECT_API_URL", "").strip()
-            api = stack.enter_context(_own_server(url, home) if url else _private_server(home))
+            if kept and not url:
+                api = stack.enter_context(_kept_server(kept.resolve(), port))
+            else:
+                home = Path(tempfile.mkdtemp(prefix="piperisk-prefect-"))
+                stack.callback(shutil.rmtree, home, ignore_errors=True)
+                api = stack.enter_context(_own_server(url, home) if url else _throw_away_server(home))
         except OSError as error:
             raise RunError(f"Prefect could not be set up: {error}") from error
         if "prefect.context" in sys.modules:
@@ -110,8 +115,17 @@ def prefect_api() -> Iterator[Api]:
         yield api
 
 
+@contextmanager
+def no_api() -> Iterator[None]:
+    """For importing Prefect before there is a server: it then sends nothing, and makes no folder of its own."""
+    with tempfile.TemporaryDirectory() as home, _quiet(), _environment({**os.environ, **_settings("", Path(home))}):
+        yield
+
+
 @dataclass(frozen=True)
-class _OwnApi(Api):
+class OwnApi(Api):
+    """The server that Prefect's settings name."""
+
     def wait(self) -> None:
         if fault := self._fault():
             scheme, separator, rest = self.url.rpartition("://")
@@ -150,7 +164,7 @@ def _own_server(url: str, home: Path) -> Iterator[Api]:
     kept = {"PREFECT_PROFILES_PATH": str(profiles)} if os.access(profiles, os.R_OK) else {}
     with _environment({**_PATIENCE, **kept, **os.environ, **_settings(url, home)}):
         try:
-            yield _OwnApi(url, os.environ.get("PREFECT_API_AUTH_STRING"))
+            yield OwnApi(url, os.environ.get("PREFECT_API_AUTH_STRING"))
         finally:
             _stop_workers(_FLUSH_TIMEOUT_S)
 
@@ -164,7 +178,7 @@ class _PrivateApi(Api):
     def wait(self) -> None:
         deadline = time.monotonic() + _START_TIMEOUT_S
         while not self.alive():
-            if self.process.poll() is not None:
+            if self.gone():
                 raise RunError(
                     f"The private Prefect server stopped with status {self.process.returncode}.{self._log()}"
                 )
@@ -172,8 +186,11 @@ class _PrivateApi(Api):
                 raise RunError(f"The private Prefect server did not start in {_START_TIMEOUT_S:.0f} s.{self._log()}")
             time.sleep(0.05)
 
+    def gone(self) -> bool:
+        return self.process.poll() is not None
+
     def alive(self) -> bool:
-        if self.process.poll() is not None:
+        if self.gone():
             return False
         connection = http.client.HTTPConnection(_HOST, self.port, timeout=_ANSWER_TIMEOUT_S)
         try:
@@ -191,11 +208,44 @@ class _PrivateApi(Api):
             return ""
 
 
+def _new_credential() -> str:
+    return f"piperisk:{secrets.token_urlsafe(32)}"
+
+
 @contextmanager
-def _private_server(home: Path) -> Iterator[Api]:
-    auth = f"piperisk:{secrets.token_urlsafe(32)}"
+def _throw_away_server(home: Path) -> Iterator[Api]:
+    with _private_server(home, _new_credential(), 0, "throw-away", _THROW_AWAY_SERVER) as api:
+        try:
+            yield api
+        finally:
+            # Its records go with its home, so there is nothing to flush or to shut down gently.
+            api.process.kill()
+
+
+@contextmanager
+def _kept_server(home: Path, port: int | None) -> Iterator[Api]:
+    home.mkdir(mode=0o700, exist_ok=True)
+    (home / CREDENTIAL).touch(mode=0o600)
+    if not (auth := (home / CREDENTIAL).read_text().strip()):
+        (home / CREDENTIAL).write_text((auth := _new_credential()) + "\n")
+    if not (home / _PORT).exists():
+        # It has never been ready, and a database whose first migration was cut short does not open.
+        for part in home.glob("prefect.db*"):
+            part.unlink()
+    elif port is None:
+        with suppress(OSError, ValueError), socket.create_server((_HOST, int((home / _PORT).read_text()))) as free:
+            port = free.getsockname()[1]
+    settings = {**_KEPT_SERVER, "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
+    with _private_server(home, auth, port or 0, "kept", settings) as api:
+        api.wait()
+        (home / _PORT).write_text(str(api.port))
+        yield api
+
+
+@contextmanager
+def _private_server(home: Path, auth: str, port: int, kind: str, settings: Mapping[str, str]) -> Iterator[_PrivateApi]:
     # The child inherits the socket already bound, so that nobody can take the port in between.
-    with socket.create_server((_HOST, 0)) as listener:
+    with socket.create_server((_HOST, port)) as listener, (home / _LOG).open("wb") as log:
         port = listener.getsockname()[1]
         url = f"http://{_HOST}:{port}/api"
         environment = {
@@ -206,15 +256,21 @@ def _private_server(home: Path) -> Iterator[Api]:
             "PREFECT_PROFILES_PATH": str(home / "profiles.toml"),
             "PREFECT_LOGGING_CONFIG_PATH": str(home / "logging.yml"),
         }
-        process = _spawn(listener, home, {**environment, **_THROW_AWAY_SERVER, "PREFECT_SERVER_API_AUTH_STRING": auth})
-    with process, _environment(environment):
-        try:
+        own = {"PREFECT_SERVER_API_AUTH_STRING": auth, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR"}
+        process = spawn(
+            server_process.serve,
+            (listener.fileno(), kind),
+            cwd=home,  # away from any stray settings file
+            env={**environment, **settings, **own},
+            stdout=log,
+            stderr=log,
+            pass_fds=[listener.fileno()],
+        )
+    try:
+        with process, _environment(environment):
             yield _PrivateApi(url, auth, port, home, process)
-        finally:
-            # Its records go with its home, so there is nothing to flush or to shut down gently.
-            process.kill()
-            process.wait()
-            _stop_workers(0)
+    finally:
+        _stop_workers(0)
 
 
 def _settings(url: str, home: Path) -> dict[str, str]:
@@ -267,70 +323,3 @@ def _stop_workers(flush_s: float) -> None:
             task.get_loop().call_soon_threadsafe(task.cancel)
             with suppress(TimeoutError):
                 drained.result(1)
-
-
-def _spawn(listener: socket.socket, home: Path, environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
-    """Start `_serve` in the home, away from any stray settings file, and in a session that Ctrl-C does not reach."""
-    code = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import _serve; _serve(int(sys.argv[1]))"
-    with (home / _LOG).open("wb") as log:
-        return subprocess.Popen(
-            [sys.executable, "-c", code, str(listener.fileno()), *(str(Path(entry).absolute()) for entry in sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            cwd=home,
-            env=environment,
-            pass_fds=[listener.fileno()],
-            start_new_session=True,
-        )
-
-
-def _serve(descriptor: int) -> None:
-    """The child: serve the API until standard input closes, as it does however the parent ends."""
-    listener = socket.socket(fileno=descriptor)
-    listener.set_inheritable(False)
-    threading.Thread(target=_watch_parent, daemon=True).start()
-    signal.signal(signal.SIGTERM, lambda *_: _vanish())
-    # Start-up makes a million lasting objects, which the collector would search again and again.
-    gc.disable()
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    app = create_app(ephemeral=True)
-    _create_tables()
-    gc.freeze()
-    gc.enable()
-    config = uvicorn.Config(
-        app, log_config=None, access_log=False, timeout_keep_alive=3600, timeout_graceful_shutdown=1
-    )
-    asyncio.run(uvicorn.Server(config).serve(sockets=[listener]))
-
-
-def _create_tables() -> None:
-    """Make the final schema at once: replaying Prefect's migrations takes longer than all the rest of start-up.
-
-    A database made this way cannot be upgraded, so a home that is kept needs the migrations instead.
-    """
-    from prefect.server.database.orm_models import Base
-    from sqlalchemy import create_engine
-    from sqlalchemy.schema import CreateTable
-
-    with create_engine("sqlite:///prefect.db").begin() as connection:
-        connection.exec_driver_sql("PRAGMA synchronous = OFF")
-        for table in Base.metadata.tables.values():
-            connection.execute(CreateTable(table))
-            # Unique indexes decide upserts. The others only speed up large histories, and one is declared twice.
-            for index in table.indexes:
-                if index.unique:
-                    index.create(connection)
-
-
-def _watch_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    _vanish()
-
-
-def _vanish() -> NoReturn:
-    # exec ends every thread at once, so that nothing writes to the home while it is being removed.
-    code = "import shutil, sys; shutil.rmtree(sys.argv[1], ignore_errors=True)"
-    os.execv(sys.executable, [sys.executable, "-I", "-S", "-c", code, os.environ["PREFECT_HOME"]])

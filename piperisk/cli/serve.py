@@ -1,0 +1,66 @@
+"""serve."""
+
+import os
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from piperisk.cli.output import progress, say
+from piperisk.cli.review import Dask, Lang, Language, Units, UnitSystem
+from piperisk.errors import InputError, Problem, RunError
+
+
+def serve(
+    study: Annotated[Path, typer.Argument(metavar="STUDY")],
+    cron: Annotated[str, typer.Option(help='When to review, such as "0 6 1 * *".', metavar="EXPR")],
+    timezone: Annotated[str | None, typer.Option(help="[default: this machine's]", metavar="ZONE")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder of runs. [default: runs/NAME beside the study]", metavar="DIR")
+    ] = None,
+    lang: Lang = Language.en,
+    units: Units = UnitSystem.si,
+    dask: Dask = None,
+    port: Annotated[int | None, typer.Option(help="The private server's port.", min=1, max=65535)] = None,
+    work_pool: Annotated[
+        str | None, typer.Option(help="Register on this work pool of PREFECT_API_URL, and exit.", metavar="NAME")
+    ] = None,
+) -> None:
+    """Review a study on a schedule, as a Prefect deployment."""
+    from piperisk.flows.schedule import Job, time_zone
+    from piperisk.flows.server import CREDENTIAL, no_api, prefect_api
+    from piperisk.readers.study_files import read_study
+    from piperisk.store.history import INDEX
+    from piperisk.store.run_folder import locked
+
+    private = not os.environ.get("PREFECT_API_URL", "").strip()
+    if work_pool and private:
+        raise InputError(Problem("--work-pool", "a work pool is on your own Prefect server.", "Set PREFECT_API_URL."))
+    folder = (out or study.parent / "runs" / study.stem).resolve()
+    job = Job(str(study.absolute()), str(folder), time_zone(timezone), lang.value, units.value, dask)
+    name, home = read_study(study, str(study), job.now().date())[0].name, folder / ".prefect"
+    with no_api():
+        from piperisk.flows.serve import next_slot, poll, register
+
+        next_slot(cron, job)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        try:
+            home.mkdir(mode=0o700, parents=True, exist_ok=True)
+            stack.enter_context(locked(home, wait=False))
+        except BlockingIOError:
+            raise RunError(f"Another piperisk serve is using {folder}.") from None
+        progress("Starting Prefect")
+        api = stack.enter_context(prefect_api(home, port))
+        api.wait()
+        deployment = register(job, cron, work_pool)
+        with job.turn() as history:
+            history.name = name
+            job.save(history)
+        say(f"Deployment: piperisk-scheduled-review/{job.name}")
+        say(f"Next slot: {next_slot(cron, job):%Y-%m-%d %H:%M} {job.timezone}")
+        say(f"History: {folder / INDEX}")
+        if private:
+            say(f"Prefect UI: {api.url.removesuffix('/api')} (its password is in {home / CREDENTIAL})")
+        if not work_pool:
+            poll(api, deployment, job, cron, say)

@@ -1,0 +1,118 @@
+"""One slot of a schedule, as a Prefect flow. It needs nothing of `piperisk serve`, so a work pool can run it too."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from prefect import flow, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.events import emit_event
+from prefect.logging import get_run_logger
+from prefect.runtime import deployment, flow_run
+from prefect.settings import get_current_settings
+from prefect.states import Cancelled, State
+
+from piperisk.errors import InputError, RunError
+from piperisk.flows.launch import Options, run_review
+from piperisk.flows.schedule import AUTOMATIC, Job
+from piperisk.flows.server import OwnApi
+from piperisk.report.changes import KMS
+from piperisk.report.summary import overview, summary_lines
+from piperisk.store.history import History, Slot
+from piperisk.store.runs import open_review
+
+EVENT = "piperisk.km.newly-over-limit"
+SUPERSEDED = "A later slot is due, and takes this one's place."
+_RETRY_DELAYS_S = [10.0, 60.0]
+_MOST_KMS_IN_EVENT = 100
+
+
+def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """A full disk or a lost cluster may pass. Bad input will not, and nor will a fault of ours."""
+    return isinstance(state.data, RunError | OSError)
+
+
+@task(
+    name="review",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=len(_RETRY_DELAYS_S),
+    retry_delay_seconds=_RETRY_DELAYS_S,
+    retry_condition_fn=_may_pass,
+)
+def attempt(job: Job, day: date, previous: Path | None, progress: Callable[[str], None]) -> Path:
+    options = Options(runs=Path(job.out), as_of=day, lang=job.lang, units=job.units, dask=job.dask, previous=previous)
+    return run_review(OwnApi(get_current_settings().api.url or "", None), Path(job.study), options, progress)
+
+
+@flow(name="piperisk-scheduled-review", persist_result=False)
+def scheduled_review(
+    study: str, out: str, timezone: str = "UTC", lang: str = "en", units: str = "si", dask: str | None = None
+) -> State[Any] | None:
+    """Review a study as of this slot's date, and add the run to its history."""
+    job = Job(study, out, timezone, lang, units, dask)
+    due = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone))
+    with job.turn() as history:
+        if _superseded(due, job.now()):
+            return Cancelled(message=SUPERSEDED)
+        slot = Slot(due=due, started=job.now())
+        history.slots.append(slot)
+        with suppress(OSError):  # a disk that is full now may not be by the next attempt
+            job.save(history)
+        try:
+            run = attempt(job, due.date(), history.last_run(Path(out)), get_run_logger().info)
+            _conclude(job, history, slot, run)
+        except Exception as error:
+            if slot.run is None:
+                slot.status = "failed"
+                slot.message = str(error) if isinstance(error, InputError | RunError) else repr(error)
+            raise
+        finally:
+            job.save(history)
+    return None
+
+
+def _superseded(due: datetime, now: datetime) -> bool:
+    """After downtime a worker starts every slot that it missed."""
+    if AUTOMATIC not in flow_run.tags:
+        return False
+    later = {
+        "deployment_id": {"any_": [deployment.id]},
+        "expected_start_time": {"after_": due + timedelta(milliseconds=1), "before_": now},
+        "state": {"type": {"not_any_": ["CANCELLED"]}},
+    }
+    with get_client(sync_client=True) as client:
+        return bool(client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(later), limit=1))
+
+
+def _conclude(job: Job, history: History, slot: Slot, run: Path) -> None:
+    """Enter the run in the history, and tell the Prefect server."""
+    with open_review(run) as (record, db):
+        found, kms = overview(db.frame), db.frame(f"{KMS} ORDER BY rank, km_id")
+        history.name = db.frame("SELECT name FROM review").name[0]
+    slot.status, slot.run, slot.fingerprint = "done", run.name, record["fingerprint"]
+    slot.total_km, slot.over_km, slot.ultimate_per_yr = found.total_km, found.over_km, float(kms.ultimate_per_yr.sum())
+    slot.newly_over = len(record["changes"]["newly_over"]) if "changes" in record else None
+    job.save(history)
+
+    over = kms[kms.mafp_ratio > 1]
+    newly, report = over[~over.km_id.isin(history.alerted)], str(run / "report.html")
+    if len(newly):
+        worst = newly.head(_MOST_KMS_IN_EVENT)[["km_id", "mafp_ratio"]].to_dict("records")
+        emit_event(
+            EVENT,
+            {"prefect.resource.id": f"piperisk.study.{job.name}", "prefect.resource.name": history.name},
+            payload={"as_of": record["as_of"], "count": len(newly), "kms": worst, "report": report},
+        )
+    lines = [history.name, *summary_lines(found), f"Newly over the limit: {len(newly)}", report, record["fingerprint"]]
+    # Indented, the user's names stay text in Markdown.
+    block = "".join(f"    {line}\n" for line in "\n".join(lines).splitlines())
+    create_markdown_artifact(f"# Review as of {record['as_of']}\n\n{block}", key=f"piperisk-{job.name}")
+    # Had the server been away, the next slot would raise the same alert again.
+    history.alerted = over.km_id.tolist()
