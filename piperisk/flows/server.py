@@ -3,6 +3,7 @@
 Prefect reads its settings when it is imported, which takes seconds, so nothing here imports it at module level.
 """
 
+import gc
 import http.client
 import logging
 import os
@@ -95,7 +96,7 @@ def prefect_api(kept: Path | None = None, port: int | None = None) -> Iterator[A
     The private server starts in the background: import Prefect and do other work, then call `wait`. With `kept`,
     it has the UI and the scheduler, and keeps its history, credential and port in that folder.
     """
-    with _quiet(), ExitStack() as stack:
+    with _quiet(), _seldom_collecting(), ExitStack() as stack:
         try:
             url = os.environ.get("PREFECT_API_URL", "").strip()
             if kept and not url:
@@ -305,6 +306,19 @@ def _quiet() -> Iterator[None]:
             yield
     finally:
         logging.raiseExceptions = before
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Prefect and the array libraries load a million lasting objects. Searching them again and again, and once more
+    at exit, takes a fifth of a small review's time."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+        gc.freeze()
 
 
 def _stop_workers(flush_s: float) -> None:

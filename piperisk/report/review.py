@@ -1,5 +1,6 @@
 """What the review's report shows."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,18 +20,19 @@ from piperisk.report.page import provenance, render
 MOST_KMS, MOST_LINES, MOST_DEFECTS, MOST_LISTED = 600, 12, 25, 200
 
 
-def render_review(query: Query, record: Mapping[str, Any], changes: Changes | None = None) -> str:
-    d = Display(record["lang"], record["units"])
+def render_review(content: Mapping[str, Any], record: Mapping[str, Any], changes: Changes | None) -> str:
+    return render("review.html", record=record, changes=changes, **content)
+
+
+def review_content(query: Query, d: Display) -> dict[str, Any]:
+    """All that the page takes from the database."""
     found = summary.overview(query)
     kms = query(f"{summary.RANKING} ORDER BY rank, km")
     trend, defects = query("FROM trend"), _defects(query)
     riskiest = kms.sort_values(["risk_rank", "km"]).head(10)
-    values = {key: entry["value"] for key, entry in record["parameters"].items()}
-    return render(
-        "review.html",
-        d,
-        record=record,
-        changes=changes,
+    values = {row.key: json.loads(row.value) for row in query("FROM parameters").itertuples()}
+    return dict(
+        d=d,
         review=next(query("FROM review").itertuples()),
         found=found,
         why=lambda row: summary.why(row, d),
@@ -77,13 +79,15 @@ def _lines(query: Query, kms: pd.DataFrame, d: Display) -> dict[str, Any]:
 
 
 def _defects(query: Query) -> dict[str, Any]:
-    worst = "(SELECT feature FROM outlooks ORDER BY {} DESC, feature LIMIT {})"
+    # The annual figure is conditional on having held so far, so it alone could miss the worst defect of all.
+    worst = [
+        feature
+        for measure, count in (("large_leak + rupture", MOST_DEFECTS), ("p_already_failed", MOST_DEFECTS // 5))
+        for feature in query(f"SELECT feature FROM outlooks ORDER BY {measure} DESC, feature LIMIT {count}").feature
+    ]
     return {
-        # The annual figure is conditional on having held so far, so it alone could miss the worst defect of all.
         "defects": query(
-            f"""FROM defect_details
-                WHERE feature IN {worst.format("large_leak + rupture", MOST_DEFECTS)}
-                   OR feature IN {worst.format("p_already_failed", MOST_DEFECTS // 5)}
+            f"""FROM defect_details WHERE feature IN ({", ".join(map(str, worst)) or "NULL"})
                 ORDER BY large_leak_per_yr + rupture_per_yr DESC, feature"""
         ),
         "lives": query(f"FROM line_results ORDER BY remaining_life_yr, pipeline LIMIT {MOST_DEFECTS}"),

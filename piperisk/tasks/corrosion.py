@@ -19,7 +19,7 @@ from piperisk.store.database import lists
 from piperisk.tasks.context import Review, step
 from piperisk.tasks.spread import spread
 from piperisk.tasks.threats import put_rates
-from piperisk.threads import in_order
+from piperisk.threads import in_order, side_by_side
 
 METAL_LOSS = "FROM anomaly_inputs WHERE metal_loss AND status <> 'superseded' ORDER BY feature"
 CHUNK = 20_480  # defects at a time, which bounds memory
@@ -32,20 +32,29 @@ def corrosion(review: Review) -> None:
     metal_loss = db.frame(METAL_LOSS)
     missed = p["corrosion.missed_share"] if any(len(one.reading.frame) for one in review.files.listings) else None
     put_rates(review, "corrosion", rates.corrosion(review.files.segments.frame, p), missed)
-    db.insert("code_checks", code_check(metal_loss).assign(feature=metal_loss.feature))
-    if not (metal_loss.status == "assessed").any():
-        return
-    defects = prepared(review, metal_loss)
-    del metal_loss
-    db.insert("next_inspections", next_inspections(defects, p))
-    db.insert("kim_lives", kim.line_lives(defects, p))
-    found: list[pd.DataFrame] = []
-    results = assessed(review, defects)
-    while batch := list(islice(results, _CHUNKS_TO_A_ROW_GROUP)):
-        found.append(pd.concat([figures for figures, _ in batch]))
-        curves = {mode: pa.chunked_array([lists(one[i]) for _, one in batch]) for i, mode in enumerate(MODES)}
-        db.insert("curves", {"feature": defects.feature[found[-1].index], **curves})
-    db.insert("outlooks", defects.join(pd.concat(found)))
+    side_by_side(
+        lambda: db.insert("code_checks", code_check(metal_loss).assign(feature=metal_loss.feature)),
+        lambda: _measured(review, prepared(review, metal_loss)) if (metal_loss.status == "assessed").any() else None,
+    )
+
+
+def _measured(review: Review, defects: pd.DataFrame) -> None:
+    db, p = review.db, review.p
+
+    def one_by_one() -> None:
+        results = assessed(review, defects)
+        while batch := list(islice(results, _CHUNKS_TO_A_ROW_GROUP)):
+            found = pd.concat([figures for figures, _ in batch])
+            found = found.join(defects.loc[found.index])
+            curves = {mode: pa.chunked_array([lists(one[i]) for _, one in batch]) for i, mode in enumerate(MODES)}
+            db.insert("curves", {"feature": found.feature, **curves})
+            db.insert("outlooks", found)
+
+    def by_line() -> None:
+        db.insert("next_inspections", next_inspections(defects, p))
+        db.insert("kim_lives", kim.line_lives(defects, p))
+
+    side_by_side(one_by_one, by_line)
     db.run("defect_hazards")
 
 

@@ -4,10 +4,10 @@ from piperisk.models import digs
 from piperisk.tasks.context import Review, step
 
 _METAL_LOSS = """
-SELECT a.feature, a.diameter_mm, a.wall_mm, a.smys_mpa, a.smts_mpa, a.length_mm, a.pressure_mpa, a.design_factor,
-       a.location_class, o.cluster_length_mm, o.rate_mm_yr, o.rate_cov, o.dig_depth_mm, o.age_yr, o.elapsed_yr,
+SELECT a.feature, s.diameter_mm, a.wall_mm, a.smys_mpa, a.smts_mpa, a.length_mm, s.pressure_mpa, s.design_factor,
+       s.location_class, o.cluster_length_mm, o.rate_mm_yr, o.rate_cov, o.dig_depth_mm, o.age_yr, o.elapsed_yr,
        l.over_limit_yr
-FROM outlooks o JOIN anomaly_inputs a USING (feature) JOIN limit_years l USING (feature)
+FROM outlooks o JOIN anomalies a USING (feature) JOIN segments s USING (segment) JOIN limit_years l USING (feature)
 WHERE a.kind <> 'dent' ORDER BY feature
 """
 _DENTS = (

@@ -11,7 +11,8 @@ import pandas as pd
 from piperisk.errors import InputError, RunError
 from piperisk.models.parameters import Parameters
 from piperisk.report.changes import changes
-from piperisk.report.review import render_review
+from piperisk.report.display import Display
+from piperisk.report.review import render_review, review_content
 from piperisk.store import manifest
 from piperisk.store.csv_files import write_table
 from piperisk.store.database import Database
@@ -20,6 +21,7 @@ from piperisk.store.run_folder import Draft
 from piperisk.store.runs import open_review
 from piperisk.store.workbook import as_sheet, write_workbook
 from piperisk.tasks.context import Review, step
+from piperisk.threads import in_order, side_by_side
 
 TABLES = {
     "km.csv": "km_results",
@@ -39,17 +41,21 @@ TABLES = {
 }
 
 
-def write_tables(db: Database, draft: Draft, tables: Mapping[str, str], p: Parameters, **facts: Any) -> dict[str, Any]:
-    """Write the result tables, and begin the manifest that fingerprints them."""
+def record_parameters(db: Database, p: Parameters) -> None:
     rows = [(key, json.dumps(one.value), one.source, key in p.used) for key, one in p.entries.items()]
     db.insert("parameters", pd.DataFrame(rows, columns=["key", "value", "source", "used"]))
-    sheets = []
-    for name, view in tables.items():
-        table = db.arrow(f"FROM {view}")
-        sheets.append(as_sheet(name.removesuffix(".csv"), table))
+
+
+def write_tables(db: Database, draft: Draft, tables: Mapping[str, str], p: Parameters, **facts: Any) -> dict[str, Any]:
+    """Write the result tables, and begin the manifest that fingerprints them."""
+
+    def write(name: str) -> tuple[str, Any]:
+        table = db.arrow(f"FROM {tables[name]}")
         with (draft.path / name).open("wb") as stream:
             write_table(table, stream)
-    write_workbook(dict(sheets), draft.path / "results.xlsx")
+        return as_sheet(name.removesuffix(".csv"), table)
+
+    write_workbook(dict(in_order(write, tables)), draft.path / "results.xlsx")
     parameters = {key: vars(one) for key, one in p.entries.items()}
     return manifest.begin(
         draft.path, **facts, paths=draft.copies, parameters=parameters, seeds={"sampling": p.entries["seed"].value}
@@ -62,13 +68,17 @@ def write_page(path: Path, page: str) -> None:
 
 @step
 def report(review: Review, draft: Draft, facts: dict[str, Any], previous: Path | None) -> dict[str, Any]:
-    record = write_tables(review.db, draft, TABLES, review.p, kind="review", as_of=str(review.study.as_of), **facts)
-    write_geojson(review.db, draft.path / "segments.geojson")
+    record_parameters(review.db, review.p)
+    record, content, _ = side_by_side(
+        lambda: write_tables(review.db, draft, TABLES, review.p, kind="review", as_of=str(review.study.as_of), **facts),
+        lambda: review_content(review.db.frame, Display(facts["lang"], facts["units"])),
+        lambda: write_geojson(review.db, draft.path / "segments.geojson"),
+    )
     since = None
     if previous is not None:
         # A damaged earlier run must not stop this one.
         with suppress(InputError, RunError), open_review(previous) as (earlier, db):
             since = changes(db.frame, earlier, review.db.frame, record)
             record["changes"] = {"since": since.fingerprint, "newly_over": since.newly_over.km_id.tolist()}
-    write_page(draft.path / "report.html", render_review(review.db.frame, record, since))
+    write_page(draft.path / "report.html", render_review(content, record, since))
     return record
