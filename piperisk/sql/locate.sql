@@ -16,17 +16,25 @@ WITH covers AS (
     FROM repairs r JOIN inspections i USING (pipeline)
     WHERE r.kind IN ('sleeve', 'wrap', 'recoat') OR (r.kind = 'replaced' AND r.date >= i.date)
     GROUP BY i.inspection, r.kind = 'recoat', r.start_km
-), found AS (
+), found AS NOT MATERIALIZED (
     SELECT f.*, i.pipeline, i.date, i.depth_tolerance_pct AS study_tolerance_pct,
            f.chainage_km + coalesce(f.length_mm, 0) / 1e6 AS to_km
     FROM features f JOIN inspections i USING (inspection)
     WHERE f.kind NOT IN ('weld', 'other', 'valve', 'flange', 'branch')
+), own AS (
+    SELECT feature, piece, segment FROM current_features JOIN pieces USING (piece)
 ), placed AS (
-    SELECT f.feature, f.inspection, c.piece, coalesce(own.segment, s.segment) AS segment
-    FROM found f
+    FROM own
+    UNION ALL
+    SELECT f.feature, NULL, s.segment
+    FROM (FROM found ANTI JOIN own USING (feature)) f
     ASOF JOIN (FROM segments WHERE start_km IS NOT NULL) s ON f.pipeline = s.pipeline AND f.chainage_km >= s.start_km
-    LEFT JOIN current_features c USING (feature)
-    LEFT JOIN pieces own USING (piece)
+), covered AS (
+    SELECT f.feature, bool_or(NOT c.recoat) AS mended, bool_or(c.recoat) AS coated
+    FROM (FROM found JOIN (SELECT DISTINCT inspection, recoat FROM covers) USING (inspection)) f
+    ASOF JOIN covers c ON f.inspection = c.inspection AND f.recoat = c.recoat AND f.chainage_km >= c.start_km
+    WHERE c.end_km >= f.to_km
+    GROUP BY f.feature
 ), sized AS (
     SELECT f.feature, f.inspection, p.piece, p.segment, f.kind, f.chainage_km,
            -- Metal loss that is only said to be in a dent is listed as a dent with no dent depth. It still corrodes.
@@ -40,15 +48,12 @@ WITH covers AS (
            coalesce(f.dent_depth_mm, f.dent_depth_pct / 100 * s.diameter_mm, CASE WHEN f.kind = 'gouge' THEN 0 END)
                AS dent_depth_mm,
            coalesce(f.study_tolerance_pct, f.depth_tolerance_pct) AS depth_tolerance_pct,
-           f.repaired OR coalesce(mended.end_km >= f.to_km, false) AS repaired,
-           f.recoated OR coalesce(coated.end_km >= f.to_km, false) AS recoated
+           f.repaired OR coalesce(c.mended, false) AS repaired,
+           f.recoated OR coalesce(c.coated, false) AS recoated
     FROM found f
     JOIN placed p USING (feature)
     JOIN segments s USING (segment)
-    ASOF LEFT JOIN (FROM covers WHERE NOT recoat) mended
-        ON f.inspection = mended.inspection AND f.chainage_km >= mended.start_km
-    ASOF LEFT JOIN (FROM covers WHERE recoat) coated
-        ON f.inspection = coated.inspection AND f.chainage_km >= coated.start_km
+    LEFT JOIN covered c USING (feature)
 )
 SELECT *, CASE WHEN piece IS NULL THEN 'superseded'
                WHEN repaired THEN 'repaired'

@@ -13,7 +13,7 @@ import pyarrow as pa
 DATABASE = "review.duckdb"
 # Pinned, so that a run written today opens in whatever DuckDB a later release uses.
 STORAGE_VERSION = "v1.2.0"
-_MEMORY_LIMIT = "1GB"  # beyond it DuckDB works on disk, inside the draft
+_MEMORY_LIMIT = "1.5GB"  # beyond it DuckDB works on disk, inside the draft
 _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -30,11 +30,16 @@ class Database:
 
     def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
         config = {**_CONFIG, "storage_compatibility_version": STORAGE_VERSION}
-        if path is not None and not read_only:
-            config["memory_limit"] = _MEMORY_LIMIT
-        else:
+        self._setup = "SET enable_progress_bar = false"
+        if path is None or read_only:
             config["temp_directory"] = ""  # never spill beside a finished run, or into the user's working folder
-        self._connection = duckdb.connect(str(path) if path else ":memory:", read_only=read_only, config=config)
+            self._connection = duckdb.connect(str(path) if path else ":memory:", read_only=read_only, config=config)
+            return
+        self._connection = duckdb.connect(config={**config, "memory_limit": _MEMORY_LIMIT, "temp_directory": f"{path}.tmp"})
+        # A draft that is cut short is thrown away, so it needs no log to recover from.
+        quoted = str(path).replace("'", "''")
+        self._connection.execute(f"ATTACH '{quoted}' AS draft (TYPE duckdb, RECOVERY_MODE no_wal_writes)")
+        self._setup += "; USE draft"
 
     def __enter__(self) -> "Database":
         return self
@@ -45,7 +50,7 @@ class Database:
     @contextmanager
     def cursor(self) -> Iterator[duckdb.DuckDBPyConnection]:
         with self._connection.cursor() as cursor:
-            cursor.execute("SET enable_progress_bar = false")
+            cursor.execute(self._setup)
             yield cursor
 
     def run(self, script: str, **variables: object) -> None:
