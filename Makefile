@@ -54,6 +54,7 @@ $(READY): requirements.lock pyproject.toml | $(UV)
 	@echo "Installing into $(VENV)" >&2
 	@test -x "$(BIN)/python" || $(UV) venv --quiet --python "$$($(PYTHON) -c 'import sys; print(sys.executable)')" "$(VENV)"
 	@$(INSTALL) --python "$(BIN)/python" --requirements requirements.lock --editable .
+	@"$(BIN)/python" -m compileall -q piperisk
 	@touch "$@"
 
 # Debian's Python may have pip without venv, or venv without pip.
