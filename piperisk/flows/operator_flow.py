@@ -9,14 +9,14 @@ from piperisk.report.operators import render_operators
 from piperisk.store.run_folder import Draft
 from piperisk.tasks.context import step
 from piperisk.tasks.operators import Ranking, forecast, ingest, rank
-from piperisk.tasks.publish import record_parameters, write_page, write_tables
+from piperisk.tasks.publish import Tables, record_parameters, write_page
 
 TABLES = {"operators.csv": "operator_results"}
 
 
 def report(ranking: Ranking, draft: Draft, facts: dict[str, Any]) -> dict[str, Any]:
     record_parameters(ranking.db, ranking.p)
-    record = write_tables(ranking.db, draft, TABLES, ranking.p, kind="operators", **facts)
+    record = Tables(ranking.db, draft, TABLES).finish(ranking.p, kind="operators", **facts)
     write_page(draft.path / "report.html", render_operators(ranking.db.frame, record))
     return record
 

@@ -13,7 +13,7 @@ from piperisk.tasks.context import Review
 from piperisk.tasks.digs import dig_list
 from piperisk.tasks.ingest import ingest
 from piperisk.tasks.plan import plan
-from piperisk.tasks.publish import report
+from piperisk.tasks.publish import TABLES, Tables, report, write_defects
 from piperisk.tasks.sequence import THREATS, update_on_record
 from piperisk.tasks.what_if import what_if
 
@@ -29,6 +29,8 @@ def review_flow(
     wait(threats)
     for threat in threats:
         threat.result()
+    tables = Tables(review.db, draft, TABLES)
+    defects = write_defects.submit(tables)
     progress("Updating on the incident log")
     update_on_record(review, wait_for=threats)
     progress("Combining by kilometre")
@@ -38,4 +40,5 @@ def review_flow(
     what_if(review)
     plan(review)
     progress("Writing the report")
-    return report(review, draft, facts, previous)
+    defects.result()
+    return report(review, tables, facts, previous)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from piperisk.models.corroding import Corroding
 from piperisk.models.parameters import Parameters
@@ -20,6 +21,12 @@ from piperisk.models.types import Array
 
 _SCATTERED = ("uts_mpa", "diameter_mm", "wall_mm", "pressure_mpa")
 _BISECTIONS, _BLOCK = 10, 16384
+
+
+def _leak_beta(depth_mm: Any, wall_mm: Any, p: Parameters) -> Array:
+    """Eq. 28."""
+    leak_mm = p["corrosion.leak_depth_share"] * wall_mm
+    return np.asarray((leak_mm - depth_mm) / np.hypot(leak_mm * p["corrosion.wall_cov"], depth_mm * p["kim.size_cov"]))
 
 
 def probabilities(
@@ -42,10 +49,7 @@ def probabilities(
     variables.update({name: Variable("normal", size, size * p["kim.size_cov"]) for name, size in sizes.items()})
     states = Corroding("pcorrc", share)
     burst = fosm(states.burst, variables)
-    depth_mm = defects["depth_mm"] * grown
-    leak_beta = (share * wall - depth_mm) / np.hypot(
-        share * wall * cov["wall_mm"], depth_mm * p["kim.size_cov"]
-    )  # eq. 28
+    leak_beta = _leak_beta(defects["depth_mm"] * grown, wall, p)
     rho = dot(fosm(states.leak, variables).direction, burst.direction) if correlated else 0.0
     return either_fails(leak_beta, burst.beta, rho), tail_probability(burst.beta)
 
@@ -81,7 +85,13 @@ def _listed(defects: pd.DataFrame, p: Parameters) -> tuple[dict[str, Array], Arr
 def defect_lives(defects: pd.DataFrame, p: Parameters) -> Array:
     """Years from the review date until each reaches its line's `kim_limit`, which is MAFP × length."""
     x, now = _listed(defects, p)
-    age = age_at_limit(lambda age: probabilities(x, age, p)[0], defects.kim_limit.to_numpy(), p)
+    limit, rate, horizon = defects.kim_limit.to_numpy(), x["depth_mm"] / x["pipe_age_yr"], p["kim.horizon_yr"]
+    # Leaks nearly always govern, and cost little. Bursts are searched for only where they bring the age forward.
+    age = age_at_limit(lambda age: -_leak_beta(rate * age, x["wall_mm"], p), ndtri(np.minimum(limit, 1)), p)
+    just_before = np.where(np.isnan(age), horizon, np.maximum(age - horizon / 2 ** (_BISECTIONS + 1), 1e-6))
+    if (sooner := probabilities(x, just_before, p)[0] >= limit).any():
+        some = {name: values[sooner] for name, values in x.items()}
+        age[sooner] = age_at_limit(lambda age: probabilities(some, age, p)[0], limit[sooner], p)
     return np.asarray(np.maximum(age - now, 0.0).round(1))
 
 

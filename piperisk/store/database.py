@@ -35,7 +35,9 @@ class Database:
             config["temp_directory"] = ""  # never spill beside a finished run, or into the user's working folder
             self._connection = duckdb.connect(str(path) if path else ":memory:", read_only=read_only, config=config)
             return
-        self._connection = duckdb.connect(config={**config, "memory_limit": _MEMORY_LIMIT, "temp_directory": f"{path}.tmp"})
+        self._connection = duckdb.connect(
+            config={**config, "memory_limit": _MEMORY_LIMIT, "temp_directory": f"{path}.tmp"}
+        )
         # A draft that is cut short is thrown away, so it needs no log to recover from.
         quoted = str(path).replace("'", "''")
         self._connection.execute(f"ATTACH '{quoted}' AS draft (TYPE duckdb, RECOVERY_MODE no_wal_writes)")

@@ -56,9 +56,9 @@ def fingerprint(record: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
 
 
-def begin(folder: Path, **facts: Any) -> dict[str, Any]:
+def begin(folder: Path, known: Mapping[str, str], **facts: Any) -> dict[str, Any]:
     """The manifest as far as it is known once the result tables are written."""
-    digests = {name: sha256(folder / name) for name in contents(folder) if is_fingerprinted(name)}
+    digests = {name: known.get(name) or sha256(folder / name) for name in contents(folder) if is_fingerprinted(name)}
     record = {"format_version": FORMAT_VERSION, "version": __version__, **facts, "sha256": digests}
     return {**record, "fingerprint": fingerprint(record)}
 

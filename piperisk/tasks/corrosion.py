@@ -45,7 +45,7 @@ def _measured(review: Review, defects: pd.DataFrame) -> None:
         results = assessed(review, defects)
         while batch := list(islice(results, _CHUNKS_TO_A_ROW_GROUP)):
             found = pd.concat([figures for figures, _ in batch])
-            found = found.join(defects.loc[found.index])
+            found = pd.concat([found, defects.loc[found.index[0] : found.index[-1]]], axis=1)
             curves = {mode: pa.chunked_array([lists(one[i]) for _, one in batch]) for i, mode in enumerate(MODES)}
             db.insert("curves", {"feature": found.feature, **curves})
             db.insert("outlooks", found)

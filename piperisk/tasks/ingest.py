@@ -8,3 +8,4 @@ from piperisk.tasks.context import Review, step
 def ingest(review: Review) -> None:
     load(review.db, review.study, review.p, review.files)
     review.db.run("findings")
+    review.db.run("defect_views")

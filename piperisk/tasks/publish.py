@@ -46,20 +46,29 @@ def record_parameters(db: Database, p: Parameters) -> None:
     db.insert("parameters", pd.DataFrame(rows, columns=["key", "value", "source", "used"]))
 
 
-def write_tables(db: Database, draft: Draft, tables: Mapping[str, str], p: Parameters, **facts: Any) -> dict[str, Any]:
-    """Write the result tables, and begin the manifest that fingerprints them."""
+class Tables:
+    """A run's result tables: each view goes to its CSV file once, and to a sheet of the workbook."""
 
-    def write(name: str) -> tuple[str, Any]:
-        table = db.arrow(f"FROM {tables[name]}")
-        with (draft.path / name).open("wb") as stream:
+    def __init__(self, db: Database, draft: Draft, views: Mapping[str, str]) -> None:
+        self.db, self.draft, self.views = db, draft, views
+        self._sheets: dict[str, tuple[str, Any]] = {}
+        self._digests: dict[str, str] = {}
+
+    def write(self, name: str) -> None:
+        table = self.db.arrow(f"FROM {self.views[name]}")
+        with (self.draft.path / name).open("wb") as stream:
             write_table(table, stream)
-        return as_sheet(name.removesuffix(".csv"), table)
+        self._sheets[name] = as_sheet(name.removesuffix(".csv"), table)
+        self._digests[name] = manifest.sha256(self.draft.path / name)
 
-    write_workbook(dict(in_order(write, tables)), draft.path / "results.xlsx")
-    parameters = {key: vars(one) for key, one in p.entries.items()}
-    return manifest.begin(
-        draft.path, **facts, paths=draft.copies, parameters=parameters, seeds={"sampling": p.entries["seed"].value}
-    )
+    def finish(self, p: Parameters, **facts: Any) -> dict[str, Any]:
+        """Write the rest, and begin the manifest that fingerprints them."""
+        list(in_order(self.write, [name for name in self.views if name not in self._sheets]))
+        write_workbook(dict(self._sheets[name] for name in self.views), self.draft.path / "results.xlsx")
+        parameters, seeds = {key: vars(one) for key, one in p.entries.items()}, {"sampling": p.entries["seed"].value}
+        return manifest.begin(
+            self.draft.path, self._digests, **facts, paths=self.draft.copies, parameters=parameters, seeds=seeds
+        )
 
 
 def write_page(path: Path, page: str) -> None:
@@ -67,10 +76,17 @@ def write_page(path: Path, page: str) -> None:
 
 
 @step
-def report(review: Review, draft: Draft, facts: dict[str, Any], previous: Path | None) -> dict[str, Any]:
+def write_defects(tables: Tables) -> None:
+    """The largest table by far, and nothing after the threats changes it."""
+    tables.write("defects.csv")
+
+
+@step
+def report(review: Review, tables: Tables, facts: dict[str, Any], previous: Path | None) -> dict[str, Any]:
+    draft = tables.draft
     record_parameters(review.db, review.p)
     record, content, _ = side_by_side(
-        lambda: write_tables(review.db, draft, TABLES, review.p, kind="review", as_of=str(review.study.as_of), **facts),
+        lambda: tables.finish(review.p, kind="review", as_of=str(review.study.as_of), **facts),
         lambda: review_content(review.db.frame, Display(facts["lang"], facts["units"])),
         lambda: write_geojson(review.db, draft.path / "segments.geojson"),
     )
