@@ -83,12 +83,11 @@ def write_defects(tables: Tables) -> None:
 
 @step
 def report(review: Review, tables: Tables, facts: dict[str, Any], previous: Path | None) -> dict[str, Any]:
-    draft = tables.draft
     record_parameters(review.db, review.p)
-    record, content, _ = side_by_side(
+    write_geojson(review.db, tables.draft.path / "segments.geojson")
+    record, content = side_by_side(
         lambda: tables.finish(review.p, kind="review", as_of=str(review.study.as_of), **facts),
         lambda: review_content(review.db.frame, Display(facts["lang"], facts["units"])),
-        lambda: write_geojson(review.db, draft.path / "segments.geojson"),
     )
     since = None
     if previous is not None:
@@ -96,5 +95,5 @@ def report(review: Review, tables: Tables, facts: dict[str, Any], previous: Path
         with suppress(InputError, RunError), open_review(previous) as (earlier, db):
             since = changes(db.frame, earlier, review.db.frame, record)
             record["changes"] = {"since": since.fingerprint, "newly_over": since.newly_over.km_id.tolist()}
-    write_page(draft.path / "report.html", render_review(content, record, since))
+    write_page(tables.draft.path / "report.html", render_review(content, record, since))
     return record
