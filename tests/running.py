@@ -3,11 +3,15 @@
 import io
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
+import httpx
 import pandas as pd
+import psutil
 
 from piperisk.readers.study_files import read_study, read_study_files
+from piperisk.store import audit, manifest
 from piperisk.tasks.sequence import reviewed
 
 PIPERISK = [sys.executable, "-m", "piperisk"]
@@ -78,3 +82,47 @@ def views(path, *names):
     with in_memory(path) as review:
         frames = [review.db.frame(f"FROM {name}") for name in names]
     return frames if len(frames) > 1 else frames[0]
+
+
+def eventually(condition, seconds=15):
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return condition()
+
+
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def start(*arguments, env=None, before=()):
+    """The command, left running. `before` is a command to run it under."""
+    command = [*map(str, (*before, *PIPERISK, *arguments))]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", env=env)
+
+
+def until(stream, words):
+    """The first line that holds these words."""
+    seen = []
+    for line in stream:
+        if words in line:
+            return line
+        seen.append(line)
+    raise AssertionError(f"it ended without saying {words!r}: {seen}")
+
+
+def verifies(run):
+    return not audit.faults(run, manifest.read(run))
+
+
+def ask(env, path, **query):
+    """Query the Prefect server that an environment names."""
+    auth = tuple(env["PREFECT_API_AUTH_STRING"].split(":"))
+    return (
+        httpx.post(env["PREFECT_API_URL"] + path, json=query, auth=auth, trust_env=False, timeout=30)
+        .raise_for_status()
+        .json()
+    )

@@ -1,14 +1,12 @@
 """The commands: parse, call, print. Each imports what it needs when it runs, so that --help is instant."""
 
 import os
-import signal
 import sys
 from collections.abc import Callable
-from types import FrameType
 
 import typer
 
-from piperisk import __version__
+from piperisk import __version__, interrupts
 from piperisk.cli import audit, inputs, match, operators, reliability, review, serve
 from piperisk.errors import InputError, RunError
 
@@ -47,14 +45,10 @@ def _root(_: bool = typer.Option(False, "--version", callback=_show_version, hel
     """
 
 
-def _interrupt(_number: int, _frame: FrameType | None) -> None:
-    raise KeyboardInterrupt
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, _interrupt)
+    interrupts.install()
     try:
         app(prog_name="piperisk")
     except InputError as error:

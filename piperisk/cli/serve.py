@@ -1,12 +1,13 @@
 """serve."""
 
 import os
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from piperisk import interrupts
 from piperisk.cli.output import progress, say
 from piperisk.cli.review import Dask, Lang, Language, Units, UnitSystem
 from piperisk.errors import InputError, Problem, RunError
@@ -44,7 +45,8 @@ def serve(
         from piperisk.flows.serve import next_slot, poll, register
 
         next_slot(cron, job)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    interrupts.expect()
+    with ExitStack() as stack:
         try:
             home.mkdir(mode=0o700, parents=True, exist_ok=True)
             stack.enter_context(locked(home, wait=False))

@@ -13,7 +13,10 @@ def spawn(function: Callable[..., None], arguments: Iterable[object], **options:
     """Call a function on text arguments, in a fresh interpreter and in a session that Ctrl-C does not reach."""
     path = [str(Path(entry).absolute()) for entry in sys.path]
     name = function.__name__
-    code = f"import sys; sys.path[:] = {path!a}; from {function.__module__} import {name}; {name}(*sys.argv[1:])"
+    code = (
+        f"import signal, sys; signal.pthread_sigmask(signal.SIG_SETMASK, []); sys.path[:] = {path!a}; "
+        f"from {function.__module__} import {name}; {name}(*sys.argv[1:])"
+    )
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
 

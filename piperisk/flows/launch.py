@@ -17,6 +17,7 @@ from piperisk.readers.study_files import beside, read_study, read_study_files
 from piperisk.store import manifest
 from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free
+from piperisk.tasks.spread import connect
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ def run_review(api: Api, study_path: Path, options: Options, progress: Callable[
         progress("Reading the inputs")
         study, p = read_study(draft.keep(label, study_path), str(study_path), options.as_of)
         files = read_study_files(study, p, label, lambda written: draft.keep(written, locate(written)))
+        if options.dask is not None:
+            connect(options.dask).close()  # a wrong address shows now, and also in a study with no defects
         facts = {"study": label, "lang": options.lang, "units": options.units}
         progress("Starting Prefect")
         with plain_failures(api):

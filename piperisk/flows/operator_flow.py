@@ -5,6 +5,7 @@ from typing import Any
 
 from prefect import flow
 
+from piperisk.flows.crashes import crashes_if_stopped
 from piperisk.report.operators import render_operators
 from piperisk.store.run_folder import Draft
 from piperisk.tasks.context import step
@@ -22,6 +23,7 @@ def report(ranking: Ranking, draft: Draft, facts: dict[str, Any]) -> dict[str, A
 
 
 @flow(name="piperisk-rank-operators", validate_parameters=False, persist_result=False)
+@crashes_if_stopped
 def ranking_flow(
     ranking: Ranking, draft: Draft, facts: dict[str, Any], progress: Callable[[str], None]
 ) -> dict[str, Any]:

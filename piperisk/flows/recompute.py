@@ -1,5 +1,6 @@
 """Making a run again from its own copies of the inputs."""
 
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from piperisk.flows.launch import Options, run_review
 from piperisk.flows.operators import run_ranking
 from piperisk.flows.server import Api
 from piperisk.store import audit, manifest
+from piperisk.store.run_folder import removed_afterwards
 
 _ROUNDING = 1e-6  # what another processor or library may do to a result
 
@@ -25,8 +27,9 @@ class Recomputed:
 def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable[[str], None]) -> Recomputed:
     """On the same version and machine the bytes must be the same. Elsewhere the numbers must, but for rounding."""
     kept = partial(audit.kept_input, run, record)
-    with tempfile.TemporaryDirectory(prefix="piperisk-") as folder:
-        out, shown = Path(folder, "run"), {"lang": record["lang"], "units": record["units"]}
+    folder = Path(tempfile.mkdtemp(prefix="piperisk-"))
+    with removed_afterwards(folder):
+        out, shown = folder / "run", {"lang": record["lang"], "units": record["units"]}
         if record["kind"] == "review":
             options = Options(out, as_of=date.fromisoformat(record["as_of"]), locate=kept, **shown)
             run_review(api, kept(record["study"]), options, progress)
@@ -41,8 +44,13 @@ def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable
             for text, size in audit.differences(run / name, out / name) if (out / name).exists() else [("gone", 1.0)]:
                 lines.append(f"{name}: {text}")
                 largest = max(largest, size)
-    # A scheduled run's report also shows the run before it, which is no input of its own.
-    if "report.html" in unequal and not moved and "changes" not in record:
-        lines.append("report.html: differs")
-        largest = max(largest, _ROUNDING / 2)
+        for name in ("report.html", "segments.geojson"):
+            if name in unequal and not moved and _own_part(run / name) != _own_part(out / name):
+                lines.append(f"{name}: differs")
+                largest = max(largest, 1.0)
     return Recomputed(largest <= (_ROUNDING if moved else 0.0), lines)
+
+
+def _own_part(path: Path) -> bytes | None:
+    """A scheduled run's report opens with a comparison to the run before it, which is no input of its own."""
+    return re.sub(rb'(?s)<div id="changes".*?</div>\n?', b"", path.read_bytes(), count=1) if path.exists() else None

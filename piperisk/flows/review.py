@@ -7,6 +7,7 @@ from typing import Any
 from prefect import flow
 from prefect.futures import wait
 
+from piperisk.flows.crashes import crashes_if_stopped
 from piperisk.store.run_folder import Draft
 from piperisk.tasks.combine import combine
 from piperisk.tasks.context import Review
@@ -19,6 +20,7 @@ from piperisk.tasks.what_if import what_if
 
 
 @flow(name="piperisk-review", validate_parameters=False, persist_result=False)
+@crashes_if_stopped
 def review_flow(
     review: Review, draft: Draft, facts: dict[str, Any], previous: Path | None, progress: Callable[[str], None]
 ) -> dict[str, Any]:

@@ -4,11 +4,7 @@ Prefect's own runner would make up every missed slot, give up on a server that i
 """
 
 import asyncio
-import os
-import runpy
-import signal
 import subprocess
-import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -29,13 +25,14 @@ from prefect.states import Cancelled, Crashed, Pending, Scheduled
 
 from piperisk import __version__
 from piperisk.errors import InputError, Problem, RunError
-from piperisk.flows.children import spawn, when_orphaned
+from piperisk.flows.children import spawn
 from piperisk.flows.schedule import AUTOMATIC, Job
 from piperisk.flows.server import Api
 from piperisk.flows.slot import SUPERSEDED, scheduled_review
+from piperisk.flows.slot_process import run_slot
 from piperisk.store.history import Slot
 
-_POLL_S, _GRACE_S = 2.0, 4.0
+_POLL_S = 2.0
 
 
 def slots(cron: str, timezone: str, start: datetime, end: datetime | None = None, most: int = 1000) -> list[datetime]:
@@ -95,11 +92,12 @@ def poll(api: Api, deployment: UUID, job: Job, cron: str, say: Callable[[str], N
                     _execute(client, run, job, say)
             except ObjectNotFound:
                 behind = True  # a run was deleted under us
-            except httpx.HTTPError:
+            except (httpx.HTTPError, OSError) as error:
                 if api.gone():
                     api.wait()  # says why
                 if not away:
-                    say("The Prefect server does not answer. Waiting for it.")
+                    what = job.out if isinstance(error, OSError) else "The Prefect server"
+                    say(f"{what} cannot be reached. Waiting for it.")
                 behind = away = True
             time.sleep(_POLL_S)
 
@@ -152,25 +150,27 @@ def _execute(client: SyncPrefectClient, run: FlowRun, job: Job, say: Callable[[s
     """Each slot has a process of its own: it gives its memory back, and its death is not the schedule's."""
     if client.set_flow_run_state(run.id, Pending()).status != SetStateStatus.ACCEPT:
         return
-    started, why = job.now(), "piperisk serve was stopped before the review ended."
+    started = job.now()
     due = _due(run).astimezone(started.tzinfo)
     say(f"Slot {due:%Y-%m-%d %H:%M}: started")
-    child = spawn(run_slot, [run.id], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        with child:
-            cancelled = _cancelled_while(client, run, child)
-        why = "Cancelled in Prefect." if cancelled else f"Its process ended with status {child.returncode}."
-    finally:
-        child.wait()
-        with suppress(OSError), job.turn(why) as history:
-            if not history.slots or history.slots[-1].started < started:
-                history.slots.append(Slot(due=due, started=started, status="interrupted", message=why))
-            slot = history.slots[-1]
-            say(f"Slot {due:%Y-%m-%d %H:%M}: {slot.status}. {slot.message or f'{job.out}/{slot.run}/report.html'}")
-            job.save(history)
-        with suppress(httpx.HTTPError, ObjectNotFound):
-            if (state := client.read_flow_run(run.id).state) and not state.is_final():
-                client.set_flow_run_state(run.id, (Cancelled if state.is_cancelling() else Crashed)(message=why), True)
+    with spawn(run_slot, [run.id], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        cancelled = _cancelled_while(client, run, child)
+    why = "It was cancelled in Prefect." if cancelled else f"Its process ended with status {child.returncode}."
+    state = None
+    with suppress(httpx.HTTPError, ObjectNotFound):
+        state = client.read_flow_run(run.id).state
+        if cancelled or (state and not state.is_final()):
+            client.set_flow_run_state(run.id, (Cancelled if cancelled else Crashed)(message=why), force=True)
+    if state and state.message == SUPERSEDED:
+        say(f"Slot {due:%Y-%m-%d %H:%M}: skipped. {SUPERSEDED}")
+        return
+    with suppress(OSError), job.turn(why) as history:
+        if not history.slots or history.slots[-1].started < started:
+            message = state.message if state and state.is_final() and state.message else why
+            history.slots.append(Slot(due=due, started=started, status="interrupted", message=message))
+        slot = history.slots[-1]
+        say(f"Slot {due:%Y-%m-%d %H:%M}: {slot.status}. {slot.message or f'{job.out}/{slot.run}/report.html'}")
+        job.save(history)
 
 
 def _cancelled_while(client: SyncPrefectClient, run: FlowRun, child: subprocess.Popen[bytes]) -> bool:
@@ -181,16 +181,3 @@ def _cancelled_while(client: SyncPrefectClient, run: FlowRun, child: subprocess.
         with suppress(httpx.HTTPError, ObjectNotFound):
             if (state := client.read_flow_run(run.id).state) and state.is_cancelling():
                 return True
-
-
-def run_slot(flow_run_id: str) -> None:
-    """The child: Prefect's own engine, as a worker would start it."""
-
-    def stop() -> None:
-        os.kill(os.getpid(), signal.SIGTERM)
-        time.sleep(_GRACE_S)
-        os._exit(1)
-
-    when_orphaned(stop)
-    os.environ["PREFECT__FLOW_RUN_ID"], sys.argv[1:] = flow_run_id, []
-    runpy.run_module("prefect.engine", run_name="__main__")

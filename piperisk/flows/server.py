@@ -8,7 +8,6 @@ import http.client
 import logging
 import os
 import secrets
-import shutil
 import socket
 import subprocess
 import sys
@@ -24,6 +23,7 @@ from pathlib import Path
 from piperisk.errors import RunError
 from piperisk.flows import server_process
 from piperisk.flows.children import spawn
+from piperisk.store.run_folder import removed_afterwards
 
 _HOST = "127.0.0.1"
 _START_TIMEOUT_S = 180.0
@@ -103,7 +103,7 @@ def prefect_api(kept: Path | None = None, port: int | None = None) -> Iterator[A
                 api = stack.enter_context(_kept_server(kept.resolve(), port))
             else:
                 home = Path(tempfile.mkdtemp(prefix="piperisk-prefect-"))
-                stack.callback(shutil.rmtree, home, ignore_errors=True)
+                stack.enter_context(removed_afterwards(home))
                 api = stack.enter_context(_own_server(url, home) if url else _throw_away_server(home))
         except OSError as error:
             raise RunError(f"Prefect could not be set up: {error}") from error

@@ -18,7 +18,9 @@ from prefect.runtime import deployment, flow_run
 from prefect.settings import get_current_settings
 from prefect.states import Cancelled, State
 
+from piperisk import interrupts
 from piperisk.errors import InputError, RunError
+from piperisk.flows.crashes import crashes_if_stopped
 from piperisk.flows.launch import Options, run_review
 from piperisk.flows.schedule import AUTOMATIC, Job
 from piperisk.flows.server import OwnApi
@@ -52,6 +54,7 @@ def attempt(job: Job, day: date, previous: Path | None, progress: Callable[[str]
 
 
 @flow(name="piperisk-scheduled-review", persist_result=False)
+@crashes_if_stopped
 def scheduled_review(
     study: str, out: str, timezone: str = "UTC", lang: str = "en", units: str = "si", dask: str | None = None
 ) -> State[Any] | None:
@@ -65,16 +68,23 @@ def scheduled_review(
         history.slots.append(slot)
         with suppress(OSError):  # a disk that is full now may not be by the next attempt
             job.save(history)
+
+        def close() -> None:
+            if slot.status == "running":
+                slot.status, slot.message = "interrupted", "It was stopped before the review ended."
+            job.save(history)
+
         try:
-            run = attempt(job, due.date(), history.last_run(Path(out)), get_run_logger().info)
-            _conclude(job, history, slot, run)
+            with interrupts.last_word(close):
+                run = attempt(job, due.date(), history.last_run(Path(out)), get_run_logger().info)
+                _conclude(job, history, slot, run)
         except Exception as error:
             if slot.run is None:
                 slot.status = "failed"
                 slot.message = str(error) if isinstance(error, InputError | RunError) else repr(error)
             raise
         finally:
-            job.save(history)
+            close()
     return None
 
 

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import os
 import platform
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib.metadata import version
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -63,11 +65,18 @@ def begin(folder: Path, known: Mapping[str, str], **facts: Any) -> dict[str, Any
     return {**record, "fingerprint": fingerprint(record)}
 
 
+def _machine() -> str:
+    """The engine and NumPy choose their instructions by the processor, which can move the last digits."""
+    from llvmlite.binding import get_host_cpu_name
+
+    return f"{platform.system()} {platform.machine()} {os.environ.get('NUMBA_CPU_NAME') or get_host_cpu_name()}"
+
+
 def finish(folder: Path, record: Mapping[str, Any]) -> None:
     whole = {
         **record,
         "created_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
-        "machine": platform.machine(),
+        "machine": _machine(),
         "dependencies": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
         "sha256": hashes(folder, record["sha256"]),
     }
@@ -86,6 +95,9 @@ def read(folder: Path) -> dict[str, Any]:
         newer = record["format_version"] > FORMAT_VERSION
         if not newer:
             fingerprint(record)
+            itemgetter("lang", "units", "machine", "dependencies", "study" if record["kind"] == "review" else "files")(
+                record
+            )
     except (ValueError, LookupError, TypeError, AttributeError):
         raise RunError(f"{path} is damaged.") from None
     if newer:

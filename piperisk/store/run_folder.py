@@ -5,6 +5,8 @@ import fcntl
 import os
 import secrets
 import shutil
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -14,6 +16,12 @@ from piperisk.errors import InputError, Problem, RunError
 
 _DRAFT = ".piperisk-draft-"
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
+_REMOVE = """
+import os, shutil, sys
+os.read(0, 1)
+shutil.rmtree(sys.argv[1], ignore_errors=True)
+for folder in sys.argv[2:]: os.rmdir(folder)
+"""
 
 
 def require_free(out: Path) -> None:
@@ -25,6 +33,11 @@ def require_free(out: Path) -> None:
         raise InputError(
             Problem(str(out), "this is not a new or empty folder.", "Runs are never overwritten: name another.")
         )
+    if out.exists() and not os.access(out, os.W_OK):
+        raise RunError(f"Cannot write in {out}: it is read-only. Choose another folder with --out.")
+    if out.exists() and (out.resolve().is_mount() or out.samefile(".")):
+        message = "a finished run is moved into place whole, so it cannot be the working folder or the top of a disk."
+        raise InputError(Problem(str(out), message, f"Name a folder inside it, such as {out / 'run'}."))
 
 
 class Draft:
@@ -77,7 +90,10 @@ def _parts(path: Path) -> list[Path]:
 def _copy_steady(source: Path, target: Path) -> None:
     for _ in range(3):
         before = source.stat()
-        shutil.copyfile(source, target)
+        try:
+            shutil.copyfile(source, target)
+        except OSError as error:
+            raise RunError(f"{source} could not be copied into the run: {error.strerror}.") from None
         after = source.stat()
         if (before.st_mtime_ns, before.st_size) == (after.st_mtime_ns, after.st_size):
             return
@@ -105,8 +121,17 @@ def locked(folder: Path, wait: bool = True) -> Iterator[None]:
 
 
 @contextmanager
+def removed_afterwards(folder: Path, *if_empty: Path) -> Iterator[None]:
+    """By a small process that waits for its pipe to close, as it does however this one ends."""
+    command = [sys.executable, "-I", "-S", "-c", _REMOVE, *map(str, (folder, *if_empty))]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True):
+        yield
+
+
+@contextmanager
 def draft_in(parent: Path) -> Iterator[Draft]:
-    """A draft that is removed unless it is published. Drafts of runs that were killed are swept up first."""
+    """A draft that is removed unless it is published. Any that a power cut has left are swept up first."""
     made = [folder for folder in (parent, *parent.parents) if not folder.exists()]
     path = parent / f"{_DRAFT}{secrets.token_hex(6)}"
     try:
@@ -120,11 +145,5 @@ def draft_in(parent: Path) -> Iterator[Draft]:
         path.mkdir()
     except OSError as error:
         raise RunError(f"Cannot write in {parent}: {error.strerror}. Choose another folder with --out.") from None
-    try:
-        with locked(path):
-            yield Draft(path)
-    finally:
-        shutil.rmtree(path, ignore_errors=True)
-        for folder in made:
-            with suppress(OSError):
-                folder.rmdir()
+    with locked(path), removed_afterwards(path, *made):
+        yield Draft(path)

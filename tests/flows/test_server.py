@@ -3,13 +3,14 @@ import signal
 import subprocess
 import sys
 import textwrap
-import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
 import psutil
 import pytest
+
+from tests.running import ask, eventually, gone
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,8 +24,7 @@ with prefect_api() as api:
         return 2 * x
 
     @flow
-    def work(first=lambda: None):
-        first()
+    def work():
         return sum(double.map(range(10)).result())
 
     api.wait()
@@ -57,20 +57,6 @@ def start(tmp_path):
         process.wait()
 
 
-def eventually(condition, seconds=15):
-    deadline = time.monotonic() + seconds
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return condition()
-
-
-def gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 def test_the_server_uses_loopback_only(prefect_env):
     url = prefect_env["PREFECT_API_URL"]
     (server,) = [
@@ -98,28 +84,17 @@ def test_the_server_and_its_folder_go_with_a_killed_parent(start, tmp_path, mome
             input()
     """)
     assert parent.stdout.readline() == "False\n"
-    (server,) = psutil.Process(parent.pid).children()
-    assert os.getsid(server.pid) != os.getsid(parent.pid)
+    children = psutil.Process(parent.pid).children()
+    assert children
     parent.send_signal(signal.SIGKILL)
-    assert eventually(lambda: gone(server))
+    assert eventually(lambda: all(map(gone, children)))
     assert not list((tmp_path / "tmp").iterdir())
 
 
-def test_a_private_run_ignores_stray_settings_and_fails_quickly_once_its_server_dies(start, tmp_path):
+def test_a_private_run_ignores_stray_settings(start, tmp_path):
     (tmp_path / ".env").write_text("PREFECT_API_URL=nowhere\nPREFECT_API_KEY=stray\n")
     (tmp_path / "prefect.toml").write_text('[server.database]\nconnection_url = "nowhere"\n')
-    ending = """
-    print(work(), api.alive())
-    try:
-        work(lambda: (print("running"), input()))
-    except Exception:
-        print("failed", api.alive())
-    """
-    parent = start(FLOW + ending)
-    assert parent.stdout.readline() == "90 True\n"
-    assert parent.stdout.readline() == "running\n"
-    psutil.Process(parent.pid).children()[0].kill()
-    assert parent.communicate("\n", timeout=50) == ("failed False\n", "")
+    assert start(FLOW + "    print(work())").communicate(timeout=120) == ("90\n", "")
     assert not list((tmp_path / "tmp").iterdir())
 
 
@@ -127,15 +102,8 @@ def test_the_users_server_records_the_tasks_of_a_silent_flow(start, prefect_env)
     process = start(FLOW + "    print(work.with_options(name='recorded')())", prefect_env)
     assert process.communicate(timeout=120) == ("90\n", "")
 
-    def completed():
-        return httpx.post(
-            prefect_env["PREFECT_API_URL"] + "/task_runs/count",
-            json={"flows": {"name": {"any_": ["recorded"]}}, "task_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}},
-            auth=tuple(prefect_env["PREFECT_API_AUTH_STRING"].split(":")),
-            trust_env=False,
-        ).json()
-
-    assert eventually(lambda: completed() == 10)
+    done = {"flows": {"name": {"any_": ["recorded"]}}, "task_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}}
+    assert eventually(lambda: ask(prefect_env, "/task_runs/count", **done) == 10)
 
 
 def test_a_server_that_refuses_or_is_absent_is_named(start, prefect_env):

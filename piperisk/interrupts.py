@@ -1,0 +1,67 @@
+"""Stopping at once on Ctrl-C or SIGTERM.
+
+An exception raised by a signal can be swallowed by a finaliser, is renamed by DuckDB, and waits for every thread. So a
+thread of our own takes the signal and ends the process. Tidying up is left to the child processes, which do it after a
+SIGKILL too.
+"""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import NoReturn
+
+_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+_LAST_WORDS_S = 2.0
+_WAIT_FOR_CHILDREN = """
+import os, sys
+try:
+    while True: os.wait()
+except ChildProcessError:
+    sys.exit(int(sys.argv[1]))
+"""
+_last_words: list[Callable[[], object]] = []
+_expected = threading.Event()
+
+
+def install() -> None:
+    """Call before any other thread starts: threads inherit the mask."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    threading.Thread(target=lambda: stop(128 + signal.sigwait(_SIGNALS)), daemon=True).start()
+
+
+def expect() -> None:
+    """For a command that runs until it is stopped: a signal is then no failure."""
+    _expected.set()
+
+
+@contextmanager
+def last_word(action: Callable[[], object]) -> Iterator[None]:
+    """Something to try, briefly, if the process is stopped within the block."""
+
+    def quietly() -> None:
+        with suppress(Exception):
+            action()
+
+    _last_words.append(quietly)
+    try:
+        yield
+    finally:
+        _last_words.remove(quietly)
+
+
+def stop(status: int) -> NoReturn:
+    speakers = [threading.Thread(target=action, daemon=True) for action in _last_words]
+    for speaker in speakers:
+        speaker.start()
+    for speaker in speakers:
+        speaker.join(_LAST_WORDS_S)
+    with suppress(OSError):
+        os.write(2, b"Stopped.\n" if _expected.is_set() else b"Interrupted. No unfinished run is kept.\n")
+    # exec ends every thread and closes the children's pipes, but leaves them ours to wait for.
+    os.execv(
+        sys.executable,
+        [sys.executable, "-I", "-S", "-c", _WAIT_FOR_CHILDREN, "0" if _expected.is_set() else str(status)],
+    )

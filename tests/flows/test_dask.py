@@ -1,0 +1,69 @@
+"""A real scheduler and workers, each a process in an empty folder of its own."""
+
+import re
+import socket
+import subprocess
+import sys
+
+import pytest
+from distributed import Client
+
+from benchmarks.studies import trunk_lines
+from piperisk.errors import RunError
+from piperisk.tasks import spread
+from tests.running import eventually, piperisk, start, until
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    processes = []
+
+    def launch(kind, *options):
+        (folder := tmp_path / f"{kind}{len(processes)}").mkdir()
+        command = [sys.executable, "-m", f"distributed.cli.dask_{kind}", *options, "--host", "127.0.0.1"]
+        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        with (folder / "log").open("w") as log:
+            processes.append(subprocess.Popen(command, cwd=folder, stdout=log, stderr=log))
+        return folder / "log"
+
+    try:
+        log = launch("scheduler", "--port", "0")
+        address = eventually(lambda: re.search(r"Scheduler at:\s+(\S+)", log.read_text()), 60)[1]
+        for _ in range(2):
+            launch("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", ".")
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(cluster, tmp_path, prefect_env, monkeypatch):
+    client, workers = cluster
+    address, study = client.scheduler.address, trunk_lines(tmp_path / "in", 50_000)
+    assert piperisk("review", study, "--out", tmp_path / "here", env=prefect_env).returncode == 0
+    process = start("review", study, "--out", tmp_path / "there", "--dask", address, env=prefect_env)
+    until(process.stderr, "Assessing")
+    assert eventually(lambda: sum(map(bool, client.processing().values())) == 2, 60)
+    workers[0].kill()
+    errors = process.communicate(timeout=200)[1]
+    assert (process.returncode, "Traceback" in errors) == (0, False), errors
+    for path in [*(tmp_path / "here").glob("*.csv"), tmp_path / "here/report.html"]:
+        assert (tmp_path / "there" / path.name).read_bytes() == path.read_bytes(), path.name
+
+    workers[1].kill()
+    assert eventually(lambda: not client.nthreads())
+    monkeypatch.setattr(spread, "_NO_WORKERS_S", 0)
+    with pytest.raises(RunError, match="no workers"):
+        list(spread.spread(max, [0], address))
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(spread, "_CONNECT_S", 1)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(RunError, match=f"{address} cannot be reached"):
+            spread.connect(address)

@@ -1,0 +1,148 @@
+"""`piperisk serve` for real. Its schedule is yearly, so that each slot is one that the test has caused."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import httpx
+import psutil
+import pytest
+
+from tests.running import MAIN, ask, eventually, gone, piperisk, start, until, verifies, write_study
+
+# New Year there is still the old year in UTC.
+ZONE = "Pacific/Kiritimati"
+NEW_YEAR = datetime(datetime.now(ZoneInfo(ZONE)).year, 1, 1, tzinfo=ZoneInfo(ZONE))
+SCHEDULE = ("--cron", "0 0 1 1 *", "--timezone", ZONE)
+SAFE = {**MAIN, "safety_class": "low", "district": "<b>A</b>"}
+
+
+def slots(out):
+    return json.loads((out / "history.json").read_text())["slots"]
+
+
+def test_a_schedule_through_downtime_a_fault_bad_input_and_a_kill(tmp_path):
+    study, out = write_study(tmp_path / "in", [SAFE]), tmp_path / "runs"
+    out.mkdir()
+    since = (NEW_YEAR - timedelta(days=1000)).isoformat()
+    (out / "history.json").write_text(json.dumps({"format_version": 1, "since": since}))
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    serve = start("serve", study, *SCHEDULE, "--out", out, env=env)
+    try:
+        ui = re.search(r"http://\S+", until(serve.stdout, "Prefect UI"))[0]
+        api = {
+            "PREFECT_API_URL": f"{ui}/api",
+            "PREFECT_API_AUTH_STRING": (out / ".prefect/credential").read_text().strip(),
+        }
+        assert ui.startswith("http://127.0.0.1:")
+        assert (out / ".prefect/credential").stat().st_mode & 0o077 == 0
+        assert httpx.get(ui, trust_env=False, follow_redirects=True).status_code == 200
+        assert httpx.post(f"{ui}/api/flows/count", trust_env=False).status_code == 401
+        (deployment,) = ask(api, "/deployments/filter")
+        assert deployment["schedules"][0]["schedule"]["timezone"] == ZONE
+        assert "Another piperisk serve" in piperisk("serve", study, *SCHEDULE, "--out", out, env=env).stderr
+
+        def trigger(at=None, **more):
+            state = {"type": "SCHEDULED", "state_details": {"scheduled_time": (at or datetime.now(UTC)).isoformat()}}
+            return ask(api, f"/deployments/{deployment['id']}/create_flow_run", state=state, **more)["id"]
+
+        def attempts(run):
+            found = eventually(lambda: ask(api, "/task_runs/filter", flow_runs={"id": {"any_": [run]}}))
+            return found[0]["run_count"] if found[0]["state_type"] in ("FAILED", "COMPLETED") else None
+
+        # Three slots were missed. The last is made up, as of its own date in its own zone.
+        until(serve.stdout, "done")
+        first = out / f"{NEW_YEAR:%Y-%m-%d}"
+        assert [slot["run"] for slot in slots(out)] == [first.name]
+
+        # Bad input is shown, and not tried again.
+        write_study(study.parent, [{**SAFE, "material": "<i>cheese</i>"}])
+        run = trigger()
+        until(serve.stdout, "failed")
+        assert "&lt;i&gt;cheese" in (out / "index.html").read_text()
+        assert eventually(lambda: attempts(run)) == 1
+
+        # A slot that is killed is shown too.
+        write_study(study.parent, [{**SAFE, "safety_class": "very_high"}])
+        trigger()
+        until(serve.stdout, "started")
+        assert eventually(lambda: slots(out)[-1]["status"] == "running", 60)
+        next(c for c in psutil.Process(serve.pid).children() if "run_slot" in c.cmdline()[2]).kill()
+        until(serve.stdout, "interrupted")
+
+        # The next one reads the inputs afresh, opens with what changed, and raises the alert.
+        trigger()
+        until(serve.stdout, "done")
+        assert [slot["status"] for slot in slots(out)] == ["done", "failed", "interrupted", "done"]
+        last = out / slots(out)[-1]["run"]
+        assert verifies(first)
+        assert verifies(last)
+        assert re.search(
+            r'<main>\s*<div id="changes".*?Newly over the limit: 1', (last / "report.html").read_text(), re.S
+        )
+        assert f'href="{last.name}/report.html"' in (out / "index.html").read_text()
+        summaries = ask(api, "/artifacts/filter", artifacts={"type": {"any_": ["markdown"]}}, sort="CREATED_DESC")
+        assert [re.search(r"(\S+) km over", one["data"])[1] for one in summaries] == ["1.0", "0.0"]
+        alerts = {"event": {"name": ["piperisk.km.newly-over-limit"]}}
+        (event,) = eventually(lambda: ask(api, "/events/filter", filter=alerts)["events"])
+        assert [km["km_id"] for km in event["payload"]["kms"]] == ["<b>A</b> #1"]
+
+        children = psutil.Process(serve.pid).children(recursive=True)
+        serve.send_signal(signal.SIGTERM)
+        assert serve.wait(30) == 0
+        assert all(map(gone, children))
+        assert not list(out.glob(".piperisk-*"))
+    finally:
+        serve.kill()
+        serve.communicate()
+
+
+def test_a_worker_of_a_work_pool_makes_up_only_the_last_missed_slot(tmp_path, prefect_env):
+    study, out = write_study(tmp_path / "in", [SAFE]), tmp_path / "runs"
+    ask(prefect_env, "/work_pools/", name="ours", type="process")
+    result = piperisk("serve", study, *SCHEDULE, "--out", out, "--work-pool", "ours", env=prefect_env)
+    assert result.returncode == 0, result.stderr
+    (deployment,) = ask(prefect_env, "/deployments/filter", work_pools={"name": {"any_": ["ours"]}})
+    for year in (2024, 2025):
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": f"{year}-06-01T00:00:00Z"}}
+        ask(prefect_env, f"/deployments/{deployment['id']}/create_flow_run", state=state, tags=["auto-scheduled"])
+    worker = [sys.executable, "-m", "prefect", "worker", "start", "--pool", "ours", "--run-once"]
+    subprocess.run(worker, env=prefect_env, cwd=tmp_path, check=True, capture_output=True, timeout=200)
+    assert [slot["run"] for slot in slots(out)] == ["2025-06-01"]
+    assert verifies(out / "2025-06-01")
+
+
+RETRY = """
+import sys
+from piperisk.flows import slot
+from piperisk.tasks import publish
+
+real, faults = publish.write_page, [OSError("the share is away")]
+
+def write_page(*arguments):
+    if faults:
+        raise faults.pop()
+    return real(*arguments)
+
+publish.write_page, slot.attempt = write_page, slot.attempt.with_options(retry_delay_seconds=[0, 0])
+slot.scheduled_review(*sys.argv[1:])
+"""
+
+
+def test_a_passing_fault_is_retried(tmp_path, prefect_env):
+    study = write_study(tmp_path / "in", [SAFE])
+    subprocess.run([sys.executable, "-c", RETRY, study, tmp_path / "runs"], env=prefect_env, check=True, timeout=200)
+    assert [slot["status"] for slot in slots(tmp_path / "runs")] == ["done"]
+
+
+@pytest.mark.parametrize("options", [("--cron", "0 0 30 2 *"), ("--cron", "0 6 * * *", "--timezone", "Mars/Base")])
+def test_a_bad_schedule_is_refused_before_anything_is_made(tmp_path, options):
+    result = piperisk("serve", write_study(tmp_path, [SAFE]), *options)
+    assert result.returncode == 2
+    assert result.stderr.startswith(options[-2])
+    assert not (tmp_path / "runs").exists()
