@@ -62,7 +62,6 @@ def verify(
         say(line)
     if not found.reproduces:
         raise RunError(f"{run} does not reproduce.")
-    say("Reproduced from its own inputs.")
 
 
 def diff(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from piperisk.flows.server import Api
 from piperisk.store import audit, manifest
 from piperisk.store.run_folder import removed_afterwards
 
-_ROUNDING = 1e-6  # what another processor or library may do to a result
+# Another processor stops the fits at slightly other values, and can move a due date by a day. The answer must stand.
+_ANSWERS, _ELSEWHERE = ("km.csv", "segments.csv", "operators.csv"), 1e-3
+_MOST_COLUMNS = 5
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Recomputed:
 
 
 def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable[[str], None]) -> Recomputed:
-    """On the same version and machine the bytes must be the same. Elsewhere the numbers must, but for rounding."""
+    """On the same version and machine the bytes must be the same. Elsewhere the answers must, very nearly."""
     kept = partial(audit.kept_input, run, record)
     folder = Path(tempfile.mkdtemp(prefix="piperisk-"))
     with removed_afterwards(folder):
@@ -38,17 +41,25 @@ def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable
         again = manifest.read(out)
         then, now = ({"piperisk": r["version"], "machine": r["machine"], **r["dependencies"]} for r in (record, again))
         moved = [f"{name} {then.get(name)} then, {value} now" for name, value in now.items() if then.get(name) != value]
-        lines, largest = [f"Made under other conditions: {'; '.join(moved)}."] if moved else [], 0.0
+        lines, same = [f"Made under other conditions: {'; '.join(moved)}."] if moved else [], True
         unequal = [name for name, digest in record["sha256"].items() if again["sha256"].get(name) != digest]
         for name in (name for name in unequal if name.endswith(".csv") and not name.startswith("inputs/")):
-            for text, size in audit.differences(run / name, out / name) if (out / name).exists() else [("gone", 1.0)]:
-                lines.append(f"{name}: {text}")
-                largest = max(largest, size)
+            found = [*audit.differences(run / name, out / name)] if (out / name).exists() else [("gone", inf)]
+            found.sort(key=lambda difference: -difference[1])
+            lines += [f"{name}: {text}" for text, _ in found[:_MOST_COLUMNS]]
+            if len(found) > _MOST_COLUMNS:
+                lines.append(f"{name}: {len(found) - _MOST_COLUMNS} more columns differ, by no more")
+            if not moved and not found:
+                lines.append(f"{name}: differs")
+            same &= bool(moved) and (name not in _ANSWERS or all(size <= _ELSEWHERE for _, size in found))
         for name in ("report.html", "segments.geojson"):
             if name in unequal and not moved and _own_part(run / name) != _own_part(out / name):
                 lines.append(f"{name}: differs")
-                largest = max(largest, 1.0)
-    return Recomputed(largest <= (_ROUNDING if moved else 0.0), lines)
+                same = False
+    if same:
+        nearly = f"Reproduced: the same verdicts and ranks, and rates within {_ELSEWHERE:.1%}."
+        lines.append(nearly if moved else "Reproduced from its own inputs, byte for byte.")
+    return Recomputed(same, lines)
 
 
 def _own_part(path: Path) -> bytes | None:

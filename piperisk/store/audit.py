@@ -39,7 +39,7 @@ def kept_input(folder: Path, record: Mapping[str, Any], written: str) -> Path:
 def differences(old: Path, new: Path) -> Iterator[tuple[str, float]]:
     """For each column of a result table that differs: what differs, and the largest relative difference.
 
-    Columns that a later release has added do not count. Text that differs has an infinite one.
+    Columns that a later release has added do not count. Text or a rank that differs has an infinite one.
     """
     before, after = (pd.read_csv(path, low_memory=False, keep_default_na=False, na_values="") for path in (old, new))
     if len(before) != len(after):
@@ -51,7 +51,7 @@ def differences(old: Path, new: Path) -> Iterator[tuple[str, float]]:
             yield f"{name} is gone", np.inf
         elif count := int((changed := (then != now) & ~(then.isna() & now.isna())).sum()):
             size = np.inf
-            if then.dtype.kind in "if" and now.dtype.kind in "if":
+            if "rank" not in str(name) and then.dtype.kind in "if" and now.dtype.kind in "if":
                 size = float(((then - now).abs() / np.maximum(then.abs(), now.abs()))[changed].fillna(np.inf).max())
             yield (
                 f"{name} differs in {count:,} rows" + (f", by up to {size:.2g} of its value" if size < np.inf else ""),

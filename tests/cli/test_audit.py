@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from piperisk.store import history
+from piperisk.store import history, manifest
 from piperisk.store.audit import differences
 from tests.running import MAIN, TRUNK, feature, listing, piperisk, write_study
 
@@ -161,3 +161,21 @@ def test_a_history_in_format_1_still_opens(tmp_path):
     found = history.read(tmp_path, datetime.now(UTC))
     assert [slot.status for slot in found.slots] == ["done", "failed", "interrupted", "done"]
     assert found.slots[-1].over_km == 1
+
+
+@pytest.mark.parametrize(
+    ("machine", "factor", "status"), [("another", 1.0001, 0), ("another", 1.01, 1), (None, 1.0001, 1)]
+)
+def test_a_result_that_was_rewritten_with_its_hashes_does_not_recompute(moved, prefect_env, machine, factor, status):
+    kms = pd.read_csv(moved / "km.csv", dtype=str)
+    kms.assign(mafp_ratio=kms.mafp_ratio.astype(float) * factor).to_csv(moved / "km.csv", index=False)
+    record = manifest.read(moved)
+    before, record["sha256"] = record["fingerprint"], manifest.hashes(moved)
+    record["fingerprint"], page = manifest.fingerprint(record), moved / "report.html"
+    page.write_text(page.read_text().replace(before, record["fingerprint"]))
+    record.update(sha256=manifest.hashes(moved), machine=machine or record["machine"])
+    (moved / "manifest.json").write_text(json.dumps(record))
+    result = piperisk("verify", moved, "--recompute", env=prefect_env)
+    assert "Intact" in result.stdout
+    assert f"km.csv: mafp_ratio differs in {len(kms)} rows, by up to {1 - 1 / factor:.2g}" in result.stdout
+    assert result.returncode == status
