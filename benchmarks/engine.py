@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.timing import best_of, python
+from benchmarks.timing import in_turn, python
 from piperisk.models.corroding import PIPE, Corroding, as_variables
 from piperisk.models.defects import model_error
 from piperisk.models.engine import Defects, outlook
@@ -79,9 +79,8 @@ def own_form(count: int) -> Array:
 def main() -> None:
     few, many = 1000, 200_000
     engine(1)
-    peer = best_of(lambda: peer_form(few)) / few
-    own = best_of(lambda: own_form(many)) / many
-    review = best_of(lambda: engine(many)) / (many * YEARS)
+    seconds_each = in_turn(lambda: peer_form(few), lambda: own_form(many), lambda: engine(many))
+    peer, own, review = np.divide(seconds_each, [few, many, many * YEARS])
     print(f"OpenTURNS FORM: {peer * 1e6:.0f} µs a solve")
     print(f"our FORM: {own * 1e6:.2f} µs a solve, {peer / own:.0f} times faster")
     print(f"largest difference in β over {few} defects: {abs(own_form(few) - peer_form(few)).max():.1e}")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks import engine
 from benchmarks.studies import city, trunk_lines
-from benchmarks.timing import EMPTY_FLOW, best_of, python
+from benchmarks.timing import EMPTY_FLOW, in_turn, python
 
 
 def _review(study: Path) -> tuple[float, str]:
@@ -19,12 +19,12 @@ def _review(study: Path) -> tuple[float, str]:
 
 def main() -> None:
     engine.engine(1)
-    own, empty = best_of(lambda: engine.engine(1_000_000), 1), python(*EMPTY_FLOW)[0]
     with tempfile.TemporaryDirectory() as folder:
         for make, size, what in ((trunk_lines, 1_000_000, "defects"), (city, 500_000, "segments")):
             (small, _), (large, facts) = (_review(make(Path(folder, f"{what}{n}"), n)) for n in (size // 10, size))
             print(f"{size:,} {what}: {facts}; {large / small:.1f} times as long as a tenth of them", flush=True)
-            if make is trunk_lines:
-                print(
-                    f"  engine alone {own:.1f} s, empty flow {empty:.1f} s: {large / (own + empty):.2f} times their sum"
-                )
+        study = Path(folder, "defects1000000", "study.toml")
+        whole, own, empty = in_turn(
+            lambda: _review(study), lambda: engine.engine(1_000_000), lambda: python(*EMPTY_FLOW), rounds=3
+        )
+    print(f"review {whole:.1f} s, engine {own:.1f} s, empty flow {empty:.1f} s: {whole / (own + empty):.2f} times")

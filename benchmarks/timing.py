@@ -29,3 +29,8 @@ def python(*arguments: object) -> tuple[float, float]:
     if status:
         raise RuntimeError(errors.decode())
     return time.perf_counter() - start, usage.ru_maxrss / 2**20
+
+
+def in_turn(*functions: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell of the machine falls on all."""
+    return [min(times) for times in zip(*([best_of(f, 1) for f in functions] for _ in range(rounds)), strict=True)]

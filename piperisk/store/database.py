@@ -13,7 +13,7 @@ import pyarrow as pa
 DATABASE = "review.duckdb"
 # Pinned, so that a run written today opens in whatever DuckDB a later release uses.
 STORAGE_VERSION = "v1.2.0"
-_MEMORY_LIMIT = "1.5GB"  # beyond it DuckDB works on disk, inside the draft
+_MEMORY_LIMIT = "1.25GB"  # beyond it DuckDB works on disk, inside the draft
 _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,

@@ -55,8 +55,10 @@ def _iterate(limit_state: LimitState, space: Space, cases: np.ndarray, found: De
         move = beta * direction - u
         size = norm(move)
         done = (size < _OFF_LINE) & (abs(margin) < _OFF_SURFACE * steepness)
-        found.beta[cases[done]], found.direction[:, cases[done]] = beta[done], direction[:, done]
-        found.converged[cases[done]] = ((beta > 0) == safe)[done] | (abs(beta[done]) < _OFF_SURFACE)
+        if len(ended := np.flatnonzero(done)):
+            own, last = cases[ended], beta[ended]
+            found.beta[own], found.direction[:, own] = last, direction.take(ended, axis=1)
+            found.converged[own] = ((last > 0) == safe[ended]) | (abs(last) < _OFF_SURFACE)
         going = np.flatnonzero(~done & np.isfinite(size))
         if not len(going):
             return
