@@ -101,17 +101,26 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, p: Parameters) -
     return defects[defects.status == "assessed"]
 
 
-def next_inspections(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+def unsized(metal_loss: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """Those with a depth that cannot be assessed, as for want of a length. They grow at the rate from age."""
+    defects = _from_age(metal_loss[metal_loss.depth_mm.notna()], p)
+    tolerance_mm = defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
+    return defects.assign(dig_depth_mm=defects.depth_mm + tolerance_mm)[defects.status == "not_assessed"]
+
+
+def next_inspections(runs: pd.DataFrame, defects: pd.DataFrame | None, p: Parameters) -> pd.DataFrame:
     """The latest date for each line's next run, provided that its known defects are repaired when they fall due.
 
     It is half the time in which a defect too shallow to be seen would leak at the line's fastest likely rate, and no
-    later than the longest interval allowed.
+    later than the longest interval allowed. `runs` are the listings in use, with defects or none.
     """
-    headroom_mm = (p["corrosion.leak_depth_share"] - p["reinspection.unseen_depth_pct"] / 100) * defects.wall_mm
-    years = (p["reinspection.share_of_life"] * headroom_mm / defects.rate_high_mm_yr).clip(
-        0, p["reinspection.longest_interval_yr"]
-    )
-    due = defects.date + pd.to_timedelta(np.floor(years * DAYS_PER_YEAR), unit="D")
-    reason = np.where(years < p["reinspection.longest_interval_yr"], "growth", "longest interval")
-    found = pd.DataFrame({"pipeline": defects.pipeline, "next_inspection_by": due, "next_inspection_reason": reason})
+    longest = p["reinspection.longest_interval_yr"]
+    runs = runs.assign(years=float(longest)).set_index("inspection")
+    if defects is not None:
+        headroom_mm = (p["corrosion.leak_depth_share"] - p["reinspection.unseen_depth_pct"] / 100) * defects.wall_mm
+        years = p["reinspection.share_of_life"] * headroom_mm / defects.rate_high_mm_yr
+        runs["years"] = years.groupby(defects.inspection).min().clip(0, longest).reindex(runs.index, fill_value=longest)
+    due = runs.date + pd.to_timedelta(np.floor(runs.years * DAYS_PER_YEAR), unit="D")
+    reason = np.where(runs.years < longest, "growth", "longest interval")
+    found = pd.DataFrame({"pipeline": runs.pipeline, "next_inspection_by": due, "next_inspection_reason": reason})
     return found.loc[found.groupby("pipeline").next_inspection_by.idxmin()]

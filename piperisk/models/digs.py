@@ -9,13 +9,15 @@ from piperisk.models.defects import growth_power
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array
 
+_ENDLESS_MM = 1e9
+
 
 def depth_at_burst_mm(pipe: dict[str, Array], pressure_mpa: Array, model: str) -> Array:
-    """The depth at which the burst pressure falls to this; the wall if it never does."""
+    """The depth at which the burst pressure falls to this; the wall if it never does, or is unknown."""
     depth, step = np.zeros_like(pressure_mpa), pipe["wall_mm"]
     for _ in range(13):  # to a hundredth of a per cent of the wall
         step = step / 2
-        depth = depth + step * (burst_mpa(model, depth_mm=depth + step, **pipe) > pressure_mpa)
+        depth = depth + step * ~(burst_mpa(model, depth_mm=depth + step, **pipe) <= pressure_mpa)
     return depth
 
 
@@ -23,7 +25,7 @@ def for_metal_loss(defects: pd.DataFrame, horizon_years: int, p: Parameters) -> 
     """`urgency`, `reason`, `due_yr` after the review date and the sizes behind them, for those that need a dig.
 
     Depth is taken with its tolerance, and grown at a high percentile of its rate. `over_limit_yr` is when a defect
-    takes its kilometre over the limit.
+    takes its kilometre over the limit. One with no length has no burst pressure, and is judged by its depth alone.
     """
     model, power, pressure = p["burst_model"], growth_power(p), defects.pressure_mpa.to_numpy()
     pipe = {name: defects[name].to_numpy() for name in ("diameter_mm", "wall_mm")}
@@ -52,9 +54,13 @@ def for_metal_loss(defects: pd.DataFrame, horizon_years: int, p: Parameters) -> 
         (grown_yr <= np.minimum(limit_yr, horizon_years), "scheduled", "grows to a dig criterion", grown_yr),
         (np.isfinite(limit_yr), "scheduled", "takes its kilometre over the limit", limit_yr),
     ]
+    lowest = burst
+    if np.isnan(burst).any():
+        pipe["length_mm"] = np.nan_to_num(pipe["length_mm"], nan=_ENDLESS_MM)
+        lowest = burst_mpa(model, depth_mm=depth_mm, **pipe)
     # A design factor on the burst pressure does not answer a defect that is about to leak.
     safe = np.minimum(
-        defects.design_factor.to_numpy() * burst, np.where(too_deep, p["digs.pressure_cut"], 1) * pressure
+        defects.design_factor.to_numpy() * lowest, np.where(too_deep, p["digs.pressure_cut"], 1) * pressure
     )
     return _first_rule(
         defects, rules, safe, assessed_depth_pct=100 * depth_mm / pipe["wall_mm"], assessed_burst_mpa=burst

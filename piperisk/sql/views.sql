@@ -59,9 +59,9 @@ WITH by_year AS (
     WHERE t.year IS NOT NULL
 )
 SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline), n.* EXCLUDE (pipeline)
-FROM (SELECT pipeline, min(year) FILTER (is_over) AS remaining_life_yr FROM by_year GROUP BY ALL) l
-JOIN kim_lives k USING (pipeline)
-JOIN next_inspections n USING (pipeline)
+FROM next_inspections n
+LEFT JOIN (SELECT pipeline, min(year) FILTER (is_over) AS remaining_life_yr FROM by_year GROUP BY ALL) l USING (pipeline)
+LEFT JOIN kim_lives k USING (pipeline)
 ORDER BY pipeline;
 
 CREATE VIEW group_results AS

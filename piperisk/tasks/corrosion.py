@@ -22,6 +22,7 @@ from piperisk.tasks.threats import put_rates
 from piperisk.threads import in_order, side_by_side
 
 METAL_LOSS = "FROM anomaly_inputs WHERE metal_loss AND status <> 'superseded' ORDER BY feature"
+_CURRENT_RUNS = "SELECT inspection, pipeline, date FROM inspections SEMI JOIN pieces USING (inspection) ORDER BY 1"
 CHUNK = 20_480  # defects at a time, which bounds memory
 _CHUNKS_TO_A_ROW_GROUP = 6  # DuckDB writes a whole one straight to the file, and anything less twice
 
@@ -34,8 +35,16 @@ def corrosion(review: Review) -> None:
     put_rates(review, "corrosion", rates.corrosion(review.files.segments.frame, p), missed)
     side_by_side(
         lambda: db.insert("code_checks", code_check(metal_loss).assign(feature=metal_loss.feature)),
-        lambda: _measured(review, prepared(review, metal_loss)) if (metal_loss.status == "assessed").any() else None,
+        lambda: _inspected(review, metal_loss),
     )
+
+
+def _inspected(review: Review, metal_loss: pd.DataFrame) -> None:
+    defects = prepared(review, metal_loss) if (metal_loss.status == "assessed").any() else None
+    if len(runs := review.db.frame(_CURRENT_RUNS)):
+        review.db.insert("next_inspections", next_inspections(runs, defects, review.p))
+    if defects is not None:
+        _measured(review, defects)
 
 
 def _measured(review: Review, defects: pd.DataFrame) -> None:
@@ -50,11 +59,7 @@ def _measured(review: Review, defects: pd.DataFrame) -> None:
             db.insert("curves", {"feature": found.feature, **curves})
             db.insert("outlooks", found)
 
-    def by_line() -> None:
-        db.insert("next_inspections", next_inspections(defects, p))
-        db.insert("kim_lives", kim.line_lives(defects, p))
-
-    side_by_side(one_by_one, by_line)
+    side_by_side(one_by_one, lambda: db.insert("kim_lives", kim.line_lives(defects, p)))
     db.run("defect_hazards")
 
 

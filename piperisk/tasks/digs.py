@@ -1,6 +1,7 @@
 """The dig list."""
 
 from piperisk.models import digs
+from piperisk.models.defect_growth import unsized
 from piperisk.tasks.context import Review, step
 
 _METAL_LOSS = """
@@ -9,6 +10,12 @@ SELECT a.feature, s.diameter_mm, a.wall_mm, a.smys_mpa, a.smts_mpa, a.length_mm,
        l.over_limit_yr
 FROM outlooks o JOIN anomalies a USING (feature) JOIN segments s USING (segment) JOIN limit_years l USING (feature)
 WHERE a.kind <> 'dent' ORDER BY feature
+"""
+_BESIDE_UNSIZED = """
+SELECT *, NULL::DOUBLE AS cluster_length_mm, NULL::DOUBLE AS over_limit_yr FROM anomaly_inputs
+WHERE metal_loss AND kind <> 'dent' AND status <> 'superseded' AND inspection IN (
+    SELECT inspection FROM anomalies WHERE metal_loss AND status = 'not_assessed' AND depth_mm IS NOT NULL)
+ORDER BY feature
 """
 _DENTS = (
     "FROM anomaly_inputs WHERE kind IN ('dent', 'gouge') AND status IN ('assessed', 'not_assessed') ORDER BY feature"
@@ -21,6 +28,11 @@ def dig_list(review: Review) -> None:
     db.run("limit_years")
     if len(metal_loss := db.frame(_METAL_LOSS)):
         db.insert("digs", digs.for_metal_loss(metal_loss, review.study.horizon_years, p))
+    if len(beside := db.frame(_BESIDE_UNSIZED)):
+        db.insert("digs", digs.for_metal_loss(unsized(beside, p), review.study.horizon_years, p))
     if len(dents := db.frame(_DENTS)):
         db.insert("digs", digs.for_dents(dents, p))
-    db.run("digs", gap_km=(p if len(metal_loss) + len(dents) else p.scratch())["digs.excavation_gap_m"] / 1000)
+    db.run(
+        "digs",
+        gap_km=(p if len(metal_loss) + len(beside) + len(dents) else p.scratch())["digs.excavation_gap_m"] / 1000,
+    )

@@ -51,6 +51,22 @@ def test_each_criterion_puts_its_anomaly_on_the_dig_list(tmp_path):
     assert digs.due[6].year > 2027
 
 
+def test_a_pit_with_no_length_is_dug_for_its_depth(tmp_path):
+    rows = listing(feature(100, 75), feature(200, 50), feature(300, 50, 1), feature(400))
+    with decided(write_study(tmp_path, [TRUNK], inspections=[("2026-01-01", rows)])) as view:
+        digs = view("dig_results").set_index("row")
+    assert digs.urgency.to_dict() == {3: "immediate", 4: "scheduled", 5: "scheduled"}
+    assert digs.due[4] == digs.due[5]
+    endless = 2 * (448.2 + 68.95) * 9.5 / 508 * (1 - 0.85 * 0.85)  # Modified B31G with no bulging
+    assert digs.safe_pressure_mpa[3] == pytest.approx(0.72 * endless, rel=2e-3)
+
+
+def test_a_line_with_no_defects_is_still_due_for_inspection(tmp_path):
+    with decided(write_study(tmp_path, [TRUNK], inspections=[("2015-01-01", listing())])) as view:
+        (line,) = view("line_results").itertuples()
+    assert (line.pipeline, f"{line.next_inspection_by:%Y-%m-%d}") == ("T", "2021-12-31")
+
+
 @needs_data
 def test_the_real_lines_digs_and_a_repair_that_takes_one_off(tmp_path):
     real = SHARED / "reference/real"
