@@ -57,6 +57,7 @@ class InputFiles(_Table):
     equipment: str | None = None
     incidents: str | None = None
     observed_from: Day | None = None
+    observed_until: Day | None = None
     incident_basis: Literal["leaks", "reportable"] = "leaks"
     incident_operator: str | None = None
     incident_system_part: str | None = None
@@ -140,6 +141,10 @@ class Study(_Table):
     plan: Plan | None = None
     model: dict[str, Any] = {}
 
+    @property
+    def log_end(self) -> date:
+        return min(self.as_of, self.inputs.observed_until or self.as_of)
+
     def files(self) -> list[str]:
         """Every path in the study, once, as written."""
         given = self.inputs
@@ -175,8 +180,9 @@ def parse_study(text: str, label: str, as_of: date | None = None) -> tuple[Study
         problems.append(
             Problem(label, "incidents is given without observed_from.", cure, row=line_of(text, "incidents"))
         )
-    if study.inputs.incidents and start is not None and start >= study.as_of:
-        message = f"observed_from ({start}) is not before as_of ({study.as_of})."
+    if study.inputs.incidents and start is not None and start >= study.log_end:
+        end = "as_of" if study.log_end == study.as_of else "observed_until"
+        message = f"observed_from ({start}) is not before {end} ({study.log_end})."
         problems.append(Problem(label, message, "Correct one of the dates.", row=line_of(text, "observed_from")))
     if study.plan and study.inspections and study.plan.costs.repair is None:
         cure = "Under [plan.costs], give the cost of one excavation as repair."

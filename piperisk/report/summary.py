@@ -26,6 +26,7 @@ class Overview:
     worst: pd.DataFrame
     causes: pd.DataFrame
     immediate_digs: int
+    log_silent_since: pd.Timestamp | None
 
 
 def overview(query: Query) -> Overview:
@@ -43,7 +44,16 @@ def overview(query: Query) -> Overview:
     )
     worst = query(f"{RANKING} ORDER BY rank, km LIMIT 5")
     urgent = query("SELECT count(*) AS n FROM digs WHERE urgency = 'immediate'").n[0]
-    return Overview(*lengths.fillna(0.0).iloc[0].tolist(), worst=worst, causes=causes, immediate_digs=int(urgent))  # type: ignore[misc]
+    return Overview(*lengths.fillna(0.0).iloc[0].tolist(), worst, causes, int(urgent), _silent_since(query))  # type: ignore[call-arg]
+
+
+def _silent_since(query: Query) -> pd.Timestamp | None:
+    return next(iter(query("FROM silent_log").last_entry), None)
+
+
+def _silence(since: pd.Timestamp | None) -> list[str]:
+    cure = "If it is not complete since, set inputs.observed_until: those years count as free of incidents."
+    return [f"The incident log has no entry after {since:%Y-%m-%d}. {cure}"] if since else []
 
 
 def why(row: Any, d: Display) -> str:
@@ -62,6 +72,7 @@ def summary_lines(found: Overview) -> list[str]:
         *([f"{d.length(found.cautioned_km)} within the limit carry a caution."] if found.cautioned_km else []),
         *([f"Equipment is not assessed on {d.length(found.no_equipment_km)}."] if found.no_equipment_km else []),
         *([f"Anomalies to dig at once: {found.immediate_digs}."] if found.immediate_digs else []),
+        *_silence(found.log_silent_since),
         "Worst:",
     ]
     worst = found.worst.head(3).itertuples()
@@ -92,6 +103,7 @@ def account_lines(query: Query) -> list[str]:
             f"Aligned: {row.aligned_welds:,} of {row.new_welds:,} welds of {row.date:%Y-%m-%d}, with an earlier run"
         )
     lines += [f"Incidents {d.word(use)}: {count:,}" for use, count in found["incidents"].to_numpy()]
+    lines += _silence(_silent_since(query))
     lines += [f"The repair in row {row} covers no whole anomaly" for row in found["idle_repairs"].row]
     if total.blind[0]:
         lines.append("Equipment is not assessed where there is neither an equipment file nor a listing that shows it")

@@ -25,6 +25,7 @@ WORDS = {
     "remove_valve": "remove a valve",
     "used": "used in the update",
     "outside_period": "outside the observed period",
+    "earlier_pipe": "from before their segment was laid",
     "other_cause": "of another cause",
     "inspected_pipe": "corrosion on inspected pipe",
     "no_rate": "of a threat with no rate to update",

@@ -7,6 +7,7 @@ CREATE TABLE review (
     as_of DATE NOT NULL,
     horizon_years INTEGER NOT NULL CHECK (horizon_years > 0),
     observed_from DATE,
+    observed_until DATE,
     incident_basis VARCHAR NOT NULL CHECK (incident_basis IN ('leaks', 'reportable')),
     has_equipment_file BOOLEAN NOT NULL
 );

@@ -70,9 +70,9 @@ def load(db: Database, study: Study, p: Parameters, files: Files) -> None:
     given = study.inputs
     record_sources(db, sources)
     db.run("schema")
-    observed_from = given.observed_from if given.incidents else None
-    facts = (study.name, study.as_of, study.horizon_years, observed_from, given.incident_basis, bool(given.equipment))
-    db.execute("INSERT INTO review VALUES (?, ?, ?, ?, ?, ?)", *facts)
+    observed = (given.observed_from, study.log_end) if given.incidents else (None, None)
+    facts = (study.name, study.as_of, study.horizon_years, *observed, given.incident_basis, bool(given.equipment))
+    db.execute("INSERT INTO review VALUES (?, ?, ?, ?, ?, ?, ?)", *facts)
     listings, count, first = enumerate(covers), 0, []
     for source, (kind, reading) in enumerate(sources):
         rows = reading.frame.assign(source=source)
@@ -92,4 +92,4 @@ def load(db: Database, study: Study, p: Parameters, files: Files) -> None:
         _put_match(db, pair, match, first)
     db.run("cut")
     db.run("locate", dent_reach_deg=(p if count else p.scratch())["inspection.dent_reach_deg"])
-    db.run("incident_use")
+    db.run("incident_use", level=(p if given.incidents else p.scratch())["updating.conflict_level"])

@@ -21,7 +21,7 @@ from piperisk.study import Study
 from piperisk.tasks.sequence import reviewed
 
 _FILES = ("segments", "equipment", "incidents", "repairs", "measures", "fault_tree")
-_OF_THE_LOG = ("observed_from", "incident_basis", "incident_operator", "incident_system_part")
+_OF_THE_LOG = ("observed_from", "observed_until", "incident_basis", "incident_operator", "incident_system_part")
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def _compare_inspected(review: Review) -> None:
     ).iloc[0]
     if np.isnan(rates.ultimate) or study.inputs.observed_from is None:
         return
-    years = (study.as_of - study.inputs.observed_from).days / DAYS_PER_YEAR
+    years = (study.log_end - study.inputs.observed_from).days / DAYS_PER_YEAR
     expected = years * (rates.ultimate + (rates.small if study.inputs.incident_basis == "leaks" else 0))
     located, unlocated = db.frame(
         "SELECT count(*) FILTER (use = 'inspected_pipe'), count(*) FILTER (use = 'used' AND segment IS NULL) "

@@ -104,7 +104,7 @@ def codes():
     found -= {"nominal_diameter_mm", "pressure_class"}
     for entry in parameters():
         found |= {value for value in (entry.get("value"), *entry.get("choices", ())) if isinstance(value, str)}
-    return found | quoted("incident_use")
+    return found | set(re.findall(r"(?:THEN|ELSE) '(\w+)'", read("sql/incident_use.sql")))
 
 
 @cache

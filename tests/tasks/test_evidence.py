@@ -90,3 +90,41 @@ def test_reportable_incidents_are_never_taken_for_leaks(tmp_path):
         views(write_study(tmp_path, TOWN, inputs=log), "updates")
     found = views(write_study(tmp_path, TOWN, inputs=f'{log}incident_basis = "reportable"'), "updates")
     assert found.set_index("threat").expected["excavation"] == pytest.approx(200 * 7.496e-3 * YEARS / 623, rel=1e-3)
+
+
+def multipliers(folder, segments, **more):
+    return views(write_study(folder, segments, **more), "updates").set_index("threat")
+
+
+def test_years_that_the_log_does_not_cover_are_not_free_of_leaks(tmp_path):
+    log = [{"date": f"{year}-06-01", "cause": "corrosion"} for year in range(2016, 2021)] * 2
+    silent = views(write_study(tmp_path, TOWN, incidents=log), "silent_log")
+    assert f"{silent.last_entry[0]:%Y-%m-%d}" == "2020-06-01"
+    study = write_study(tmp_path, TOWN, inputs="observed_until = 2021-01-01", incidents=log)
+    found, silent = views(study, "updates", "silent_log")
+    assert found.multiplier[0] == pytest.approx((1 + 10) / (1 + 200 * 6.7e-3 * 1827 / 365.25))
+    assert silent.empty
+
+
+def test_leaks_of_the_pipe_that_a_segment_replaced_are_not_its_own(tmp_path):
+    found = multipliers(tmp_path, [{**TOWN[0], "installed": 2024}], incidents=leaks(A=9))
+    assert found.multiplier["corrosion"] == pytest.approx(1 / (1 + 50 * 6.7e-3 * 731 / 365.25))
+
+
+def test_an_assumed_age_does_not_cut_the_log_short(tmp_path):
+    found = multipliers(tmp_path, TOWN, extra="[model]\nsegment.age_yr = 2", incidents=leaks(A=1))
+    assert found.expected["corrosion"] == pytest.approx(200 * 6.7e-3 * YEARS)
+
+
+@pytest.mark.parametrize(
+    ("cause", "district", "count"),
+    [("equipment", "A", 0), ("equipment", "T", 20), ("equipment", None, 20 * 3 / 53), ("corrosion", "T", 0)],
+)
+def test_leaks_are_charged_only_to_pipe_that_they_could_be_on(tmp_path, cause, district, count):
+    found = multipliers(
+        tmp_path,
+        [TOWN[0], {**TRUNK, "district": "T"}],
+        inspections=[("2025-01-01", listing(feature(5, event="Valve")))],
+        incidents=[{"date": "2025-06-01", "cause": cause, "district": district}] * 20,
+    )
+    assert found.observed[cause] == pytest.approx(count)
