@@ -55,12 +55,13 @@ def serve(
         progress("Starting Prefect")
         api = stack.enter_context(prefect_api(home, port))
         api.wait()
-        deployment = register(job, cron, work_pool)
+        deployment, active = register(job, cron, work_pool)
         with job.turn() as history:
             history.name = name
             job.save(history)
-        say(f"Deployment: piperisk-scheduled-review/{job.name}")
-        say(f"Next slot: {next_slot(cron, job):%Y-%m-%d %H:%M} {job.timezone}")
+        say(f"Deployment: piperisk-scheduled-review/{job.name(on_pool=bool(work_pool))}")
+        coming = f"{next_slot(cron, job):%Y-%m-%d %H:%M} {job.timezone}"
+        say(f"Next slot: {coming if active else 'none, until the schedule is resumed in Prefect'}")
         say(f"History: {folder / INDEX}")
         if private:
             say(f"Prefect UI: {api.url.removesuffix('/api')} (its password is in {home / CREDENTIAL})")

@@ -75,5 +75,5 @@ def run_review(api: Api, study_path: Path, options: Options, progress: Callable[
                 review = Review(study, p, files, db, options.dask)
                 record = review_flow(review, draft, facts, options.previous, progress)
                 db.checkpoint()
-            manifest.finish(draft.path, record)
+            manifest.finish(draft.path, record, on_cluster=options.dask is not None)
         return draft.publish(options.runs / str(study.as_of) if out is None else out, numbered=out is None)

@@ -32,12 +32,10 @@ class Job:
     units: str
     dask: str | None
 
-    @property
-    def name(self) -> str:
-        """Fit for a deployment and for an artifact's key, and not shared with another study of the same name."""
-        study = Path(self.study)
-        words = re.findall(r"[a-z0-9]+", f"{study.parent.name} {study.stem}".lower())
-        return "-".join([*words, hashlib.sha256(os.fsencode(f"{socket.gethostname()}:{self.out}")).hexdigest()[:8]])
+    def name(self, on_pool: bool) -> str:
+        """A deployment's name, one for each folder of runs. A pool's folder is the same from every machine."""
+        study, place = Path(self.study), self.out if on_pool else f"{socket.gethostname()}:{self.out}"
+        return slug(f"{study.parent.name} {study.stem} {hashlib.sha256(os.fsencode(place)).hexdigest()[:8]}")
 
     def now(self) -> datetime:
         return datetime.now(ZoneInfo(self.timezone))
@@ -61,6 +59,11 @@ class Job:
                 if slot.status == "running":
                     slot.status, slot.message = "interrupted", why
             yield history
+
+
+def slug(text: str) -> str:
+    """Fit for an artifact's key."""
+    return "-".join(re.findall(r"[a-z0-9]+", text.lower()))
 
 
 def time_zone(asked: str | None) -> str:

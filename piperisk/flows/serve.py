@@ -14,6 +14,7 @@ from uuid import UUID
 
 import httpx
 from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.responses import SetStateStatus
@@ -33,6 +34,7 @@ from piperisk.flows.slot_process import run_slot
 from piperisk.store.history import Slot
 
 _POLL_S = 2.0
+_OURS = {"schedules", "parameters", "version", "entrypoint"}
 
 
 def slots(cron: str, timezone: str, start: datetime, end: datetime | None = None, most: int = 1000) -> list[datetime]:
@@ -55,8 +57,19 @@ def next_slot(cron: str, job: Job) -> datetime:
         raise InputError(Problem("--cron", f'"{cron}" is not a schedule that ever falls due.', cure)) from None
 
 
-def register(job: Job, cron: str, work_pool: str | None) -> UUID:
-    """Create the deployment, or bring it up to date."""
+def register(job: Job, cron: str, work_pool: str | None) -> tuple[UUID, bool]:
+    """Create the deployment, or update our part of it and leave what was set in Prefect. Also says if it is active."""
+    name = job.name(on_pool=work_pool is not None)
+    deployment = RunnerDeployment.from_flow(
+        scheduled_review,
+        name,
+        schedule=Cron(cron, timezone=job.timezone),
+        parameters=asdict(job),
+        version=__version__,
+        version_type="prefect:simple",  # type: ignore[arg-type]
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    deployment.work_pool_name, deployment.work_queue_name = work_pool, None
     with get_client(sync_client=True) as client:
         try:
             if work_pool is not None:
@@ -64,18 +77,14 @@ def register(job: Job, cron: str, work_pool: str | None) -> UUID:
         except ObjectNotFound:
             message = f'the Prefect server has no work pool "{work_pool}".'
             raise InputError(Problem("--work-pool", message, "List them with: prefect work-pool ls")) from None
-    deployment = RunnerDeployment.from_flow(
-        scheduled_review,
-        job.name,
-        schedule=Cron(cron, timezone=job.timezone),
-        paused=False,
-        parameters=asdict(job),
-        version=__version__,
-        version_type="prefect:simple",  # type: ignore[arg-type]
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    deployment.work_pool_name, deployment.work_queue_name = work_pool, None
-    return UUID(str(deployment.apply()))
+        with suppress(ObjectNotFound):
+            found = client.read_deployment_by_name(f"{scheduled_review.name}/{name}")
+            if found.work_pool_name == work_pool:
+                ours = deployment.model_dump(mode="json", include=_OURS, exclude_unset=True)
+                schema = scheduled_review.parameters.model_dump_for_openapi()
+                client.update_deployment(found.id, DeploymentUpdate(**ours, parameter_openapi_schema=schema))
+                return found.id, _is_active(client, found.id)
+    return UUID(str(deployment.apply())), True
 
 
 def poll(api: Api, deployment: UUID, job: Job, cron: str, say: Callable[[str], None]) -> None:

@@ -119,7 +119,8 @@ def prefect_api(kept: Path | None = None, port: int | None = None) -> Iterator[A
 @contextmanager
 def no_api() -> Iterator[None]:
     """For importing Prefect before there is a server: it then sends nothing, and makes no folder of its own."""
-    with tempfile.TemporaryDirectory() as home, _quiet(), _environment({**os.environ, **_settings("", Path(home))}):
+    others = {name: value for name, value in os.environ.items() if name != "PREFECT_PROFILE"}
+    with tempfile.TemporaryDirectory() as home, _quiet(), _environment({**others, **_settings("", Path(home))}):
         yield
 
 
@@ -153,7 +154,7 @@ class OwnApi(Api):
             if (status := error.response.status_code) in (401, 403):
                 return "refused our credentials.\nSet PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud."
             return f"answered with HTTP status {status}.\n{cure}"
-        except (httpx.HTTPError, httpx.InvalidURL, OSError, RuntimeError, ValueError) as error:
+        except (httpx.HTTPError, httpx.InvalidURL, ImportError, OSError, RuntimeError, ValueError) as error:
             return f"cannot be reached: {error.__cause__ or error}\n{cure}"
         return None
 
@@ -253,6 +254,8 @@ def _private_server(home: Path, auth: str, port: int, kind: str, settings: Mappi
             **{name: value for name, value in os.environ.items() if not name.upper().startswith("PREFECT_")},
             **_settings(url, home),
             **_PRIVATE_CLIENT,
+            # httpx sets up every proxy that the environment names, and fails on some, though none would be used.
+            **dict.fromkeys(("no_proxy", "NO_PROXY"), "*"),
             "PREFECT_API_AUTH_STRING": auth,
             "PREFECT_PROFILES_PATH": str(home / "profiles.toml"),
             "PREFECT_LOGGING_CONFIG_PATH": str(home / "logging.yml"),

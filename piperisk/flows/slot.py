@@ -22,7 +22,7 @@ from piperisk import interrupts
 from piperisk.errors import InputError, RunError
 from piperisk.flows.crashes import crashes_if_stopped
 from piperisk.flows.launch import Options, run_review
-from piperisk.flows.schedule import AUTOMATIC, Job
+from piperisk.flows.schedule import AUTOMATIC, Job, slug
 from piperisk.flows.server import OwnApi
 from piperisk.report.changes import KMS
 from piperisk.report.summary import overview, summary_lines
@@ -111,18 +111,18 @@ def _conclude(job: Job, history: History, slot: Slot, run: Path) -> None:
     slot.newly_over = len(record["changes"]["newly_over"]) if "changes" in record else None
     job.save(history)
 
-    over = kms[kms.mafp_ratio > 1]
+    name, over = slug(deployment.name or job.name(on_pool=False)), kms[kms.mafp_ratio > 1]
     newly, report = over[~over.km_id.isin(history.alerted)], str(run / "report.html")
     if len(newly):
         worst = newly.head(_MOST_KMS_IN_EVENT)[["km_id", "mafp_ratio"]].to_dict("records")
         emit_event(
             EVENT,
-            {"prefect.resource.id": f"piperisk.study.{job.name}", "prefect.resource.name": history.name},
+            {"prefect.resource.id": f"piperisk.study.{name}", "prefect.resource.name": history.name},
             payload={"as_of": record["as_of"], "count": len(newly), "kms": worst, "report": report},
         )
     lines = [history.name, *summary_lines(found), f"Newly over the limit: {len(newly)}", report, record["fingerprint"]]
     # Indented, the user's names stay text in Markdown.
     block = "".join(f"    {line}\n" for line in "\n".join(lines).splitlines())
-    create_markdown_artifact(f"# Review as of {record['as_of']}\n\n{block}", key=f"piperisk-{job.name}")
+    create_markdown_artifact(f"# Review as of {record['as_of']}\n\n{block}", key=f"piperisk-{name}")
     # Had the server been away, the next slot would raise the same alert again.
     history.alerted = over.km_id.tolist()

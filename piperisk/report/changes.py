@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import Any
 
 import pandas as pd
@@ -40,8 +41,16 @@ class Changes:
 
 
 def digests(record: Mapping[str, Any]) -> dict[str, str]:
-    """The hash of each input, by its path in the study."""
-    return {written: record["sha256"][copy] for written, copy in record["paths"].items()}
+    """The hash of each input, by its path in the study. A Shapefile's is that of all its parts."""
+
+    def whole(copy: PurePosixPath) -> str:
+        if copy.suffix.lower() != ".shp":
+            return str(record["sha256"][str(copy)])
+        others = set(record["paths"].values()) - {str(copy)}
+        parts = {name for name in record["sha256"] if PurePosixPath(name).with_suffix(copy.suffix) == copy}
+        return "".join(record["sha256"][name] for name in sorted(parts - others))
+
+    return {written: whole(PurePosixPath(copy)) for written, copy in record["paths"].items()}
 
 
 def changes(old: Query, old_record: Mapping[str, Any], new: Query, new_record: Mapping[str, Any]) -> Changes:

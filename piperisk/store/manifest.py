@@ -27,6 +27,7 @@ _LIBRARIES = (
     "pyproj",
     "python-calamine",
     "scipy",
+    "shapely",
 )
 
 
@@ -72,11 +73,11 @@ def _machine() -> str:
     return f"{platform.system()} {platform.machine()} {os.environ.get('NUMBA_CPU_NAME') or get_host_cpu_name()}"
 
 
-def finish(folder: Path, record: Mapping[str, Any]) -> None:
+def finish(folder: Path, record: Mapping[str, Any], on_cluster: bool = False) -> None:
     whole = {
         **record,
         "created_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
-        "machine": _machine(),
+        "machine": _machine() + (" and a Dask cluster" if on_cluster else ""),
         "dependencies": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
         "sha256": hashes(folder, record["sha256"]),
     }

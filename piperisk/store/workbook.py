@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from piperisk.store.csv_files import scratch, stream_lines
 
 MOST_ROWS = 50_000
+_WORST_FIRST = (("rank", "ascending"), ("erf", "descending"), ("mafp_ratio", "descending"), ("p_failure", "descending"))
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN, _LINKS = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"', f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
@@ -54,10 +55,10 @@ def _links(targets: Mapping[str, str]) -> str:
 
 
 def as_sheet(title: str, table: pa.Table) -> tuple[str, pa.Table]:
-    """A longer table keeps its worst `MOST_ROWS`, and its title says so."""
+    """A longer table keeps `MOST_ROWS`, the worst where it can tell, and its title says so."""
     if len(table) <= MOST_ROWS:
         return title, table
-    order = [key for key in (("rank", "ascending"), ("erf", "descending")) if key[0] in table.column_names]
+    order = [key for key in _WORST_FIRST if key[0] in table.column_names]
     kept = pc.sort_indices(table, order)[:MOST_ROWS] if order else np.arange(MOST_ROWS)
     return f"{title} (first {MOST_ROWS})", table.take(kept)
 

@@ -27,7 +27,7 @@ class Review:
 class Step(Generic[Result]):
     """A Prefect task. Prefect is loaded when it is first run as one, so that `fn` can be used without.
 
-    Its result lives in the store: Prefect caches nothing and keeps nothing.
+    Its result lives in the store: Prefect caches nothing and keeps nothing. It adds rows, so it is never retried.
     """
 
     def __init__(self, function: Callable[..., Result]) -> None:
@@ -38,7 +38,8 @@ class Step(Generic[Result]):
         from prefect import task
         from prefect.cache_policies import NO_CACHE
 
-        return task(name=self.fn.__name__.replace("_", "-"), cache_policy=NO_CACHE, persist_result=False)(self.fn)
+        name = self.fn.__name__.replace("_", "-")
+        return task(name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)(self.fn)
 
     def __call__(self, *arguments: Any, **options: Any) -> Result:
         return cast(Result, self.task(*arguments, **options))

@@ -9,7 +9,7 @@ from piperisk import __version__
 from piperisk.errors import InputError, Problem, RunError
 
 Result = TypeVar("Result")
-_CONNECT_S, _NO_WORKERS_S = 15, 30
+_CONNECT_S, _NO_WORKERS_S, _TRANSFER_S = 15, 30, 600
 
 
 def _version() -> str:
@@ -39,7 +39,8 @@ def _await(client: Any, future: Any) -> Any:
     manned = time.monotonic()
     while True:
         try:
-            return future.result(timeout=2)
+            # The timeout covers the transfer too, which must not be cut short again and again on a slow link.
+            return future.result(timeout=_TRANSFER_S if future.done() else 2)
         except TimeoutError:
             if client.status == "running" and client.nthreads():
                 manned = time.monotonic()

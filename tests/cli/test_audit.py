@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from piperisk.report.changes import digests
 from piperisk.store import history, manifest
 from piperisk.store.audit import differences
 from tests.running import MAIN, TRUNK, feature, listing, piperisk, write_study
@@ -143,6 +144,14 @@ def test_diff_gives_each_cause_its_share(made, tmp_path, prefect_env):
     for name in now.km_id[(then.verdict == "exceeds") & (now.verdict == "within")]:
         assert f"  {name}: " in said.split("Newly within")[1].split("Moves")[0]
     assert "mostly from parameter mafp.class_factor.normal" in said
+
+
+def test_a_shapefile_has_changed_when_its_attributes_have():
+    def record(dbf, csv):
+        hashes = {"inputs/net.shp": "a", "inputs/net.dbf": dbf, "inputs/net.csv": csv}
+        return digests({"sha256": hashes, "paths": {"gis": "inputs/net.shp", "log": "inputs/net.csv"}})["gis"]
+
+    assert record("b", "c") == record("b", "d") != record("e", "c")
 
 
 def test_a_run_in_format_1_still_opens(tmp_path, made):

@@ -46,7 +46,8 @@ def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(cluster, tmp_p
     assert piperisk("review", study, "--out", tmp_path / "here", env=prefect_env).returncode == 0
     process = start("review", study, "--out", tmp_path / "there", "--dask", address, env=prefect_env)
     until(process.stderr, "Assessing")
-    assert eventually(lambda: sum(map(bool, client.processing().values())) == 2, 60)
+    assert eventually(lambda: process.poll() is not None or sum(map(bool, client.processing().values())) == 2, 60)
+    assert process.returncode is None, process.stderr.read()
     workers[0].kill()
     errors = process.communicate(timeout=200)[1]
     assert (process.returncode, "Traceback" in errors) == (0, False), errors

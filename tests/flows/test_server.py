@@ -94,7 +94,9 @@ def test_the_server_and_its_folder_go_with_a_killed_parent(start, tmp_path, mome
 def test_a_private_run_ignores_stray_settings(start, tmp_path):
     (tmp_path / ".env").write_text("PREFECT_API_URL=nowhere\nPREFECT_API_KEY=stray\n")
     (tmp_path / "prefect.toml").write_text('[server.database]\nconnection_url = "nowhere"\n')
-    assert start(FLOW + "    print(work())").communicate(timeout=120) == ("90\n", "")
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    env |= {"ALL_PROXY": "socks://127.0.0.1:9", "no_proxy": "[::1]"}
+    assert start(FLOW + "    print(work())", env).communicate(timeout=120) == ("90\n", "")
     assert not list((tmp_path / "tmp").iterdir())
 
 
