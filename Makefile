@@ -16,16 +16,20 @@ demo: $(READY)
 
 venv: $(READY)
 
-test: lint pytest wheel-test
+# The first two each keep one core busy.
+test: $(READY) | $(UV)
+	@$(MAKE) --no-print-directory -j2 lint wheel-test
+	@$(MAKE) --no-print-directory pytest
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	"$(BIN)/lint-imports"
+	"$(BIN)/lint-imports" --no-logo
 
+# One more than two cores need, because the fault tests mostly wait.
 pytest: $(READY)
-	"$(BIN)/pytest" -n 2
+	"$(BIN)/pytest" -n 3
 
 # Away from the checkout, so that a file left out of the wheel cannot be found by accident.
 wheel-test: $(READY) | $(UV)
