@@ -66,7 +66,7 @@ def ratio(value: Any) -> str:
 
 
 def fixed(value: Any, places: int = 0) -> str:
-    return BLANK if pd.isna(value) else f"{value:,.{places}f}"
+    return BLANK if pd.isna(value) else f"{value:z,.{places}f}"
 
 
 def percent(share: Any) -> str:

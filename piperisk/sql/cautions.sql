@@ -49,6 +49,10 @@ WITH on_pieces AS (
     UNION ALL
     SELECT piece, 'deep defect not found again' FROM lost_defects WHERE depth_pct >= getvariable('lost_pct')
     UNION ALL
+    SELECT piece, 'deep reading doubted on earlier listings' FROM anomalies a JOIN outlooks o USING (feature)
+    WHERE o.basis = 'listings' AND 100 * a.depth_mm / a.wall_mm >= getvariable('lost_pct')
+      AND a.depth_mm - o.depth_mm > o.dig_depth_mm - a.depth_mm  -- by more than its tolerance
+    UNION ALL
     SELECT piece, 'indicative limit' FROM pieces JOIN segments USING (segment)
     WHERE material IN ('pe', 'iron') OR pressure_mpa < getvariable('indicative_below_mpa')
 )

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from piperisk.errors import InputError
-from tests.running import MAIN, TRUNK, feature, listing, views, write_study
+from piperisk.tasks.digs import dig_list
+from tests.running import MAIN, TRUNK, feature, in_memory, listing, views, write_study
 from tests.shared import DATA, needs_data
 
 TOWN = [{**MAIN, "segment_id": name, "district": name, "length_km": 50} for name in "ABCD"]
@@ -81,6 +82,21 @@ def test_a_defect_that_has_grown_gets_a_higher_rate_and_a_lost_one_a_caution(tmp
     found, kms = views(study, "defect_results", "km_results")
     assert found.growth_mm_yr[0] > found.growth_mm_yr[1] > 0
     assert kms.cautions.str.contains("not found again").tolist() == [False, True, False]
+
+
+def test_a_deep_reading_that_the_growth_model_doubts_has_a_caution_and_is_still_dug(tmp_path):
+    welds = [feature(at, event="Girth weld") for at in range(12, 3000, 12)]
+    # The tools disagree widely, and both ways.
+    old, new = (
+        listing(*welds, *(feature(101 + 24 * i, depths[i % 2], 50) for i in range(30)), feature(1501, deep, 50))
+        for depths, deep in (((10, 35), 30), ((35, 10), 75))
+    )
+    study = write_study(tmp_path, [TRUNK], inspections=[("2024-01-01", old), ("2025-01-01", new)])
+    with in_memory(study) as review:
+        dig_list.fn(review)
+        kms, digs = review.db.frame("FROM km_results"), review.db.frame("FROM dig_results")
+    assert kms.cautions.str.contains("doubted").tolist() == [False, True, False]
+    assert digs.distance_m[digs.urgency == "immediate"].tolist() == [1501]
 
 
 @needs_data
