@@ -10,15 +10,19 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array
 
 _ENDLESS_MM = 1e9
+_BLOCK = 8192  # stays in the processor's cache
 
 
 def depth_at_burst_mm(pipe: dict[str, Array], pressure_mpa: Array, model: str) -> Array:
     """The depth at which the burst pressure falls to this; the wall if it never does, or is unknown."""
-    depth, step = np.zeros_like(pressure_mpa), pipe["wall_mm"]
-    for _ in range(13):  # to a hundredth of a per cent of the wall
-        step = step / 2
-        depth = depth + step * ~(burst_mpa(model, depth_mm=depth + step, **pipe) <= pressure_mpa)
-    return depth
+    depths = np.zeros_like(pressure_mpa)
+    for rows in (slice(first, first + _BLOCK) for first in range(0, len(depths), _BLOCK)):
+        part = {name: np.broadcast_to(values, depths.shape)[rows] for name, values in pipe.items()}
+        depth, step = depths[rows], part["wall_mm"]
+        for _ in range(13):  # to a hundredth of a per cent of the wall
+            step = step / 2
+            depth += step * ~(burst_mpa(model, depth_mm=depth + step, **part) <= pressure_mpa[rows])
+    return depths
 
 
 def for_metal_loss(defects: pd.DataFrame, horizon_years: int, p: Parameters) -> pd.DataFrame:
