@@ -55,10 +55,11 @@ class Solution:
     def solved(self, result: Result, method: str) -> Result:
         sampled, bound = result.method == "importance_sampling", result.method == "bound"
         self.warn("fell_back", sampled & (method != "importance_sampling"), _FELL_BACK.format(method))
-        self.warn("upper_bound", bound, "no failure was found for a limit state, so its probability is an upper bound")
+        self.warn("upper_bound", bound, _BOUNDED)
         return result
 
 
+_BOUNDED = "no failure was found for a limit state, so its probability is an upper bound"
 _FELL_BACK = "{} gave no sound answer for part of this case, and fell back to importance sampling"
 
 
@@ -107,6 +108,7 @@ def _modes(case: Case, states: Corroding, method: str, solution: Solution, p: Pa
         used = "importance_sampling" if method == ENGINE else method
         history = first_failure(states, case.variables, clock, used, case.correlation, p["seed"])
         solution.warn("fell_back", history.fell_back[0], _FELL_BACK.format(method))
+        solution.warn("upper_bound", np.any(history.bounded), _BOUNDED)
         found, variance = history.outlook, history.variance
     at, after = np.searchsorted(times, years), np.searchsorted(times, years + 1)
     year_ahead = [

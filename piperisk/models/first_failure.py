@@ -30,6 +30,7 @@ class History:
     outlook: Outlook
     fell_back: Any  # for each case, whether any part of it had to be importance-sampled instead
     variance: Array | None = None  # of `outlook.steps`, from sampling
+    bounded: Any = False  # for each case, whether a limit state that never failed was given an upper bound
 
 
 def first_failure(
@@ -49,9 +50,11 @@ def first_failure(
     def solve(limit_state: Any, time: Mapping[str, Array]) -> Result:
         result: Result = SOLVERS[method](limit_state, {**variables, **time}, correlation, seed)
         fell_back.append((result.method != method) & (result.method != "exact"))
+        bounded.append(result.method == "bound")
         return result
 
     fell_back: list[Any] = []
+    bounded: list[Any] = []
     cumulative = []
     for k, time in enumerate(times):
         if k == 0 or "length_rate_mm_yr" in variables:
@@ -70,7 +73,7 @@ def first_failure(
         with np.errstate(all="ignore"):
             sampled = _sampled(states, variables, times, correlation, False, seed, samples, at_odds).outlook
         outlook.steps[at_odds], outlook.whole[at_odds] = sampled.steps, sampled.whole
-    return History(outlook, np.any(fell_back, axis=0) | at_odds)
+    return History(outlook, np.any(fell_back, axis=0) | at_odds, bounded=np.any(bounded, axis=0) & ~at_odds)
 
 
 def _modes(leak: Result, burst: Result, doomed: Result, slit: Result | None) -> Array:

@@ -1,6 +1,7 @@
 """A listing's depths: telling a dent's from metal loss, and per cent from millimetres."""
 
 import numpy as np
+import pyarrow.compute as pc
 
 from piperisk.readers.table import Table, is_absent
 from piperisk.readers.types import Floats, Mask
@@ -31,15 +32,17 @@ def _name(table: Table, unit: str) -> str:
 
 def _check(table: Table, pct: Floats, mm: Floats, wall: Floats) -> None:
     name = _name(table, "pct")
-    given = pct[pct > 0]
-    stated = name in table.origin.layout.units or (
-        len(given) and "%" in table.columns[name][0].cells[int(np.argmax(pct > 0))]
-    )
-    if len(given) and given.max() <= 1 and not stated:
+    slight = (pct > 0) & (pct <= 1)
+    if slight.any() and name in table.columns:
+        slight &= ~pc.match_substring(table.columns[name][0].cells.text.fill_null(""), "%").to_numpy(False)
+        slight &= name not in table.origin.layout.units
+        note = Note("{count} depths are 1 % or less, and were not taken for fractions of the wall (row {row}).")
+        table.note_rows(slight, note)
+    if 2 * slight.sum() >= (pct > 0).sum() > 0 and name in table.columns:
         table.origin.add(
-            f"No depth is above {given.max():g}: they look like fractions of the wall, not per cent.",
+            f"{slight.sum():,} depths are 1 or less: they look like fractions of the wall, not per cent.",
             f'Multiply them by 100, or say "fraction" or "%" {table.origin.paste("units", {name: "fraction"})}',
-            int(table.rows[np.argmax(pct > 0)]),
+            int(table.rows[np.argmax(slight)]),
             table.header(name),
         )
         return

@@ -31,6 +31,7 @@ class Meaning(NamedTuple):
     on_seam: bool
     on_weld: bool
     repaired: bool
+    speaks_of_repair: bool
     recoated: bool
     sleeve_start: bool
     sleeve_end: bool
@@ -74,10 +75,16 @@ def _says(flag: str, text: str) -> bool:
 
 def says_done(flag: str, text: str) -> bool:
     """Whether the words plainly claim a repair or a recoat. A "repair" by recoating restores no strength."""
-    text = _plain(text)
-    if flag == "repaired" and _says("coating", text) and not _says("sleeve", text):
+    plain = _plain(text)
+    if not _says(flag, plain) or _says("doubt", plain):
         return False
-    return _says(flag, text) and not _says("doubt", text)
+    if flag != "repaired":
+        return True
+    if (_says("coating", plain) or _says("other_work", plain)) and not _says("sleeve", plain):
+        return False
+    # In "repaired: 0" the number may be a no.
+    clauses = re.split(r"[;,./|()\[\]]| - |: ", re.sub(r"[:=]\s*\d\s*$", " no", text[:500]))
+    return any(_says("plainly_repaired", _plain(clause)) for clause in clauses)
 
 
 def _is_loss_in_dent(text: str) -> bool:
@@ -123,7 +130,8 @@ def _meaning(name: str, comment: str, shape: str, stated: str | None) -> Meaning
         external and ("non internal" in both or not _says("internal", both)),
         _says("on_seam", own) or _says("on_seam", remark),
         _says("on_weld", both),
-        says_done("repaired", f"{name} {comment}"),
+        says_done("repaired", f"{name} / {comment}"),
+        _says("repaired", both),
         says_done("recoated", f"{name} {comment}"),
         sleeve and start,
         sleeve and end,

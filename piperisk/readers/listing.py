@@ -11,14 +11,14 @@ from piperisk.errors import suggest
 from piperisk.readers.binding import Column
 from piperisk.readers.cells import text_column
 from piperisk.readers.depths import first_known, has_depth, read_depths
-from piperisk.readers.features import ANOMALIES, CODES, KINDS, Meanings, interpret_rows, kind_of, says_done
+from piperisk.readers.features import ANOMALIES, CODES, KINDS, Meanings, interpret_rows, kind_of
+from piperisk.readers.marks import marked, read_repaired
 from piperisk.readers.origin import quote
 from piperisk.readers.parsing import parse
 from piperisk.readers.quantities import find_grade
 from piperisk.readers.table import Table, is_absent, open_table
 from piperisk.readers.tally import Tally
 from piperisk.readers.types import PLAIN, Floats, Indices, Layout, Mask, Reading
-from piperisk.readers.vocabulary import choices, load, missing_words, squash
 from piperisk.text import Note
 
 COLUMNS = (
@@ -53,6 +53,7 @@ def read_listing(
     kind = _kinds(table, said)
     anomaly = kind < len(ANOMALIES)
     distance, along = _distances(table, anomaly)
+    _check_welds(table, distance[kind == CODES["weld"]])
     tally = Tally(along)
     found: dict[str, Any] = {"distance_m": distance, "odometer_m": table.floats("odometer_m")}
     found |= _joints(table, tally, kind, said == CODES["wall_change"])
@@ -61,7 +62,7 @@ def read_listing(
     diameter = first_known(found["diameter_mm"], np.broadcast_to(diameter_mm or np.nan, len(table)))
     found |= read_depths(table, loss, dent, meanings.flag("metal_loss"), found["wall_mm"], diameter)
     found |= _sizes(table, loss, found["wall_mm"], diameter)
-    found |= _repairs(table, tally, meanings, anomaly, distance, found["length_mm"] / 1000)
+    found |= read_repaired(table, tally, meanings, anomaly, distance, found["length_mm"] / 1000)
     names, comments = table["description"], table["comment"]
     found |= {
         "kind": text_column(KINDS, kind),
@@ -69,7 +70,7 @@ def read_listing(
         "surface": _surfaces(table, meanings, anomaly),
         "on_seam": anomaly & meanings.flag("on_seam") | (kind == CODES["seam_anomaly"]),
         "on_weld": anomaly & meanings.flag("on_weld") | (kind == CODES["weld_anomaly"]),
-        "cluster": anomaly & (meanings.flag("cluster") | _marked(table, "cluster")),
+        "cluster": anomaly & (meanings.flag("cluster") | marked(table, "cluster")),
     }
     reading = table.reading({name: found[name] if name in found else table[name] for name in COLUMNS})
     for ours, theirs in (("distance_m", "chainage_m"), ("distance_m", "odometer_m"), ("kind", "description")):
@@ -168,6 +169,17 @@ def _distances(table: Table, anomaly: Mask) -> tuple[Floats, Floats]:
     return distance, -distance if (steps <= 0).all() and (steps < 0).any() else distance
 
 
+def _check_welds(table: Table, at_m: Floats) -> None:
+    if len(at_m) > 1 and at_m.min() == at_m.max():
+        name = "chainage_m" if table.header("chainage_m") else "odometer_m"
+        table.origin.add(
+            f"Every weld is at {at_m[0]:g} m: this looks like the distance from the weld, not along the line.",
+            f"Name the column that runs along the line {table.origin.paste('columns', {name: '...'})}",
+            table.grid.header_row,
+            table.header(name),
+        )
+
+
 def _joints(table: Table, tally: Tally, kind: Indices, wall_change: Mask) -> dict[str, Any]:
     """What each row takes from the weld that starts its joint. A wall change that starts a joint becomes a weld."""
     joint, joint_length = table["joint"], table.floats("joint_length_m")
@@ -232,49 +244,6 @@ def _sizes(table: Table, loss: Mask, wall: Floats, diameter: Floats) -> dict[str
     )
     width = table.floats("width_mm")
     return {"length_mm": np.where(length > 0, length, np.nan), "width_mm": np.where(width > 0, width, np.nan)}
-
-
-def _marked(table: Table, name: str) -> Mask:
-    """Rows where a column of marks says yes. Any id marks a cluster; only plain words mark a repair."""
-    if name not in table.parsed:
-        return np.zeros(len(table), bool)
-    codes, texts = pd.factorize(table[name].fillna(""))
-
-    def says_yes(text: str) -> bool:
-        answer = choices("yes_no").get(squash(text))
-        if name == "cluster":
-            return answer != "no" and squash(text) not in missing_words()
-        if "?" in text:
-            return False
-        method = choices("repair").get(squash(text))
-        methods = ("sleeve", "wrap", "replaced") if name == "repaired" else ("recoat",)
-        return answer == "yes" or method in methods or says_done(name, text)
-
-    return np.array([says_yes(text) for text in texts], bool)[codes]
-
-
-def _repairs(
-    table: Table, tally: Tally, meanings: Meanings, anomaly: Mask, distance_m: Floats, length_m: Floats
-) -> dict[str, Any]:
-    longest = load("features")["longest"]
-    sleeved, alone = tally.covered(
-        meanings.flag("sleeve_start"), meanings.flag("sleeve_end"), length_m, longest["sleeve_m"]
-    )
-    table.note_rows(alone, Note("{count} starts or ends of a sleeve have no partner, and repair nothing (row {row})."))
-    # On the row that starts a sleeve: where it ends. A later listing may show the sleeve, and not what is under it.
-    starts, end_m = meanings.flag("sleeve_start") & ~alone, np.full(len(table), np.nan)
-    ends = np.append(np.sort(distance_m[meanings.flag("sleeve_end") & ~alone]), np.nan)
-    end_m[starts] = ends[np.searchsorted(ends, distance_m[starts])]
-    end_m[starts] = np.where(end_m[starts] - distance_m[starts] <= longest["sleeve_m"], end_m[starts], np.nan)
-    coated, alone = tally.covered(
-        meanings.flag("coating_start"), meanings.flag("coating_end"), np.zeros(len(table)), longest["coating_m"]
-    )
-    table.note_rows(alone, Note("{count} starts or ends of a recoat have no partner, and were not used (row {row})."))
-    return {
-        "repaired": anomaly & (meanings.flag("repaired") | _marked(table, "repaired") | sleeved),
-        "repair_end_m": end_m,
-        "recoated": anomaly & (meanings.flag("recoated") | _marked(table, "recoated") | coated),
-    }
 
 
 def _surfaces(table: Table, meanings: Meanings, anomaly: Mask) -> pd.Series:

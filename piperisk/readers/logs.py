@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from piperisk.readers.cells import MAX_ROWS
 from piperisk.readers.grid import content_of, grid_of
 from piperisk.readers.origin import Origin
 from piperisk.readers.parsing import blank
 from piperisk.readers.phmsa_incidents import PHMSA_INCIDENTS, read_phmsa_incidents
-from piperisk.readers.table import Table, is_marked, open_table
+from piperisk.readers.table import Table, is_marked, leave_out, open_table
 from piperisk.readers.types import PLAIN, Layout, Reading
 from piperisk.readers.vocabulary import Field, schema
 from piperisk.text import Note
@@ -41,7 +42,14 @@ def read_incidents(
             "Remove the filter, and keep in the log only the rows that apply.",
         )
     table = Table(grid, kind, origin)
-    reading, unknown = table.reading(), blank(Field("operator", "text"), len(table))
+    counts = table["count"].fillna(1)
+    cure = "Is this column a count of incidents?"
+    table.refuse(counts.cumsum() > MAX_ROWS, "count", lambda _: f"The counts add up to over {MAX_ROWS:,}.", cure)
+    reading = table.reading()
+    leave_out(reading, counts == 0, Note("Its count is 0."))
+    rows = reading.frame.index.repeat(counts[counts > 0].astype(int))
+    reading.frame = reading.frame.drop(columns="count").loc[rows].reset_index(drop=True)
+    unknown = blank(Field("operator", "text"), len(rows))
     reading.frame = reading.frame.assign(operator=unknown, system_part=unknown, reportable=False)
     return reading
 

@@ -32,6 +32,11 @@ def read_metal_loss(
             problems.append(Problem(reading.file, f"no {field} is given.", f"Add {option}.", reading.sheet, row))
     problems.raise_any()
     frame["depth_pct"] = frame.depth_pct.fillna(100 * frame.depth_mm / frame.wall_mm)
+    for row in frame[frame.depth_pct > 100.1].head(10).itertuples():
+        message = f"a depth of {row.depth_mm:.3g} mm is more than the wall of {row.wall_mm:.3g} mm."
+        cure, column = "Is this column in per cent, or in another unit?", reading.headers.get("depth_mm")
+        problems.append(Problem(reading.file, message, cure, reading.sheet, int(row.row), column))
+    problems.raise_any()
     frame["depth_mm"] = frame.depth_pct / 100 * frame.wall_mm
     reading.frame = frame
     return reading

@@ -1,4 +1,4 @@
-"""Cells of an xlsx that lose something in calamine: errors, formulas with no stored result, and leading zeros."""
+"""Cells of an xlsx that lose something in calamine: errors, uncomputed formulas, leading zeros and per cent signs."""
 
 import io
 import re
@@ -11,6 +11,8 @@ from piperisk.readers.extents import chunks, column_number
 
 _CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>/]*)>(<f[^>]*/>|<f[^>]*>[^<]*</f>)?(?:<v ?/>|<v>(#[^<]*|)</v>)?</c>')
 _WHOLE = re.compile(rb'<c r="([A-Z]+)(\d+)" s="(\d+)"(?: t="n")?><v>(\d+)</v>')
+_NUMBER = rb'<c r="([A-Z]+)(\d+)" s="(?:%b)"(?: t="n")?>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(-?\d[-+.\dEe]*)</v>'
+_BUILT_IN = {"9": "0%", "10": "0.00%"}
 _SIGNS = (b"<f>", b"<f ", b't="e"')
 
 
@@ -25,21 +27,24 @@ def _member(archive: zipfile.ZipFile, sheet: str) -> str | None:
     return None
 
 
-def _padding(archive: zipfile.ZipFile) -> dict[bytes, int]:
-    """The digits shown by each style whose format is like "000", which is how an id of 007 is often kept."""
+def _formats(archive: zipfile.ZipFile) -> dict[bytes, str]:
+    """The number format of each style."""
     if "xl/styles.xml" not in archive.namelist():
         return {}
     styles = fromstring(archive.read("xl/styles.xml"))
     codes = {entry.get("numFmtId"): entry.get("formatCode", "") for entry in styles.iterfind("{*}numFmts/*")}
-    used = (codes.get(entry.get("numFmtId"), "") for entry in styles.iterfind("{*}cellXfs/*"))
-    return {b"%d" % index: len(code) for index, code in enumerate(used) if re.fullmatch("00+", code)}
+    used = ((_BUILT_IN | codes).get(entry.get("numFmtId"), "") for entry in styles.iterfind("{*}cellXfs/*"))
+    return {b"%d" % index: code for index, code in enumerate(used)}
 
 
 def lost_cells(raw: bytes, sheet: str) -> list[tuple[int, int, str]]:
     """The row and column index of each, and a text to stand for it."""
     found = []
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        name, padding = _member(archive, sheet), _padding(archive)
+        name, formats = _member(archive, sheet), _formats(archive)
+        # An id of 007 is often kept as 7 under the format "000". A % that is quoted or escaped scales nothing.
+        padding = {style: len(code) for style, code in formats.items() if re.fullmatch("00+", code)}
+        percent = b"|".join(style for style, code in formats.items() if "%" in re.sub(r'"[^"]*"|[\\_*].', "", code))
         for chunk in chunks(archive, name) if name else []:
             for letters, row, kind, formula, error in _CELL.findall(chunk) if any(s in chunk for s in _SIGNS) else []:
                 # A formula whose result is "" is stored as text, and is truly empty.
@@ -48,4 +53,6 @@ def lost_cells(raw: bytes, sheet: str) -> list[tuple[int, int, str]]:
             for letters, row, style, digits in _WHOLE.findall(chunk) if padding else []:
                 if len(digits) < padding.get(style, 0):
                     found.append((int(row) - 1, column_number(letters) - 1, digits.decode().zfill(padding[style])))
+            for letters, row, share in re.findall(_NUMBER % percent, chunk) if percent else []:
+                found.append((int(row) - 1, column_number(letters) - 1, f"{100 * float(share):.9f}%"))
     return found

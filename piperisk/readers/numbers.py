@@ -25,6 +25,7 @@ _PROOF = {
     for mark, m, o in ((".", r"\.", ","), (",", ",", r"\."))
 }
 _CELL = re.compile(r"(?i)(dn|nps|[øφ]|)\s*([-+]?(?:\d[\d.,' ]*\d|\d|(?=[.,]\d))(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*(.*)")
+_FRACTION = re.compile(r"(?<![\d.,])(?:(\d\d?)[ -])?([1357])/([248])(?![\d.,])")  # of an inch, as in 1 1/4
 _STATION = re.compile(r"(?i)(?:kp|km|sta|ch)?\.?\s*(-?)(\d+)\s*k?\s*\+\s*(\d+)(?:[.,](\d+))?")
 _CLOCK = re.compile(
     r"(?i)(?:1(?:899|900|904)-\d\d-\d\d[ t])?(\d{1,2})[:h]([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?\s*(?:[ap]m)?"
@@ -114,6 +115,11 @@ def _cell(text: str, column: Column, mark: str | None, origin: Origin) -> tuple[
         return field.classes[text], True, np.nan
     if field.chainage and field.unit and (station := _STATION.fullmatch(text)):
         return _station(station, column) / field.unit.size, False, np.nan
+    if field.type == "clock" and (korean := re.fullmatch(r"(\d\d?) ?시(?: ?(\d\d?) ?분)?(?: ?방향)?", text)):
+        text = f"{korean[1]}:{korean[2] or 0:0>2}"
+    if field.sizes and (part := _FRACTION.search(text)) and int(part[2]) < int(part[3]):
+        text = text.replace(part[0], f"{int(part[1] or 0) + int(part[2]) / int(part[3]):.4f}")
+        mark = "."
     if field.type == "clock" and (clock := _CLOCK.fullmatch(text)) and int(clock[1]) <= 24:
         return int(clock[1]) % 12 * 30 + int(clock[2]) / 2 + int(clock[3] or 0) / 120, False, np.nan
     lead = "|".join(filter(None, [field.prefix, "<=?|≤" if field.at_most else None]))
@@ -126,6 +132,8 @@ def _cell(text: str, column: Column, mark: str | None, origin: Origin) -> tuple[
     value = _plain(parts[2], mark, origin)
     written = parts[1] if find_unit(parts[1]) else parts[3]
     if field.unit is None:
+        if parts[3] == "%" and field.range[1] <= 1:
+            return round(value / 100, 11), False, np.nan
         if parts[3] and squash(parts[3]) not in ("ea", "pcs", "개", "개소"):
             raise Unreadable("is not a plain number", "Write the number alone.")
         return value, False, np.nan

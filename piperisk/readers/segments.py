@@ -141,6 +141,12 @@ def _lengths(table: Table, frame: pd.DataFrame, drawn: Floats) -> None:
         message = f"Stated lengths are about {ratio:.3g} times those on the map."
         table.origin.add(message, "Check their unit, and the coordinate system.", None, table.header("length_km"))
     length = np.where(np.isnan(given), np.where(drawn > 0, drawn, np.nan), given)
+    table.refuse(
+        np.isnan(given) & (drawn > table.schema.fields["length_km"].range[1]),
+        "geometry",
+        lambda i: f"The line is {drawn[i]:,.0f} km long on the map, which is not plausible.",
+        "Name its coordinate system, or split it into segments.",
+    )
     frame["length_km"] = length
     frame["end_km"] = np.where(np.isnan(end), np.round(start + length, 9), end)
     frame["start_km"] = np.where(np.isnan(start), np.round(end - length, 9), start)

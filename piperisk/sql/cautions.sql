@@ -53,6 +53,9 @@ WITH on_pieces AS (
     WHERE o.basis = 'listings' AND 100 * a.depth_mm / a.wall_mm >= getvariable('lost_pct')
       AND a.depth_mm - o.depth_mm > o.dig_depth_mm - a.depth_mm  -- by more than its tolerance
     UNION ALL
+    SELECT piece, 'fast growth inferred from a short age' FROM anomalies JOIN outlooks USING (feature)
+    WHERE basis = 'age' AND rate_mm_yr > getvariable('fast_mm_yr')
+    UNION ALL
     SELECT piece, 'indicative limit' FROM pieces JOIN segments USING (segment)
     WHERE material IN ('pe', 'iron') OR pressure_mpa < getvariable('indicative_below_mpa')
 )

@@ -18,6 +18,7 @@ def combine(review: Review) -> None:
     db.run(
         "cautions",
         already_failed=levels["corrosion.already_failed_caution"],
+        fast_mm_yr=levels["corrosion.fast_rate_caution_mm_yr"],
         lost_pct=(p if review.files.matches else p.scratch())["growth.lost_defect_caution_pct"],
         indicative_below_mpa=p["mafp.indicative_below_mpa"],
     )

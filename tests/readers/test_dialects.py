@@ -194,3 +194,13 @@ def test_mangled_input_only_raises_our_own_error(saved, reader, text):
             )
         with suppress(InputError):
             reader(saved(bytes(raw)))
+
+
+def test_a_row_of_the_log_may_stand_for_several_incidents_or_none(saved):
+    found = read_incidents(saved("date,cause,건수\n2020-01-01,corrosion,3\n2021-01-01,ground,0\n2022-01-01,other,\n"))
+    assert (found.frame.row.tolist(), [row for row, _ in found.left_out]) == ([2, 2, 2, 4], [3])
+
+
+def test_inch_sizes_may_be_fractions(saved):
+    text = "material,length_m,pressure_bar,NPS\nsteel,10,4,3/4\nsteel,10,4,1 1/4\nsteel,10,4,1-1/2\n"
+    assert read_segments(saved(text)).frame.diameter_mm.tolist() == pytest.approx([26.7, 42.2, 48.3], abs=0.1)

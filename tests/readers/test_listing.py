@@ -22,6 +22,10 @@ def rows(saved):
         ("ANOM / CORR", 20, "corrosion"),
         ("External corrosion near girth weld", 20, "corrosion"),
         ("Metal loss near dent", 20, "corrosion"),
+        ("외부부식(균열 없음)", 20, "corrosion"),
+        ("Metal loss 3 m from dent", 20, "corrosion"),
+        ("Metal loss (non-manufacturing)", 20, "corrosion"),
+        ("Metal loss at construction joint", 20, "corrosion"),
         ("ANOM / MIAN", 20, "manufacturing"),
         ("Mill anomaly", "", "other_anomaly"),
         ("Lamination", 20, "other_anomaly"),
@@ -63,10 +67,28 @@ def test_wall_and_weld_distance_come_from_the_upstream_weld_however_the_file_is_
         ("unrepaired", False),
         ("repaired by recoat", False),
         ("repair marker", False),
+        *((words, True) for words in ("Repaired 2019", "EXT ML (ON SW) REPAIRED", "repaired with sleeve", "보수완료")),
+        *((words, False) for words in ("coating repaired", "CP repaired 2019", "hasn't been repaired", "repaired: 0")),
+        *((words, False) for words in ("outside repaired area", "beyond sleeved area", "recommend repaired by 2026")),
+        *((words, False) for words in ("2 m downstream of repaired feature", "피복 보수완료", "보수완료 안됨")),
     ],
 )
 def test_only_plain_words_are_a_repair(rows, comment, repaired):
     assert rows(f"1,ML,10,20,30,{comment}\n")["repaired"][0] == repaired
+
+
+@pytest.mark.parametrize(("header", "repaired"), [("Repaired", True), ("Repair", False)])
+def test_a_yes_is_a_repair_only_under_a_header_that_says_it_is_done(saved, header, repaired):
+    assert read_listing(saved(HEADER.replace("Comments", header) + "1,ML,10,20,30,Yes")).frame.repaired[0] == repaired
+
+
+def test_a_distance_that_starts_again_at_each_weld_is_refused(refusal):
+    assert "from the weld" in refusal(read_listing, HEADER + "0,Weld,,,,\n2,ML,,20,30,\n0,Weld,,,,\n")
+
+
+def test_a_korean_clock_position(saved):
+    found = read_listing(saved("거리(m),깊이(%),길이(mm),시계방향\n1,20,30,6시 30분\n2,20,30,3시\n"))
+    assert found.frame.clock_deg.tolist() == [195, 90]
 
 
 def test_a_sleeve_repairs_only_what_it_wholly_covers(saved):

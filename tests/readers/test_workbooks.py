@@ -136,7 +136,10 @@ def test_an_id_keeps_the_zeros_that_its_format_shows(saved):
 def test_time_cells_and_cells_formatted_as_per_cent(saved, refusal):
     header = ["Odometer (m)", "Type", "Depth (%)", "Length (mm)", "Clock"]
     assert read_listing(saved(xlsx([header, [1, "ML", 25, 30, dt.time(3, 30)]]))).frame["clock_deg"][0] == 105
-    assert "fractions" in refusal(read_listing, xlsx([header, [1, "ML", 0.25, 30]], [("C2", "0%")]))
+    rows = [header, *([1, "ML", depth, 30] for depth in (0.25, 0.783, "<10", 30))]
+    shown = xlsx(rows, [("C2", "0%"), ("C3", "0.0%"), ("C5", '0"%"')])
+    assert read_listing(saved(shown)).frame["depth_pct"].tolist() == [25, 78.3, 10, 30]
+    assert "fractions" in refusal(read_listing, xlsx(rows))
 
 
 def test_xml_entities_are_not_expanded(refusal):

@@ -144,3 +144,23 @@ def test_leaks_are_charged_only_to_pipe_that_they_could_be_on(tmp_path, cause, d
         incidents=[{"date": "2025-06-01", "cause": cause, "district": district}] * 20,
     )
     assert found.observed[cause] == pytest.approx(count)
+
+
+def test_metal_loss_older_than_its_pipe_is_refused_until_the_log_says_that_it_was_replaced(tmp_path):
+    relaid, runs = [{**TRUNK, "installed": 2025}], [("2020-01-01", listing(feature(500, 50, 100)))]
+    with pytest.raises(InputError, match="laid after this metal loss"):
+        views(write_study(tmp_path, relaid, inspections=runs), "defect_results")
+    log = [{"pipeline": "T", "start_km": 0, "end_km": 3, "date": "2025-03-01", "kind": "replaced"}]
+    assert views(write_study(tmp_path, relaid, inspections=runs, repairs=log), "defect_results").repaired.all()
+
+
+def test_a_fast_rate_from_a_short_age_has_a_caution(tmp_path):
+    runs = [("2024-01-01", listing(feature(500, 15, 100)))]
+    kms = views(write_study(tmp_path, [{**TRUNK, "installed": 2023}], inspections=runs), "km_results")
+    assert kms.cautions.str.contains("short age").tolist() == [True, False, False]
+
+
+def test_a_depth_beyond_the_registers_wall_is_refused(tmp_path):
+    rows = [{"Distance [m]": 5, "Event": "Metal loss", "Depth [mm]": 35, "Length [mm]": 50}]
+    with pytest.raises(InputError, match="more than the register's wall"):
+        views(write_study(tmp_path, [TRUNK], inspections=[("2025-01-01", rows)]), "defect_results")

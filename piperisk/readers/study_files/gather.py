@@ -27,7 +27,7 @@ from piperisk.readers import (
 )
 from piperisk.readers.openpsa import read_fault_tree
 from piperisk.readers.study_files import logs, measures, register
-from piperisk.readers.study_files.listings import Listing, place_listings
+from piperisk.readers.study_files.listings import Listing, check_ages, place_listings
 from piperisk.readers.study_files.matches import match_listings
 from piperisk.readers.table import read_table
 from piperisk.study import FileLayout, Study, parse_study
@@ -116,6 +116,8 @@ def read_study_files(study: Study, p: Parameters, label: str, locate: Callable[[
     if segments is not None:
         with problems.gathering():
             listings = place_listings(listings, segments, study, p, label)
+            if not problems:
+                check_ages(listings, segments, read.get("repairs"), study)
             matches = match_listings(listings, segments, label)
     problems.raise_any()
     assert segments is not None and tree is not None

@@ -7,6 +7,7 @@ import pandas as pd
 
 from piperisk.errors import InputError, Problem, Problems
 from piperisk.models.parameters import Parameters
+from piperisk.models.types import METAL_LOSS
 from piperisk.readers import Reading, parse_grade
 from piperisk.readers.study_files import register
 from piperisk.readers.study_files.faults import leave_out, refuse
@@ -16,6 +17,7 @@ from piperisk.text import Note
 
 _ORDER = ["distance_m", "kind", "clock_deg", "depth_pct", "depth_mm", "length_mm", "width_mm", "description", "row"]
 _LEAST_COVER_KM = 0.001
+_WALLS_APART = 2  # heavy wall at a crossing is less than this
 
 
 @dataclass
@@ -97,8 +99,68 @@ def _place(listing: Listing, segments: Reading, p: Parameters, label: str) -> No
         low, high = min(low, max(spec.start_km, first)), max(high, min(spec.end_km, last))
     listing.to_km = last if last - high <= gap_km else round(max(high, low + _LEAST_COVER_KM), KM_DIGITS)
     listing.from_km = first if low - first <= gap_km else round(min(low, listing.to_km - _LEAST_COVER_KM), KM_DIGITS)
+    _check_walls(reading, line)
     tensile = {smys: parse_grade(f"{smys:.4f} MPa", spec.file)[1] for smys in frame.smys_mpa.dropna().unique()}
     frame["smts_mpa"] = frame.smys_mpa.map(tensile).astype(float)
+
+
+def _beside(frame: pd.DataFrame, line: pd.DataFrame, column: str) -> np.ndarray:
+    """The register's value at each row of a listing."""
+    place = np.searchsorted(line.start_km.to_numpy(), frame.chainage_km.to_numpy(), "right") - 1
+    return np.asarray(line[column].to_numpy()[np.maximum(place, 0)])
+
+
+def _is_stated(line: pd.DataFrame, field: str) -> pd.Series:
+    return ~(line.assumed + "," + line.defaulted).str.contains(rf"\b{field}\b")
+
+
+def _check_walls(reading: Reading, line: pd.DataFrame) -> None:
+    frame = reading.frame
+    wall_mm = _beside(frame, line, "wall_mm")
+    through = refuse(
+        reading,
+        frame.wall_mm.isna() & frame.depth_pct.isna() & (frame.depth_mm > 1.001 * wall_mm),
+        "depth_mm",
+        lambda row: (
+            f"a depth of {row.depth_mm:.3g} mm is more than the register's wall there.",
+            "Is this column in per cent, or in another unit? Else give the wall in the listing or the register.",
+        ),
+    )
+    Problems(through).raise_any()
+    ratio = frame.wall_mm / wall_mm
+    apart = ((ratio > _WALLS_APART) | (ratio < 1 / _WALLS_APART)) & frame.kind.isin(METAL_LOSS)
+    if apart.any() and (apart := apart & _beside(frame, line.assign(own=_is_stated(line, "wall_mm")), "own")).any():
+        template = "At {count} defects the listed wall is far from the register's, and was used (row {row})."
+        reading.notes.append(Note(template, {"count": int(apart.sum()), "row": int(frame.row[apart].min())}))
+
+
+def check_ages(listings: list[Listing], segments: Reading, repairs: Reading | None, study: Study) -> None:
+    """Metal loss cannot be older than its pipe. Either the pipe was relaid, or its year is wrong."""
+    problems = Problems()
+    for place, one in enumerate(listings):
+        line, frame = register.chained(segments.frame, one.spec.pipeline), one.reading.frame
+        newer = (line.installed > one.spec.date.year) & (line.installed <= study.as_of.year)
+        if frame.empty or not newer.any():
+            continue
+        early = _beside(frame, line.assign(newer=newer & _is_stated(line, "installed")), "newer")
+        early = early & frame.kind.isin(METAL_LOSS) & ~frame.repaired
+        gone = [(x.from_km, x.to_km) for x in listings[place + 1 :] if x.spec.pipeline == one.spec.pipeline]
+        if repairs is not None:
+            done = repairs.frame
+            cut = (done.pipeline == one.spec.pipeline) & (done.kind == "replaced")
+            gone += done[cut & (done.date >= pd.Timestamp(one.spec.date))][["start_km", "end_km"]].to_numpy().tolist()
+        for start_km, end_km in gone:
+            early &= ~frame.chainage_km.between(start_km, end_km)
+        problems += refuse(
+            one.reading,
+            early,
+            "distance_m",
+            lambda row: (
+                f"{segments.file} has the pipe at km {row.chainage_km:.3f} laid after this metal loss was found.",
+                'If it was relaid, enter it as "replaced" in the repair log. Else correct its year.',
+            ),
+        )
+    problems.raise_any()
 
 
 def _other_pipe(reading: Reading, line: pd.DataFrame) -> list[Problem]:

@@ -7,6 +7,7 @@ from piperisk.models.parameters import Parameters
 from piperisk.readers import Reading
 from piperisk.readers.study_files.faults import leave_out, refuse
 from piperisk.readers.study_files.register import KM_DIGITS, nearest_name
+from piperisk.readers.vocabulary import load
 from piperisk.study import Study
 from piperisk.text import Note
 
@@ -102,4 +103,9 @@ def place_repairs(reading: Reading, segments: Reading, study: Study, p: Paramete
     )
     Problems([*unknown, *beyond]).raise_any()
     leave_out(reading, frame.date > pd.Timestamp(study.as_of), Note("dated after the review date"))
+    frame = reading.frame
+    longest_km = load("features")["longest"]["sleeve_m"] / 1000
+    if len(long := frame.row[frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km)]):
+        template = "{count} sleeves or wraps are unusually long, and repair all that is under them (row {row})."
+        reading.notes.append(Note(template, {"count": len(long), "row": int(long.min())}))
     _sort(reading, "pipeline", "start_km", "end_km", "date", "kind", "depth_mm")
