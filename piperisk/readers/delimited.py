@@ -13,6 +13,7 @@ import pyarrow.csv
 
 from piperisk.readers.cells import MAX_COLUMNS, MAX_ROWS, TOP_ROWS, Cells, Sheet, as_text, columns_of
 from piperisk.readers.origin import Origin
+from piperisk.threads import in_order
 
 _HEAD = 1_000_000
 # A line's geometry, as WKT, is far longer than the default limit.
@@ -73,7 +74,7 @@ def _regular(text: bytes, offset: int, separator: str, width: int) -> list[Cells
         )
     except (pa.ArrowException, ValueError):
         return None
-    return [Cells.trimmed(column.combine_chunks()) for column in table.columns]
+    return list(in_order(lambda column: Cells.trimmed(column.combine_chunks()), table.columns))
 
 
 def _irregular(text: str, separator: str, start: int, width: int, origin: Origin) -> list[Cells]:

@@ -123,5 +123,6 @@ def parse(column: Column, mark: str | None, rows: Indices, origin: Origin) -> Pa
         values = pd.Series(dates.astype("datetime64[s]"))
         return Parsed(values.dt.year.astype(float) if field.type == "year" else values, bad)
     found = read_numbers(_clock_unit(column) if field.type == "clock" else column, mark, rows, origin)
-    numbers = found.values % 360 if field.type == "clock" else found.values
-    return Parsed(pd.Series(numbers, copy=False), found.bad, found.assumed, found.nominal)
+    if field.type == "clock":
+        found.values[found.values >= 360] %= 360
+    return Parsed(pd.Series(found.values, copy=False), found.bad, found.assumed, found.nominal)

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from piperisk.errors import Problems
 from piperisk.readers.binding import Column, bind
 from piperisk.readers.grid import Grid, content_of, grid_of
 from piperisk.readers.headers import interpret
@@ -18,6 +20,9 @@ from piperisk.readers.parsing import Parsed, blank, parse
 from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading
 from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.text import Note
+from piperisk.threads import side_by_side
+
+_MANY = 20_000  # rows, from which threads pay
 
 
 def is_absent(values: Floats) -> bool:
@@ -127,12 +132,25 @@ class Table:
         numeric = [column for found in self.columns.values() for column in found if column.field.type == "number"]
         shown = {column.index: marks_shown([column.cells]) for column in numeric}
         everywhere = set().union(*shown.values())
+
+        def apart(column: Column) -> tuple[Parsed, Origin]:
+            """With faults and notes of its own, so that columns can be read side by side and still told of in order."""
+            own = replace(self.origin, problems=Problems(), notes=[])
+            return parse(column, self._mark(column, shown.get(column.index), everywhere), self.rows, own), own
+
+        first = [column for found in self.columns.values() for column in found if not column.field.second_to]
+        ready = iter(
+            side_by_side(*(partial(apart, one) for one in first)) if first and len(self) > _MANY else map(apart, first)
+        )
         for name, columns in self.columns.items():
             field = self.schema.fields[name]
             if field.second_to in self.parsed:
                 columns = [self._where_needed(column) for column in columns]
             for column in columns:
-                found = parse(column, self._mark(column, shown.get(column.index), everywhere), self.rows, self.origin)
+                found, own = apart(column) if field.second_to else next(ready)
+                for fault in own.problems:
+                    self.origin.add(fault.message, fault.cure, fault.row, fault.column)
+                self.origin.notes += own.notes
                 self.parsed[name] = self._merged(columns[0], column, found) if name in self.parsed else found
             if field.filled and columns:
                 empty = self[name].isna().to_numpy() & ~self.refused(name)
