@@ -66,15 +66,27 @@ def burst_mpa(
     >>> print(f"{burst_mpa('modified_b31g', 600.0, 10.0, 0.0, 100.0, yield_mpa=431.05):.3f}")
     16.667
     """
-    index = BURST_MODELS.index(model)
-    y = np.clip(depth_mm / wall_mm, 0.0, 1.0)
+    sizes = (diameter_mm, wall_mm, depth_mm, length_mm)
+    return np.asarray(burst_by_index(BURST_MODELS.index(model), *sizes, yield_mpa, uts_mpa))
+
+
+def burst_by_index(
+    index: int,
+    diameter_mm: Floats,
+    wall_mm: Floats,
+    depth_mm: Floats,
+    length_mm: Floats,
+    yield_mpa: Floats,
+    uts_mpa: Floats,
+) -> Floats:
+    y = np.minimum(np.maximum(depth_mm / wall_mm, 0.0), 1.0)
     z = np.maximum(length_mm, 0.0) ** 2 / (diameter_mm * wall_mm)
     if index == PCORRC:
         remaining = 1 + y * np.expm1(-pcorrc_exponent(y, z))
     else:
         area, relief = shape(index, z, bulging_factor(z))
         remaining = (1 - area * y) / np.maximum(1 - area * y * relief, 1e-300)
-    return np.asarray(intact_mpa(index, diameter_mm, wall_mm, yield_mpa, uts_mpa) * remaining)
+    return intact_mpa(index, diameter_mm, wall_mm, yield_mpa, uts_mpa) * remaining
 
 
 def rupture_mpa(diameter_mm: Floats, wall_mm: Floats, length_mm: Floats, uts_mpa: Floats) -> Array:

@@ -5,12 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from piperisk.models.burst import burst_mpa, rupture_mpa
+from piperisk.models.burst import rupture_mpa
 from piperisk.models.engine import Defects, ModelError
+from piperisk.models.engine.bursts import quick_burst_mpa
 from piperisk.models.reliability.variables import Variable, Variables
 from piperisk.models.types import Array
 
 PIPE = ("diameter_mm", "wall_mm", "yield_mpa", "uts_mpa", "pressure_mpa")
+
+
+def _grown(x: dict[str, Any], size: str, clock: str) -> Array:
+    rate = x.get(f"{size}_rate_mm_yr")
+    return np.asarray(x[f"{size}_mm"] if rate is None else x[f"{size}_mm"] + rate * x.get(clock, 0.0))
 
 
 @dataclass(frozen=True)
@@ -25,18 +31,18 @@ class Corroding:
     error: ModelError | None = None
 
     def depth_mm(self, x: dict[str, Any]) -> Array:
-        return np.asarray(x["depth_mm"] + x.get("depth_rate_mm_yr", 0.0) * x.get("span", 0.0))
+        return _grown(x, "depth", "span")
 
     def length_mm(self, x: dict[str, Any]) -> Array:
-        return np.asarray(x["length_mm"] + x.get("length_rate_mm_yr", 0.0) * x.get("years", 0.0))
+        return _grown(x, "length", "years")
 
     def burst_at(self, x: dict[str, Any], depth_mm: Array, length_mm: Array) -> Array:
         strengths = (x.get("yield_mpa", np.nan), x.get("uts_mpa", np.nan))
-        capacity = burst_mpa(self.model, x["diameter_mm"], x["wall_mm"], depth_mm, length_mm, *strengths)
+        capacity = quick_burst_mpa(self.model, (x["diameter_mm"], x["wall_mm"], depth_mm, length_mm), *strengths)
         if self.error is not None:
             mean, variance = self.error.log_moments(depth_mm / x["wall_mm"])
             capacity = capacity * np.exp(mean + np.sqrt(variance) * x["error_score"])
-        return np.asarray(x.get("model_error", 1.0) * capacity - x["pressure_mpa"])
+        return np.asarray((x["model_error"] * capacity if "model_error" in x else capacity) - x["pressure_mpa"])
 
     def burst(self, **x: Any) -> Array:
         return self.burst_at(x, self.depth_mm(x), self.length_mm(x))

@@ -6,6 +6,7 @@ from scipy import stats
 
 from piperisk.models.burst import BURST_MODELS, burst_mpa
 from piperisk.models.engine import Defects, ModelError, outlook
+from piperisk.models.engine.bursts import quick_burst_mpa
 
 ERROR = ModelError(1.29, 0.22, 1.1, 0.05, 0.6)
 YEARS = np.arange(31.0)
@@ -86,3 +87,12 @@ def test_both_sides_of_each_codes_break(model, z, remaining):
 def test_burst_pressure_is_defined_at_and_beyond_the_wall(model):
     found = burst_mpa(model, 600, 10, np.array([0, 9.99, 10, 11]), 100, 450, 550)
     assert (np.diff(found) <= 0).all() and found[-1] >= 0
+
+
+@pytest.mark.parametrize("model", BURST_MODELS)
+def test_the_compiled_burst_pressure_has_the_bits_of_the_plain_one(model):
+    rng = np.random.default_rng(0)
+    *sizes, strength = rng.uniform([200, 5, -1, -10, 300], [900, 15, 16, 2000, 600], (5000, 5)).T
+    sizes[3][0] = np.nan
+    plain = burst_mpa(model, *sizes, strength, 1.2 * strength)
+    np.testing.assert_array_equal(quick_burst_mpa(model, sizes, strength, 1.2 * strength), plain)

@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -43,9 +44,13 @@ def _loop_for(source: int) -> Callable[..., None]:
 
 @cache
 def kernel() -> Callable[..., None]:
-    """The loop, compiled once and cached: beside the package, else in the user's cache, else in the temp folder."""
-    text = "".join(inspect.getsource(module) for module in (burst, critical_depth, fastmath, growth))
-    loop = _loop_for(int.from_bytes(hashlib.sha256(text.encode()).digest()[:6]))
+    return cached(_loop_for, burst, critical_depth, fastmath, growth)
+
+
+def cached(loop_for: Callable[[int], Callable[..., None]], *modules: ModuleType) -> Callable[..., None]:
+    """A loop, compiled once and cached: beside the package, else in the user's cache, else in the temp folder."""
+    text = "".join(map(inspect.getsource, modules))
+    loop = loop_for(int.from_bytes(hashlib.sha256(text.encode()).digest()[:6]))
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(loop)
     except RuntimeError:  # nowhere that Numba looks can be written to

@@ -67,9 +67,9 @@ def _iterate(limit_state: LimitState, space: Space, cases: np.ndarray, found: De
             u, move, previous = (array.take(going, axis=1) for array in (u, move, previous))
             cases, safe = cases[going], safe[going]
             margin, steepness, size, damping, beta = (one[going] for one in (margin, steepness, size, damping, beta))
-        # On a curved surface each move undoes part of the last. The secant rule finds the length that would not.
+        # On a curved surface each move undoes or repeats part of the last. The secant rule finds one that would not.
         carried = dot(move, previous) / np.maximum(dot(previous, previous), 1e-300)
-        damping = np.clip(damping / np.maximum(1 - carried, 0.5), 0.02, 1.0)
+        damping = np.clip(damping / np.maximum(1 - carried, 0.5), 0.02, 1.5)
         share = np.minimum(damping, _LONGEST_STEP / size)
         penalty = (2 * np.maximum(norm(u), abs(beta)) + 1) / steepness
         u, margin, damping = _step(limit_state, space, u, margin, move, share, penalty)
