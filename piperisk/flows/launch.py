@@ -13,7 +13,7 @@ import duckdb
 
 from piperisk.errors import InputError, RunError
 from piperisk.flows.server import Api
-from piperisk.readers.study_files import beside, read_study, read_study_files
+from piperisk.readers.study_files import StudyFiles, beside, read_study, read_study_files
 from piperisk.store import manifest
 from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free
@@ -52,6 +52,12 @@ def plain_failures(api: Api) -> Iterator[None]:
         raise
 
 
+def _scale(files: StudyFiles, years: int) -> float:
+    """1 for a million listed features over 30 years, or for half a million segments."""
+    features = sum(len(listing.reading.frame) for listing in files.listings)
+    return features / 1e6 * max(years / 30, 1) + len(files.segments.frame) / 5e5
+
+
 def run_review(api: Api, study_path: Path, options: Options, progress: Callable[[str], None]) -> Path:
     """Review a study. Returns the run's folder."""
     out, label = options.out, study_path.name
@@ -71,7 +77,7 @@ def run_review(api: Api, study_path: Path, options: Options, progress: Callable[
             from piperisk.tasks.context import Review
 
             api.wait()
-            with Database(draft.path / DATABASE) as db:
+            with Database(draft.path / DATABASE, scale=_scale(files, study.horizon_years)) as db:
                 review = Review(study, p, files, db, options.dask)
                 record = review_flow(review, draft, facts, options.previous, progress)
                 db.checkpoint()

@@ -13,7 +13,8 @@ import pyarrow as pa
 DATABASE = "review.duckdb"
 # Pinned, so that a run written today opens in whatever DuckDB a later release uses.
 STORAGE_VERSION = "v1.2.0"
-_MEMORY_LIMIT = "1.25GB"  # beyond it DuckDB works on disk, inside the draft
+# Beyond its memory DuckDB works on disk, inside the draft. Some of its joins cannot, so a larger review gets more.
+_MEMORY_MB = 1250
 _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -26,18 +27,17 @@ _CONFIG: dict[str, Any] = {
 
 
 class Database:
-    """In memory if there is no path. Safe to use from several threads."""
+    """In memory if there is no path. Safe to use from several threads. `scale` multiplies the memory it may use."""
 
-    def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
+    def __init__(self, path: Path | None = None, read_only: bool = False, scale: float = 1) -> None:
         config = {**_CONFIG, "storage_compatibility_version": STORAGE_VERSION}
         self._setup = "SET enable_progress_bar = false"
         if path is None or read_only:
             config["temp_directory"] = ""  # never spill beside a finished run, or into the user's working folder
             self._connection = duckdb.connect(str(path) if path else ":memory:", read_only=read_only, config=config)
             return
-        self._connection = duckdb.connect(
-            config={**config, "memory_limit": _MEMORY_LIMIT, "temp_directory": f"{path}.tmp"}
-        )
+        memory = f"{_MEMORY_MB * max(scale, 1):.0f}MB"
+        self._connection = duckdb.connect(config={**config, "memory_limit": memory, "temp_directory": f"{path}.tmp"})
         # A draft that is cut short is thrown away, so it needs no log to recover from.
         quoted = str(path).replace("'", "''")
         self._connection.execute(f"ATTACH '{quoted}' AS draft (TYPE duckdb, RECOVERY_MODE no_wal_writes)")
