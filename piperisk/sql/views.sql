@@ -58,8 +58,10 @@ WITH by_year AS (
     FROM unit_threats t JOIN units u USING (level, unit) JOIN kms k ON t.level = 'km' AND t.unit = k.km
     WHERE t.year IS NOT NULL
 )
-SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline), n.* EXCLUDE (pipeline)
+SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline), n.* EXCLUDE (pipeline),
+       coalesce(u.count, 0) AS not_assessed
 FROM next_inspections n
+LEFT JOIN (SELECT pipeline, count(*) AS count FROM not_assessed GROUP BY ALL) u USING (pipeline)
 LEFT JOIN (SELECT pipeline, min(year) FILTER (is_over) AS remaining_life_yr FROM by_year GROUP BY ALL) l USING (pipeline)
 LEFT JOIN kim_lives k USING (pipeline)
 ORDER BY pipeline;

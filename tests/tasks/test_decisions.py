@@ -55,6 +55,7 @@ def test_a_pit_with_no_length_is_dug_for_its_depth(tmp_path):
     rows = listing(feature(100, 75), feature(200, 50), feature(300, 50, 1), feature(400))
     with decided(write_study(tmp_path, [TRUNK], inspections=[("2026-01-01", rows)])) as view:
         digs = view("dig_results").set_index("row")
+        assert view("line_results").not_assessed.tolist() == [3]
     assert digs.urgency.to_dict() == {3: "immediate", 4: "scheduled", 5: "scheduled"}
     assert digs.due[4] == digs.due[5]
     endless = 2 * (448.2 + 68.95) * 9.5 / 508 * (1 - 0.85 * 0.85)  # Modified B31G with no bulging
