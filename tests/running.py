@@ -1,6 +1,7 @@
 """Ways to run the product on small synthetic studies."""
 
 import io
+import os
 import subprocess
 import sys
 import time
@@ -42,6 +43,11 @@ MAIN = {
 def piperisk(*arguments, env=None, cwd=None):
     command = [*PIPERISK, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", env=env, cwd=cwd, timeout=300, check=False)
+
+
+def without_prefect():
+    """The environment, less any Prefect server or setting."""
+    return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
 
 
 def table(result):

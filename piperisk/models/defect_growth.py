@@ -39,6 +39,10 @@ def _sizing_sd_mm(readings: pd.DataFrame, p: Parameters) -> Array:
     return np.asarray(tolerance_sd(tolerance / 100 * readings.wall_mm, p["corrosion.tolerance_confidence"]))
 
 
+def _with_tolerance_mm(defects: pd.DataFrame, p: Parameters) -> pd.Series:
+    return defects.depth_mm + defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
+
+
 def _readings(own: pd.DataFrame, others: pd.DataFrame, p: Parameters) -> tuple[growth.Readings, Array]:
     """One listing's defects and their other readings as matrices, and the years since each one's latest reading."""
     others = others.assign(wall_mm=own.wall_mm.set_axis(own.feature)[others.feature].to_numpy())
@@ -66,7 +70,7 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, p: Parameters) -
     defects = _from_age(metal_loss[metal_loss.depth_mm.notna()], p)
     # One that has been repaired since its listing still tells of the line's growth.
     defects = defects[~defects.listed_repaired & (defects.length_mm + defects.smys_mpa).notna()]
-    tolerance_mm = defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
+    listed_mm = _with_tolerance_mm(defects, p)
     # Recoated and manufacturing features grow slowly, but are never taken to have stopped.
     arrested = defects.recoated | (defects.kind == "manufacturing")
     slow = p["corrosion.arrested_rate_share"] if arrested.any() else 1.0
@@ -96,16 +100,14 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, p: Parameters) -
         defects.loc[found.index, list(found)] = found
     defects.loc[since, ["rate_mm_yr", "rate_low_mm_yr", "rate_high_mm_yr"]] *= slow
     # A dig is never put off because the model doubts a deep reading. Only a field measurement can replace that.
-    dug_mm = defects.depth_mm + defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
-    defects["dig_depth_mm"] = dug_mm.where(defects.basis == "dig", defects.listed_depth_mm + tolerance_mm)
+    defects["dig_depth_mm"] = _with_tolerance_mm(defects, p).where(defects.basis == "dig", listed_mm)
     return defects[defects.status == "assessed"]
 
 
 def unsized(metal_loss: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """Those with a depth that cannot be assessed, as for want of a length. They grow at the rate from age."""
     defects = _from_age(metal_loss[metal_loss.depth_mm.notna()], p)
-    tolerance_mm = defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
-    return defects.assign(dig_depth_mm=defects.depth_mm + tolerance_mm)[defects.status == "not_assessed"]
+    return defects.assign(dig_depth_mm=_with_tolerance_mm(defects, p))[defects.status == "not_assessed"]
 
 
 def next_inspections(runs: pd.DataFrame, defects: pd.DataFrame | None, p: Parameters) -> pd.DataFrame:

@@ -49,12 +49,10 @@ def first_failure(
 
     def solve(limit_state: Any, time: Mapping[str, Array]) -> Result:
         result: Result = SOLVERS[method](limit_state, {**variables, **time}, correlation, seed)
-        fell_back.append((result.method != method) & (result.method != "exact"))
-        bounded.append(result.method == "bound")
+        used.append(result.method)
         return result
 
-    fell_back: list[Any] = []
-    bounded: list[Any] = []
+    used: list[Any] = []
     cumulative = []
     for k, time in enumerate(times):
         if k == 0 or "length_rate_mm_yr" in variables:
@@ -73,7 +71,9 @@ def first_failure(
         with np.errstate(all="ignore"):
             sampled = _sampled(states, variables, times, correlation, False, seed, samples, at_odds).outlook
         outlook.steps[at_odds], outlook.whole[at_odds] = sampled.steps, sampled.whole
-    return History(outlook, np.any(fell_back, axis=0) | at_odds, bounded=np.any(bounded, axis=0) & ~at_odds)
+    methods = np.array(used)
+    fell_back, bounded = ((methods != method) & (methods != "exact")).any(axis=0), (methods == "bound").any(axis=0)
+    return History(outlook, fell_back | at_odds, bounded=bounded & ~at_odds)
 
 
 def _modes(leak: Result, burst: Result, doomed: Result, slit: Result | None) -> Array:

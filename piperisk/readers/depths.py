@@ -33,12 +33,12 @@ def _name(table: Table, unit: str) -> str:
 def _check(table: Table, pct: Floats, mm: Floats, wall: Floats) -> None:
     name = _name(table, "pct")
     slight = (pct > 0) & (pct <= 1)
-    if slight.any() and name in table.columns:
+    if slight.any():
         slight &= ~pc.match_substring(table.columns[name][0].cells.text.fill_null(""), "%").to_numpy(False)
         slight &= name not in table.origin.layout.units
         note = Note("{count} depths are 1 % or less, and were not taken for fractions of the wall (row {row}).")
         table.note_rows(slight, note)
-    if 2 * slight.sum() >= (pct > 0).sum() > 0 and name in table.columns:
+    if 2 * slight.sum() >= (pct > 0).sum() > 0:
         table.origin.add(
             f"{slight.sum():,} depths are 1 or less: they look like fractions of the wall, not per cent.",
             f'Multiply them by 100, or say "fraction" or "%" {table.origin.paste("units", {name: "fraction"})}',

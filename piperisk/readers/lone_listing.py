@@ -5,6 +5,7 @@ from pathlib import Path
 from piperisk.errors import Problem, Problems
 from piperisk.models.types import METAL_LOSS
 from piperisk.readers import Layout, Reading, parse_grade, parse_quantity, read_listing
+from piperisk.readers.faults import refuse
 
 
 def read_metal_loss(
@@ -32,11 +33,16 @@ def read_metal_loss(
             problems.append(Problem(reading.file, f"no {field} is given.", f"Add {option}.", reading.sheet, row))
     problems.raise_any()
     frame["depth_pct"] = frame.depth_pct.fillna(100 * frame.depth_mm / frame.wall_mm)
-    for row in frame[frame.depth_pct > 100.1].head(10).itertuples():
-        message = f"a depth of {row.depth_mm:.3g} mm is more than the wall of {row.wall_mm:.3g} mm."
-        cure, column = "Is this column in per cent, or in another unit?", reading.headers.get("depth_mm")
-        problems.append(Problem(reading.file, message, cure, reading.sheet, int(row.row), column))
-    problems.raise_any()
-    frame["depth_mm"] = frame.depth_pct / 100 * frame.wall_mm
     reading.frame = frame
+    through = refuse(
+        reading,
+        frame.depth_pct > 100.1,
+        "depth_mm",
+        lambda row: (
+            f"a depth of {row.depth_mm:.3g} mm is more than the wall of {row.wall_mm:.3g} mm.",
+            "Is this column in per cent, or in another unit?",
+        ),
+    )
+    Problems(through).raise_any()
+    frame["depth_mm"] = frame.depth_pct / 100 * frame.wall_mm
     return reading

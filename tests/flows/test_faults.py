@@ -1,6 +1,5 @@
 """Each fault is a real one, and must end in a whole run or a clear error, with nothing left behind."""
 
-import os
 import re
 import shutil
 import signal
@@ -25,6 +24,7 @@ from tests.running import (
     start,
     until,
     verifies,
+    without_prefect,
     write_study,
 )
 
@@ -53,7 +53,7 @@ def shared(prefect_env, tmp_path):
 
 @pytest.fixture
 def private(tmp_path):
-    return {**{k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}, "TMPDIR": str(tmp_path / "tmp")}
+    return {**without_prefect(), "TMPDIR": str(tmp_path / "tmp")}
 
 
 def left(tmp_path):

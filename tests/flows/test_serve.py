@@ -1,7 +1,6 @@
 """`piperisk serve` for real. Its schedule is yearly, so that each slot is one that the test has caused."""
 
 import json
-import os
 import re
 import signal
 import subprocess
@@ -13,7 +12,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.running import MAIN, ask, eventually, gone, piperisk, start, until, verifies, write_study
+from tests.running import MAIN, ask, eventually, gone, piperisk, start, until, verifies, without_prefect, write_study
 
 # New Year there is still the old year in UTC.
 ZONE = "Pacific/Kiritimati"
@@ -31,7 +30,7 @@ def test_a_schedule_through_downtime_a_fault_bad_input_and_a_kill(tmp_path):
     out.mkdir()
     since = (NEW_YEAR - timedelta(days=1000)).isoformat()
     (out / "history.json").write_text(json.dumps({"format_version": 1, "since": since}))
-    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    env = without_prefect()
     serve = start("serve", study, *SCHEDULE, "--out", out, env=env)
     try:
         ui = re.search(r"http://\S+", until(serve.stdout, "Prefect UI"))[0]

@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.running import ask, eventually, gone
+from tests.running import ask, eventually, gone, without_prefect
 
 ROOT = Path(__file__).parents[2]
 
@@ -38,7 +37,7 @@ def start(tmp_path):
     processes = []
 
     def start(code, env=None):
-        env = env or {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+        env = env or without_prefect()
         process = subprocess.Popen(
             [sys.executable, "-uc", "from piperisk.flows.server import prefect_api\n" + textwrap.dedent(code)],
             env={**env, "TMPDIR": str(tmp_path / "tmp"), "PYTHONPATH": str(ROOT)},
@@ -94,7 +93,7 @@ def test_the_server_and_its_folder_go_with_a_killed_parent(start, tmp_path, mome
 def test_a_private_run_ignores_stray_settings(start, tmp_path):
     (tmp_path / ".env").write_text("PREFECT_API_URL=nowhere\nPREFECT_API_KEY=stray\n")
     (tmp_path / "prefect.toml").write_text('[server.database]\nconnection_url = "nowhere"\n')
-    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    env = without_prefect()
     env |= {"ALL_PROXY": "socks://127.0.0.1:9", "no_proxy": "[::1]"}
     assert start(FLOW + "    print(work())", env).communicate(timeout=120) == ("90\n", "")
     assert not list((tmp_path / "tmp").iterdir())

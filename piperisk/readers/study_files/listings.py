@@ -9,9 +9,11 @@ from piperisk.errors import InputError, Problem, Problems
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import METAL_LOSS
 from piperisk.readers import Reading, parse_grade
+from piperisk.readers.faults import note_rows, refuse
 from piperisk.readers.study_files import register
-from piperisk.readers.study_files.faults import leave_out, refuse
 from piperisk.readers.study_files.register import KM_DIGITS
+from piperisk.readers.table import leave_out
+from piperisk.readers.types import Indices
 from piperisk.study import Inspection, Study
 from piperisk.text import Note
 
@@ -104,10 +106,9 @@ def _place(listing: Listing, segments: Reading, p: Parameters, label: str) -> No
     frame["smts_mpa"] = frame.smys_mpa.map(tensile).astype(float)
 
 
-def _beside(frame: pd.DataFrame, line: pd.DataFrame, column: str) -> np.ndarray:
-    """The register's value at each row of a listing."""
-    place = np.searchsorted(line.start_km.to_numpy(), frame.chainage_km.to_numpy(), "right") - 1
-    return np.asarray(line[column].to_numpy()[np.maximum(place, 0)])
+def _segment_at(frame: pd.DataFrame, line: pd.DataFrame) -> Indices:
+    """For each row of a listing, its segment's position in the line."""
+    return np.maximum(np.searchsorted(line.start_km.to_numpy(), frame.chainage_km.to_numpy(), "right") - 1, 0)
 
 
 def _is_stated(line: pd.DataFrame, field: str) -> pd.Series:
@@ -116,7 +117,8 @@ def _is_stated(line: pd.DataFrame, field: str) -> pd.Series:
 
 def _check_walls(reading: Reading, line: pd.DataFrame) -> None:
     frame = reading.frame
-    wall_mm = _beside(frame, line, "wall_mm")
+    at = _segment_at(frame, line)
+    wall_mm = line.wall_mm.to_numpy()[at]
     through = refuse(
         reading,
         frame.wall_mm.isna() & frame.depth_pct.isna() & (frame.depth_mm > 1.001 * wall_mm),
@@ -129,9 +131,8 @@ def _check_walls(reading: Reading, line: pd.DataFrame) -> None:
     Problems(through).raise_any()
     ratio = frame.wall_mm / wall_mm
     apart = ((ratio > _WALLS_APART) | (ratio < 1 / _WALLS_APART)) & frame.kind.isin(METAL_LOSS)
-    if apart.any() and (apart := apart & _beside(frame, line.assign(own=_is_stated(line, "wall_mm")), "own")).any():
-        template = "At {count} defects the listed wall is far from the register's, and was used (row {row})."
-        reading.notes.append(Note(template, {"count": int(apart.sum()), "row": int(frame.row[apart].min())}))
+    note = Note("At {count} defects the listed wall is far from the register's, and was used (row {row}).")
+    note_rows(reading, apart & _is_stated(line, "wall_mm").to_numpy()[at], note)
 
 
 def check_ages(listings: list[Listing], segments: Reading, repairs: Reading | None, study: Study) -> None:
@@ -142,8 +143,8 @@ def check_ages(listings: list[Listing], segments: Reading, repairs: Reading | No
         newer = (line.installed > one.spec.date.year) & (line.installed <= study.as_of.year)
         if frame.empty or not newer.any():
             continue
-        early = _beside(frame, line.assign(newer=newer & _is_stated(line, "installed")), "newer")
-        early = early & frame.kind.isin(METAL_LOSS) & ~frame.repaired
+        newer &= _is_stated(line, "installed")
+        early = frame.kind.isin(METAL_LOSS) & ~frame.repaired & newer.to_numpy()[_segment_at(frame, line)]
         gone = [(x.from_km, x.to_km) for x in listings[place + 1 :] if x.spec.pipeline == one.spec.pipeline]
         if repairs is not None:
             done = repairs.frame

@@ -5,8 +5,9 @@ import pandas as pd
 from piperisk.errors import Problem, Problems
 from piperisk.models.parameters import Parameters
 from piperisk.readers import Reading
-from piperisk.readers.study_files.faults import leave_out, refuse
+from piperisk.readers.faults import note_rows, refuse
 from piperisk.readers.study_files.register import KM_DIGITS, nearest_name
+from piperisk.readers.table import leave_out
 from piperisk.readers.vocabulary import load
 from piperisk.study import Study
 from piperisk.text import Note
@@ -105,7 +106,6 @@ def place_repairs(reading: Reading, segments: Reading, study: Study, p: Paramete
     leave_out(reading, frame.date > pd.Timestamp(study.as_of), Note("dated after the review date"))
     frame = reading.frame
     longest_km = load("features")["longest"]["sleeve_m"] / 1000
-    if len(long := frame.row[frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km)]):
-        template = "{count} sleeves or wraps are unusually long, and repair all that is under them (row {row})."
-        reading.notes.append(Note(template, {"count": len(long), "row": int(long.min())}))
+    note = Note("{count} sleeves or wraps are unusually long, and repair all that is under them (row {row}).")
+    note_rows(reading, frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km), note)
     _sort(reading, "pipeline", "start_km", "end_km", "date", "kind", "depth_mm")

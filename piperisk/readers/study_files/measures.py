@@ -10,7 +10,7 @@ from piperisk.errors import Problem, Problems, suggest
 from piperisk.models import measures
 from piperisk.models.parameters import Parameters
 from piperisk.readers import Reading
-from piperisk.readers.study_files.faults import refuse
+from piperisk.readers.faults import refuse
 from piperisk.readers.study_files.logs import find_segments
 from piperisk.study import Scenario, Study
 

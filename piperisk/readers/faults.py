@@ -1,4 +1,4 @@
-"""Faults that show only when one file is held against another."""
+"""Faults that show only when a file that has been read is held against another, or against an option."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from piperisk.errors import Problem
-from piperisk.readers import Reading
+from piperisk.readers.types import Reading
 from piperisk.text import Note
 
 _MOST = 10
@@ -25,6 +25,7 @@ def refuse(reading: Reading, bad: Any, field: str, explain: Callable[[Any], tupl
     return found
 
 
-def leave_out(reading: Reading, unused: Any, why: Note) -> None:
-    reading.left_out.extend((int(row), why) for row in reading.frame.row[unused])
-    reading.frame = reading.frame[~unused].reset_index(drop=True)
+def note_rows(reading: Reading, mask: Any, note: Note) -> None:
+    """As Table.note_rows, for a table that has been read and perhaps sorted."""
+    if len(rows := reading.frame.row[mask]):
+        reading.notes.append(Note(note.template, {"count": len(rows), "row": int(rows.min())}))
