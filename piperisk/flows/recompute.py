@@ -29,7 +29,7 @@ class Recomputed:
 
 
 def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable[[str], None]) -> Recomputed:
-    """On the same version and machine the bytes must be the same. Elsewhere the answers must, very nearly."""
+    """With the same code and machine the bytes must be the same. Elsewhere the answers must, very nearly."""
     kept = partial(audit.kept_input, run, record)
     folder = Path(tempfile.mkdtemp(prefix="piperisk-"))
     with removed_afterwards(folder):
@@ -46,7 +46,7 @@ def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable
         else:
             run_ranking(api, [kept(name) for name in record["files"]], out, progress, **shown)
         again = manifest.read(out)
-        then, now = ({"piperisk": r["version"], "machine": r["machine"], **r["dependencies"]} for r in (record, again))
+        then, now = map(_conditions, (record, again))
         moved = [f"{name} {then.get(name)} then, {value} now" for name, value in now.items() if then.get(name) != value]
         lines, same = [f"Made under other conditions: {'; '.join(moved)}."] if moved else [], True
         moved_files = set()
@@ -71,6 +71,10 @@ def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable
         nearly = f"Reproduced: the same verdicts and ranks, and rates within {_ELSEWHERE:.1%}."
         lines.append(nearly if moved else "Reproduced from its own inputs, byte for byte.")
     return Recomputed(same, lines)
+
+
+def _conditions(record: Mapping[str, Any]) -> dict[str, str]:
+    return {"piperisk": manifest.made_by(record), "machine": record["machine"], **record["dependencies"]}
 
 
 def _since(version: str, files: set[str]) -> list[str]:

@@ -6,6 +6,7 @@ import os
 import platform
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from operator import itemgetter
 from pathlib import Path
@@ -34,6 +35,25 @@ _LIBRARIES = (
 def sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@cache
+def code_digest() -> str:
+    """A hash of the package's own code and data. Two builds can differ under one version, so this tells them apart.
+
+    Line ends do not count, since git may change them on Windows.
+    """
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    names = (path.relative_to(package) for path in package.rglob("*") if path.is_file())
+    for name in sorted(name.as_posix() for name in names if not any(p.startswith((".", "__pyc")) for p in name.parts)):
+        digest.update(name.encode() + hashlib.sha256((package / name).read_bytes().replace(b"\r\n", b"\n")).digest())
+    return digest.hexdigest()
+
+
+def made_by(record: Mapping[str, Any]) -> str:
+    """Which piperisk made a run. One that has no digest of its code is never the present one."""
+    digest = record.get("code_sha256")
+    return f"{record['version']} (code {str(digest)[:12]})" if digest else str(record["version"])
 
 
 def contents(folder: Path) -> list[str]:
@@ -77,6 +97,7 @@ def finish(folder: Path, record: Mapping[str, Any], on_cluster: bool = False) ->
     whole = {
         **record,
         "created_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "code_sha256": code_digest(),
         "machine": _machine() + (" and a Dask cluster" if on_cluster else ""),
         "dependencies": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
         "sha256": hashes(folder, record["sha256"]),

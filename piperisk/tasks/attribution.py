@@ -18,6 +18,7 @@ from piperisk.parameters import load_parameters
 from piperisk.readers.records.study_files import read_study, read_study_files
 from piperisk.report.changes import digests, stored_kms
 from piperisk.store.audit import kept_input
+from piperisk.store.manifest import made_by
 from piperisk.study import Study
 from piperisk.tasks.sequence import reviewed
 
@@ -118,7 +119,7 @@ def attribute(
     """Each cause, with the kilometres as they stand once it has acted. The last is the new run's own."""
     old, new = (_side(run, record) for run, record in zip(runs, records, strict=True))
     copies, swaps, steps, waiting = {**old.copies, **new.copies}, list(_swaps(old, new)), [], []
-    versions = [record["version"] for record in records]
+    versions = [made_by(record) for record in records]
     if versions[0] != versions[1]:
         swaps.insert(0, (f"the version of piperisk ({versions[0]} to {versions[1]})", old))
     for name, side in swaps[:-1]:

@@ -183,8 +183,24 @@ def test_a_run_in_format_2_still_opens(tmp_path, made, prefect_env):
     assert run.sql("FROM bad_rows").segment_id.tolist() == ["X"]
     assert "iron 1930" in piperisk("explain", tmp_path / "run", "Mill Street").stdout
     assert "The change, by cause" in piperisk("diff", tmp_path / "run", made[1]).stdout
+    # As if this machine had made it, so that only the want of a digest tells it from a run of the present code.
+    here = {key: manifest.read(made[1])[key] for key in ("machine", "dependencies")}
+    (run.path / manifest.NAME).write_text(json.dumps({**run.manifest, **here}))
     again = piperisk("verify", tmp_path / "run", "--recompute", env=prefect_env)
     assert again.returncode == 0, again.stdout + again.stderr
+    assert "Made under other conditions: piperisk 0.2.0 then, " in again.stdout
+
+
+def test_the_digest_of_the_code_follows_a_template_but_not_line_ends_or_caches(tmp_path, monkeypatch):
+    copy = shutil.copytree(
+        Path(manifest.__file__).parents[1], tmp_path / "copy", ignore=shutil.ignore_patterns("*.pyc")
+    )
+    ours, page = manifest.code_digest(), copy / "templates/review.html"
+    monkeypatch.setattr(manifest, "__file__", str(copy / "store/manifest.py"))
+    page.write_bytes(page.read_bytes().replace(b"\n", b"\r\n"))
+    assert manifest.code_digest.__wrapped__() == ours
+    page.write_bytes(page.read_bytes() + b" ")
+    assert manifest.code_digest.__wrapped__() != ours
 
 
 def test_a_history_in_format_1_still_opens(tmp_path):
