@@ -9,7 +9,7 @@ from distributed import LocalCluster
 
 from benchmarks.studies import trunk_lines
 from benchmarks.timing import best_of
-from piperisk.readers.records.study_files import beside, read_study, read_study_files
+from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
 from piperisk.store.database import Database
 from piperisk.tasks import corrosion
 from piperisk.tasks.context import Review
@@ -20,7 +20,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Database() as db:
         path = trunk_lines(Path(folder, "study"), 330_000)
         study, p = read_study(path, path.name)
-        review = Review(study, p, read_study_files(study, p, path.name, partial(beside, path)), db)
+        review = Review(study, p, read_inputs(study, p, path.name, partial(in_study_folder, path)), db)
         ingest.fn(review)
         defects, seconds = corrosion.prepared(review, db.frame(corrosion.METAL_LOSS)), []
         for workers in (1, 2):

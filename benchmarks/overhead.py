@@ -5,8 +5,8 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.timing import EMPTY_FLOW, python
+from calibration import SHARED
 from piperisk.cli.review import EXAMPLE
-from validation import SHARED
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.timing import best_of
-from piperisk.readers import read_listing
+from piperisk.readers.listings.listing import read_listing
 
 
 def write_synthetic_listing(path: Path, rows: int) -> None:

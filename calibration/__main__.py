@@ -2,10 +2,9 @@
 
 import sys
 
-from calibration import basis, record
+from calibration import DATA, basis, record
 from piperisk import data
 from piperisk.parameters import FITTED
-from validation import DATA
 
 if not DATA.is_dir():
     sys.exit(f"Calibration needs PHMSA's files in {DATA}; {FITTED} is left as it is.")

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from calibration import DATA
 from calibration.values import Fit, Value, Z, from_log, most_likely
 from piperisk.models.burst import BURST_MODELS, burst_mpa
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array
-from validation import DATA
 
 SOURCE = "fitted to full-scale burst tests"
 UTS_OVER_YIELD = 1.2  # assumed: the tests' tensile strengths are not in the transcription

@@ -6,8 +6,8 @@ import pandas as pd
 from calibration.record import LEAK_CAUSES, MATERIALS, Record, national
 from calibration.transmission import SOURCE as TRANSMISSION
 from calibration.values import Fit, Value, from_log, most_likely, rate, share, slope
-from piperisk.models.decisions.consequence import consequences, people_exposed
-from piperisk.models.decisions.harm import chances
+from piperisk.models.amounts.harm import chances
+from piperisk.models.consequence import consequences, people_exposed
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import constants
 
+from calibration import DATA, REFERENCE
 from piperisk.models.parameters import PAPERS
 from piperisk.parameters import load_parameters
-from piperisk.readers.records.study_files import beside, read_study, read_study_files
-from piperisk.readers.records.study_files.files import StudyFiles
-from piperisk.readers.tables.vocabulary import choices, squash
-from validation import DATA, REFERENCE
+from piperisk.readers.inputs.files import Inputs
+from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
+from piperisk.readers.vocabulary import choices, squash
 
 KM_PER_MILE = constants.mile / 1000
 MATERIALS = ("iron", "bare_steel", "steel", "pe")  # in the order in which they came into use
@@ -172,10 +172,10 @@ def _transmission_leaks() -> pd.Series:
 
 
 @cache
-def national(name: str) -> StudyFiles:
+def national(name: str) -> Inputs:
     path = REFERENCE / "record" / name / "study.toml"
     study, p = read_study(path, name, run_format=1)[0], load_parameters({"basis": PAPERS})
-    return read_study_files(study, p, name, lambda written: beside(path, written))
+    return read_inputs(study, p, name, lambda written: in_study_folder(path, written))
 
 
 def _at_full_length(name: str) -> pd.DataFrame:

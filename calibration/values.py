@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from piperisk.models.evidence.updating import INTERVAL
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import MODES, Array
+from piperisk.models.types import INTERVAL, MODES, Array
 from piperisk.parameters import load_parameters
 
 # Raise the last part whenever a refit changes a value.

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from piperisk.questions import OPEN, Question, block
+from piperisk.study_keys import OPEN, StudyKey, block
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Problem:
     sheet: str | None = None
     row: int | None = None
     column: str | None = None
-    questions: tuple[Question, ...] = ()  # the lines of study.toml that the cure speaks of
+    keys: tuple[StudyKey, ...] = ()  # the lines of study.toml that the cure speaks of
     of_rows: bool = False  # whether the study's `bad_rows` could set it aside
 
     def __str__(self) -> str:
@@ -41,7 +41,7 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         told = list(map(str, self.problems))
-        if questions := [question for problem in self.problems for question in problem.questions]:
+        if questions := [question for problem in self.problems for question in problem.keys]:
             lead = "Add these lines at the end of study.toml, and check each answer."
             if any(question.written == OPEN for question in questions):
                 lead += f' Write yours in place of "{OPEN}"; a line that keeps the dots is passed over.'

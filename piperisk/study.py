@@ -8,14 +8,13 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from piperisk import pasted
 from piperisk.errors import InputError, Problem, Problems, suggest
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
 from piperisk.parameters import line_of, load_parameters
-from piperisk.questions import Question
+from piperisk.study_keys import StudyKey, loads_study
 
-OBSERVED_FROM = Question(("inputs",), "observed_from", 'From which day is the log complete? Write it as "2016-01-01".')
+OBSERVED_FROM = StudyKey(("inputs",), "observed_from", 'From which day is the log complete? Write it as "2016-01-01".')
 
 
 def _day(value: Any) -> Any:
@@ -205,7 +204,7 @@ def parse_study(
 
     `run_format` is that of the stored run whose study this is. One of format 1 was made on the papers' basis.
     """
-    table = parse_toml(text, label, pasted.loads)
+    table = parse_toml(text, label, loads_study)
     if as_of is not None:
         table["as_of"] = as_of
     problems = Problems()
@@ -228,7 +227,7 @@ def parse_study(
                 "incidents is given without observed_from.",
                 cure,
                 row=line_of(text, "incidents"),
-                questions=(asked,),
+                keys=(asked,),
             )
         )
     if study.inputs.incidents and start is not None and start >= study.log_end:
@@ -246,18 +245,18 @@ def parse_study(
         problems.append(Problem(label, message, cure, row=line_of(text, "years")))
     if study.plan and study.plan.objective == "casualties" and not problems and not parameters.on_record:
         message, cure = "the papers' basis gives no casualties.", "Choose another objective in study.toml."
-        asked = Question(("plan",), "objective", "", ("risk", "failures"), "risk")
-        problems.append(Problem(label, message, cure, row=line_of(text, "objective"), questions=(asked,)))
+        asked = StudyKey(("plan",), "objective", "", ("risk", "failures"), "risk")
+        problems.append(Problem(label, message, cure, row=line_of(text, "objective"), keys=(asked,)))
     if study.plan and study.inspections and study.plan.costs.repair is None:
         cure = "Give the cost of one excavation as repair in study.toml."
-        asked = Question(("plan", "costs"), "repair", "What does one excavation cost?")
+        asked = StudyKey(("plan", "costs"), "repair", "What does one excavation cost?")
         problems.append(
             Problem(
                 label,
                 "a plan pays for due digs first, but they have no cost.",
                 cure,
                 row=line_of(text, "costs"),
-                questions=(asked,),
+                keys=(asked,),
             )
         )
     problems.raise_any()
@@ -266,7 +265,7 @@ def parse_study(
 
 def parse_layouts(text: str, label: str) -> Study:
     """A study from which to read one file. It may be unfinished, or hold nothing but a layout."""
-    table = parse_toml(text, label, pasted.loads)
+    table = parse_toml(text, label, loads_study)
     if isinstance(inputs := table.setdefault("inputs", {}), dict):
         inputs.setdefault("segments", "")
     for one in inspections if isinstance(inspections := table.get("inspections"), list) else []:

@@ -7,7 +7,7 @@ from pathlib import Path
 import piperisk
 
 PACKAGE = Path(piperisk.__file__).parent
-_ASKS = re.compile(r"Question|paste|ask(_(?!already)\w+)?")
+_ASKS = re.compile(r"StudyKey|paste|ask(_(?!already)\w+)?")
 _BY_HAND = re.compile(
     r"study\.toml\b(?<=.{11})|\b(?i:under) \[|\[layout|(?<!\S)--[a-z]{2}|\b[a-z_]+ = \S|\b(?i:set) [a-z]+[._][a-z_.]+"
 )
@@ -17,18 +17,18 @@ _REFUSES = re.compile(r"\b(Problem|InputError|RunError|Unreadable|Origin|Table|r
 
 def _modules():
     for path in sorted(PACKAGE.rglob("*.py")):
-        if path.parent.name != "starting" and path.name not in ("origin.py", "questions.py"):
+        if path.parent.name != "starting" and path.name not in ("origin.py", "study_keys.py"):
             yield path, path.read_text(encoding="utf-8")
 
 
 def asking():
     """The file and the lines of each call that makes a question, and its key if it is made on import."""
     for path, source in _modules():
-        tree = ast.parse(source if re.search(r"Question|paste|ask[_(]", source) else "")
+        tree = ast.parse(source if re.search(r"StudyKey|paste|ask[_(]", source) else "")
         constants = {id(node.value) for node in tree.body if isinstance(node, ast.Assign)}
         for node in ast.walk(tree):
             name = getattr(node.func, "attr", getattr(node.func, "id", "")) if isinstance(node, ast.Call) else ""
-            if name == "Question" or ("readers" in path.parts and _ASKS.fullmatch(name)):
+            if name == "StudyKey" or ("readers" in path.parts and _ASKS.fullmatch(name)):
                 yield (
                     path,
                     range(node.lineno, node.end_lineno + 1),

@@ -11,8 +11,8 @@ import httpx
 import pandas as pd
 import psutil
 
-from piperisk.readers.records.study_files import read_study, read_study_files
-from piperisk.store import audit, manifest
+from piperisk.readers.inputs.gather import read_inputs, read_study
+from piperisk.store import manifest, runs
 from piperisk.tasks.sequence import reviewed
 
 PIPERISK = [sys.executable, "-m", "piperisk"]
@@ -86,7 +86,7 @@ def write_study(folder, segments, extra="", inspections=(), inputs="", basis="pa
 @contextmanager
 def in_memory(path):
     study, p = read_study(path, path.name)
-    with reviewed(study, p, read_study_files(study, p, path.name, lambda name: path.parent / name)) as review:
+    with reviewed(study, p, read_inputs(study, p, path.name, lambda name: path.parent / name)) as review:
         yield review
 
 
@@ -127,7 +127,7 @@ def until(stream, words):
 
 
 def verifies(run):
-    return not audit.faults(run, manifest.read(run))
+    return not runs.faults(run, manifest.read(run))
 
 
 def ask(env, path, **query):

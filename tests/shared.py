@@ -2,7 +2,7 @@
 
 import pytest
 
-from validation import DATA, REFERENCE, SHARED
+from calibration import DATA, REFERENCE, SHARED
 
 __all__ = ["DATA", "REFERENCE", "SHARED", "needs_data"]
 

@@ -16,11 +16,11 @@ import pytest
 import shapely
 
 from piperisk.cli import app
-from piperisk.cli.output import overlooked_lines
+from piperisk.cli.output import unused_column_lines
 from piperisk.errors import InputError, Problem
-from piperisk.questions import Question
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.study import parse_study
+from piperisk.study_keys import StudyKey
 from tests import cure_sites
 
 HEAD = "segment_id,length_km,material,diameter_mm,pressure_mpa\n"
@@ -251,7 +251,7 @@ ALONE = {
 }
 # These name a key or a flag, but are no lines to paste into a study.
 ADVICE = {
-    "cli/reliability.py": "about `case` and `fault-tree`, which read no study",
+    "cli/models.py": "about `case` and `fault-tree`, which read no study",
     "readers/records/case.py": "a case file is no study",
     "store/run_folder.py": "the folder is the user's to choose",
     "report/summary.py": "a remark on a finished review",
@@ -262,9 +262,9 @@ class Overlooked(InputError):
     """What `check` says of unused columns, which is no refusal but has a cure like one."""
 
     def __init__(self, readings):
-        lines = tuple(line for reading in readings for one in reading.overlooked for line in one.lines)
-        super().__init__(Problem("", "", "", questions=lines))
-        self.text = "\n".join(overlooked_lines(readings))
+        lines = tuple(line for reading in readings for one in reading.bear_on_risk for line in one.lines)
+        super().__init__(Problem("", "", "", keys=lines))
+        self.text = "\n".join(unused_column_lines(readings))
 
     def __str__(self):
         return self.text
@@ -277,7 +277,7 @@ def refusal(command=()):
             with Path("printed").open("w", encoding="utf-8") as stream, redirect_stdout(stream):
                 assert not app(list(command), standalone_mode=False)
             return None
-        files = read_study_files(*read_study(Path("study.toml"), "study.toml"), "study.toml", Path)
+        files = read_inputs(*read_study(Path("study.toml"), "study.toml"), "study.toml", Path)
     except InputError as error:
         return error
     unused = Overlooked([reading for _, reading in files.sources()])
@@ -327,7 +327,7 @@ def follow_alone(command, content, answers):
 @pytest.fixture(scope="module")
 def followed(tmp_path_factory):
     """Each case's refusals, and for each question the lines of source that were running when it was made."""
-    made, plain, found = [], Question.__init__, {}
+    made, plain, found = [], StudyKey.__init__, {}
 
     def watched(self, *args, **options):
         plain(self, *args, **options)
@@ -337,7 +337,7 @@ def followed(tmp_path_factory):
         made.append((self, lines))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Question, "__init__", watched)
+        patch.setattr(StudyKey, "__init__", watched)
         for name, crowded in TRIED:
             with chdir(tmp_path_factory.mktemp("cure")):
                 found[name, crowded] = follow(CASES[name], crowded)
@@ -362,7 +362,7 @@ def test_a_command_for_one_file_takes_the_cure_that_it_prints(followed, name):
 
 def test_every_place_that_asks_for_a_line_has_a_case(followed):
     found, made = followed
-    printed = [one for error, _ in found.values() if error for fault in error.problems for one in fault.questions]
+    printed = [one for error, _ in found.values() if error for fault in error.problems for one in fault.keys]
     ids, keys = set(map(id, printed)), {one.key for one in printed}
     ran = set().union(*(lines for question, lines in made if id(question) in ids))
     sites = list(cure_sites.asking())

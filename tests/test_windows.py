@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from piperisk import system
-from piperisk.flows.scheduling import job
+from piperisk.flows import job
 from piperisk.store import folders, manifest
 from tests.running import MAIN, eventually, gone, piperisk, start, until, verifies, without_prefect, write_study
 

@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-from validation import DATA, ROOT
+from calibration import DATA, ROOT
 
 SECTIONS = (
     "record",

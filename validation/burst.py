@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from calibration import DATA
 from calibration.burst import UTS_OVER_YIELD
 from piperisk.models.anomalies.code_check import code_check
 from piperisk.models.burst import BURST_MODELS, burst_mpa, safe_pressure_mpa
 from piperisk.models.types import Array
 from piperisk.parameters import load_parameters
-from piperisk.readers import Layout
-from piperisk.readers.listings.lone_listing import read_metal_loss
-from validation import DATA
+from piperisk.readers.listings.listing import read_metal_loss
+from piperisk.readers.types import Layout
 from validation.page import compared, figure, table
 
 PSI = 0.00689475729

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from calibration import REFERENCE
 from piperisk.models.anomalies.cases import ENGINE, Case, solve
 from piperisk.models.anomalies.first_failure import first_failure
 from piperisk.models.anomalies.limit_states import Measured, as_variables
@@ -15,7 +16,6 @@ from piperisk.models.reliability import Variable
 from piperisk.models.types import Array
 from piperisk.parameters import load_parameters
 from piperisk.readers.records.case import read_case
-from validation import REFERENCE
 from validation.page import table
 
 _PIPES = [(609.6, 8.74, 493, 590, 8), (508, 11.9, 493, 564, 14), (508, 11.9, 493, 564, 7), (323.9, 6.4, 319, 460, 6)]

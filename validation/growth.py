@@ -6,16 +6,18 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from calibration import DATA, SHARED
 from piperisk.models.anomalies.metal_loss import tolerance_sd
 from piperisk.models.inspections import growth
 from piperisk.models.inspections.matching import Match, match
 from piperisk.models.parameters import Parameter, Parameters
 from piperisk.models.types import Array
 from piperisk.parameters import load_parameters
-from piperisk.readers import Layout, read_listing
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.types import Layout
 from piperisk.tasks.sequence import reviewed
-from validation import DATA, SHARED, reinspection
+from validation import reinspection
 from validation.page import table
 from validation.reinspection import SIZING_SD_PCT, WALL_MM, YEARS
 
@@ -45,7 +47,7 @@ def _pairs(found: Match) -> pd.DataFrame:
 
 def _fitted(
     new_pct: Array, old_pct: Array, years: float, sd_pct: float, age_yr: float
-) -> tuple[growth.Line, pd.DataFrame]:
+) -> tuple[growth.LineGrowth, pd.DataFrame]:
     depth = np.column_stack([new_pct, old_pct]) / 100 * WALL_MM
     mean, ones = np.maximum(depth.mean(axis=1), 0.01), np.ones(len(depth))
     usual = (mean + mean.mean()) / 2 / (age_yr * P["corrosion.growing_share_of_age"])
@@ -94,7 +96,7 @@ def reviewed_in_2015(changes: dict[str, float]) -> pd.DataFrame:
     known = [one for one in study.inspections if one.date <= SECOND]
     study = study.model_copy(update={"as_of": SECOND, "inspections": known, "horizon_years": 1})
     p = Parameters(p.entries | {key: Parameter(value, "assumed") for key, value in changes.items()}, p.basis_version)
-    with reviewed(study, p, read_study_files(study, p, STUDY.name, lambda name: STUDY.parent / name)) as review:
+    with reviewed(study, p, read_inputs(study, p, STUDY.name, lambda name: STUDY.parent / name)) as review:
         return review.db.frame(_OUTLOOKS)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from calibration import basis, record
 from calibration.harm import failures
 from calibration.record import LEAK_CAUSES, MATERIALS, Record
-from piperisk.models.decisions.harm import chances
+from piperisk.models.amounts.harm import chances
 from piperisk.models.parameters import Parameters
 
 FIRST_YEAR, FIRST_LATER_YEAR = 2010, 2016

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from piperisk.models.anomalies.lognormal import lognormal_beta
+from piperisk.models.anomalies.noh import lognormal_beta
 from piperisk.models.burst import burst_mpa
 from piperisk.models.evidence.updating import posterior_rate
 from piperisk.parameters import load_parameters

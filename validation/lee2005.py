@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from piperisk.models.anomalies.dent_gouge import Diagram
+from piperisk.models.anomalies.dent_gouge import AssessmentDiagram
 from piperisk.models.reliability import form, importance_sampling
 from piperisk.models.types import Array
 from piperisk.parameters import load_parameters
 from validation.lee2008 import normals
 from validation.page import compared, figure
 
-DIAGRAM = Diagram.of(load_parameters())
+DIAGRAM = AssessmentDiagram.of(load_parameters())
 TABLE_2 = {
     "pressure_mpa": (7, 0.01),
     "modulus_mpa": (207000, 0.04),

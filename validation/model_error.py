@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from calibration import burst
+from calibration import DATA, SHARED, burst
 from calibration.values import Fit
 from piperisk.models.anomalies.model_error import unknown_profile_error
 from piperisk.models.burst import BURST_MODELS
 from piperisk.models.parameters import PAPERS
 from piperisk.parameters import load_parameters
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.tasks.sequence import reviewed
-from validation import DATA, SHARED
 from validation.page import figure, table
 
 _KINDS = {series: kind for kind, names in burst.SERIES.items() for series in names}
@@ -51,7 +50,7 @@ def real_line(more: str = "", operating: bool = False, name: str = "line_24in") 
             text.replace("[defaults]", "[defaults]\noperating_mpa = 7.067") if operating else text, encoding="utf-8"
         )
         study, p = read_study(changed, name)
-    files = read_study_files(
+    files = read_inputs(
         study,
         p,
         name,

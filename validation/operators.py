@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from piperisk.readers.records.operator_files import OperatorFiles, read_operator_files
+from calibration import DATA
+from piperisk.readers.records.operators import OperatorFiles, read_operator_files
 from piperisk.store.database import Database
 from piperisk.tasks.operators import Ranking, forecast, ingest, rank, ranking_parameters
-from validation import DATA
 from validation.page import table
 
 

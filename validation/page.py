@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from validation import ROOT
+from calibration import ROOT
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

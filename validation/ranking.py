@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
+from calibration import DATA
 from piperisk.models.evidence.backtest import OLDEST, OURS, PAST, SHARES, Backtest
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.parameters import Parameters
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.tasks.backtest import tried
 from piperisk.tasks.sequence import past_alone
-from validation import DATA
 from validation.page import table
 from validation.simulated_mains import coverage
 
@@ -28,10 +28,10 @@ _SEEDS = range(10, 16)
 
 
 @cache
-def _kitchener() -> tuple[History, Parameters]:
+def _kitchener() -> tuple[LeakHistory, Parameters]:
     path = DATA / "history/study.toml"
     study, p = read_study(path, path.name)
-    return past_alone(study, p, read_study_files(study, p, path.name, path.with_name)), p
+    return past_alone(study, p, read_inputs(study, p, path.name, path.with_name)), p
 
 
 def at_cut(year: int) -> Backtest:

@@ -4,13 +4,13 @@ import re
 
 import pandas as pd
 
-from calibration import record
-from piperisk.models.decisions.consequence import consequences
+from calibration import REFERENCE, record
+from piperisk.models.consequence import consequences
 from piperisk.models.parameters import PAPERS, RECORD
 from piperisk.parameters import load_parameters
-from piperisk.readers.records.study_files import beside, read_study, read_study_files
+from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
 from piperisk.tasks.sequence import reviewed
-from validation import REFERENCE, held_out
+from validation import held_out
 from validation.page import table
 
 STUDIES = ("us_mains", "us_transmission")
@@ -33,7 +33,7 @@ def against_observed(name: str, basis: str) -> pd.DataFrame:
     """The lines of a study's observed.csv, with what a review gives for each as `ours`."""
     path = REFERENCE / "record" / name / "study.toml"
     study, p = read_study(path, name)[0], load_parameters({"basis": basis})
-    with reviewed(study, p, read_study_files(study, p, name, lambda written: beside(path, written))) as review:
+    with reviewed(study, p, read_inputs(study, p, name, lambda written: in_study_folder(path, written))) as review:
         segments = review.db.frame(
             "SELECT r.*, material, diameter_mm, location_class, installed "
             "FROM segment_results r JOIN segments USING (segment_id)"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from piperisk.models.inspections.growth import Line, Readings
+from piperisk.models.inspections.growth import LineGrowth, Readings
 from piperisk.models.inspections.matching import Match
 from piperisk.models.types import METAL_LOSS, Array, Bools
 
@@ -61,7 +61,7 @@ def precision_and_recall(found: Match, new: pd.DataFrame) -> tuple[float, float]
 
 def with_fast_defects(
     seed: int, listings: int, clustered: bool, mean_mm_yr: float = 0.05, sd_pct: float = SIZING_SD_PCT
-) -> tuple[Readings, Array, Bools, Line]:
+) -> tuple[Readings, Array, Bools, LineGrowth]:
     """Readings of 2,000 defects in 400 joints; their true rates; which are the 2 % that grow ten times as fast; and the
     line's true parameters.
 
@@ -81,4 +81,9 @@ def with_fast_defects(
     found = Readings(read, sd, np.outer(ones, before), np.zeros(listings, bool), WALL_MM * ones, from_age, ones, joint)
     whole = true[:, 0] < WALL_MM
     classes = {"fast_share": 0.02, "fast_factor": 10, "fast_log_sd": s, "clustered_share": float(clustered)}
-    return found.take(whole), rate[whole], fast[whole], Line(mean_mm_yr, s, 1.0, bias_pct / 100, 0.0, 0.0, **classes)
+    return (
+        found.take(whole),
+        rate[whole],
+        fast[whole],
+        LineGrowth(mean_mm_yr, s, 1.0, bias_pct / 100, 0.0, 0.0, **classes),
+    )

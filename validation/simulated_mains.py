@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.tasks.sequence import reviewed
 
 THREATS = ("corrosion", "excavation", "ground", "equipment", "construction", "other")
@@ -18,7 +18,7 @@ _YEARS, _AGEING = 10, 0.01
 def _results(path: Path, text: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     path.write_text(text, encoding="utf-8")
     study, p = read_study(path, path.name)
-    with reviewed(study, p, read_study_files(study, p, path.name, path.with_name)) as review:
+    with reviewed(study, p, read_inputs(study, p, path.name, path.with_name)) as review:
         return review.db.frame("FROM segment_results"), review.db.frame("FROM km_results")
 
 

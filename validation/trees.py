@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from calibration import DATA
 from piperisk.models.trees.fault_tree import FaultTree, Term, probability
 from piperisk.models.trees.tree_analysis import minimal_cut_sets
 from piperisk.readers.records.openpsa import read_fault_tree
-from validation import DATA
 from validation.page import table
 
 LARGE = ("aralia_das9601.xml", "aralia_jbd9601.xml")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import typer
 
 from piperisk import __version__, interrupts
-from piperisk.cli import audit, backtest, inputs, match, operators, reliability, review, serve
+from piperisk.cli import audit, backtest, inputs, models, operators, review, serve
 from piperisk.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -19,9 +19,9 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     review.review,
     backtest.backtest,
     inputs.defects,
-    reliability.case,
-    reliability.fault_tree,
-    match.match,
+    models.case,
+    models.fault_tree,
+    models.match,
     operators.rank_operators,
     audit.explain,
     audit.diff,

@@ -15,7 +15,7 @@ Run = Annotated[Path, typer.Argument(metavar="RUN")]
 def explain(run: Run, name: str, lang: Lang = Language.en, units: Units = UnitSystem.si) -> None:
     """Print what lies behind the result of a segment, kilometre, street, district, pipeline or operator."""
     from piperisk.report.display import Display
-    from piperisk.report.explain_text import explanation
+    from piperisk.report.explain_place import explanation
     from piperisk.store.runs import open_review
 
     with open_review(run) as (_, db):
@@ -29,10 +29,10 @@ def verify(
     recompute: Annotated[bool, typer.Option("--recompute", help="Also make it again from its inputs/.")] = False,
 ) -> None:
     """Check that a run is intact, and name what differs."""
-    from piperisk.store import audit, manifest
+    from piperisk.store import manifest, runs
 
     record = manifest.read(run)
-    if faults := audit.faults(run, record):
+    if faults := runs.faults(run, record):
         say("\n".join(faults))
         raise RunError(f"{run} does not verify.")
     say(f"Intact: all {len(record['sha256'])} files match the manifest.\nFingerprint: {record['fingerprint']}")
@@ -54,10 +54,8 @@ def diff(
     old: Annotated[Path, typer.Argument(metavar="OLD")], new: Annotated[Path, typer.Argument(metavar="NEW")]
 ) -> None:
     """Say what changed between two reviews, and which input, parameter or lapse of time changed it."""
-    from piperisk.report.changes import changes, stored_kms
-    from piperisk.report.diff import diff_lines
-    from piperisk.store.audit import faults
-    from piperisk.store.runs import open_review
+    from piperisk.report.changes import changes, diff_lines, stored_kms
+    from piperisk.store.runs import faults, open_review
     from piperisk.tasks.attribution import attribute
 
     with open_review(old) as (then, old_db), open_review(new) as (now, new_db):

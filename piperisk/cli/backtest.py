@@ -7,7 +7,7 @@ import typer
 
 from piperisk.cli.output import parse_day, print_csv, progress
 from piperisk.errors import InputError, Problem
-from piperisk.questions import Question
+from piperisk.study_keys import StudyKey
 
 
 def backtest(
@@ -18,20 +18,20 @@ def backtest(
     import pandas as pd
 
     from piperisk.models.evidence.backtest import SHARES
-    from piperisk.readers.records.study_files import beside, read_study, read_study_files
+    from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
     from piperisk.study import OBSERVED_FROM
     from piperisk.tasks.backtest import tried
     from piperisk.tasks.sequence import past_alone
 
     day, (spec, p) = parse_day(cut, "--cut"), read_study(study, str(study))
     if (period := spec.log_period) is None:
-        asked = (Question(("inputs",), "incidents", "Which file is the leak log?"), OBSERVED_FROM)
-        raise InputError(Problem(str(study), "a backtest needs an incident log.", "Name it.", questions=asked))
+        asked = (StudyKey(("inputs",), "incidents", "Which file is the leak log?"), OBSERVED_FROM)
+        raise InputError(Problem(str(study), "a backtest needs an incident log.", "Name it.", keys=asked))
     if day is None or not period.start < day < period.end:
         message = f"{day} is not within the log, which runs from {period.start} to {period.end}."
         raise InputError(Problem("--cut", message, "Choose a day with some years of the log on each side."))
     spec = spec.model_copy(update={"inspections": [one for one in spec.inspections if one.date < day], "scenarios": []})
-    past = past_alone(spec, p, read_study_files(spec, p, study.name, lambda written: beside(study, written)))
+    past = past_alone(spec, p, read_inputs(spec, p, study.name, lambda written: in_study_folder(study, written)))
     found = tried(past, day, p) if (past.pipe.first_day < pd.Timestamp(day)).any() else None
     if found is None or not found.scored:
         message = f"no failure from {day} on is on a segment that was in service then, so there is nothing to score."

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from piperisk.cli.output import overlooked_lines, print_csv, progress, remarks, say, warn_about
+from piperisk.cli.output import print_csv, progress, remarks, say, unused_column_lines, warn_about
 
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 WithStudy = Annotated[Path | None, typer.Option("--study", help="Read with this study's layout.", metavar="STUDY")]
@@ -23,15 +23,15 @@ class Kind(StrEnum):
 
 def check(study: Annotated[Path, typer.Argument(metavar="STUDY")]) -> None:
     """Read everything that a study names; say what was understood, assumed and left out."""
-    from piperisk.readers.records.study_files import beside, read_study, read_study_files
+    from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
     from piperisk.report.summary import account_lines, state_lines
     from piperisk.store.database import Database
     from piperisk.store.load import load
 
     spec, p = read_study(study, str(study))
-    files = read_study_files(spec, p, study.name, lambda written: beside(study, written))
+    files = read_inputs(spec, p, study.name, lambda written: in_study_folder(study, written))
     say(f"{spec.name}, as of {spec.as_of}")
-    if unused := overlooked_lines(reading for _, reading in files.sources()):
+    if unused := unused_column_lines(reading for _, reading in files.sources()):
         say("\n" + "\n".join(unused).rstrip())
     for kind, reading in files.sources():
         sheet = f', sheet "{reading.sheet}"' if reading.sheet else ""
@@ -64,7 +64,7 @@ def read(
     study: WithStudy = None,
 ) -> None:
     """Print one file as it is understood, as CSV in our units."""
-    from piperisk.readers.records.study_files.one_file import OneFile
+    from piperisk.readers.inputs.one_file import OneFile
 
     with OneFile(kind.value, file, sheet, study) as one:
         reading = one.read()
@@ -83,11 +83,10 @@ def defects(
     study: WithStudy = None,
 ) -> None:
     """Print a listing's metal loss with its code burst pressures, as CSV."""
-    from piperisk.models.anomalies.code_check import code_check
-    from piperisk.models.anomalies.validity import outside_range
+    from piperisk.models.anomalies.code_check import code_check, outside_range
     from piperisk.parameters import load_parameters
-    from piperisk.readers.listings.lone_listing import read_metal_loss
-    from piperisk.readers.records.study_files.one_file import OneFile
+    from piperisk.readers.inputs.one_file import OneFile
+    from piperisk.readers.listings.listing import read_metal_loss
 
     with OneFile("listing", file, sheet, study) as one:
         reading = read_metal_loss(file, one.layout, diameter, grade, pressure, wall)

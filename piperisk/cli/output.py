@@ -9,12 +9,12 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 from piperisk.errors import InputError, Problem
-from piperisk.questions import OPEN, block, toml_value
+from piperisk.study_keys import OPEN, block, toml_value
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from piperisk.readers import Reading
+    from piperisk.readers.types import Reading
 
 _MOST_BAD = 50
 
@@ -40,9 +40,9 @@ def print_csv(frame: "pd.DataFrame") -> None:
     sys.stdout.flush()
 
 
-def overlooked_lines(readings: Iterable["Reading"]) -> list[str]:
+def unused_column_lines(readings: Iterable["Reading"]) -> list[str]:
     """The unused columns that bear on risk, and what to paste to use them."""
-    found = [(reading, one) for reading in readings for one in reading.overlooked if one.header in reading.unused]
+    found = [(reading, one) for reading in readings for one in reading.bear_on_risk if one.header in reading.unused]
     if not found:
         return []
     lines = ["These columns seem to bear on risk, and are not used:"]
@@ -55,7 +55,7 @@ def overlooked_lines(readings: Iterable["Reading"]) -> list[str]:
 
 
 def warn_about(reading: "Reading") -> None:
-    for line in overlooked_lines([reading]):
+    for line in unused_column_lines([reading]):
         progress(line)
     for line in remarks(reading):
         progress(f"{reading.file}: {line}")

@@ -98,7 +98,7 @@ def make_run(
     from piperisk.flows.server.api import prefect_api
 
     with prefect_api() as api:
-        from piperisk.flows.launch import Options, run_review
+        from piperisk.flows.launch import RunOptions, run_review
 
-        options = Options(out, as_of=parse_day(as_of, "--as-of"), lang=lang, units=units, dask=dask)
+        options = RunOptions(out, as_of=parse_day(as_of, "--as-of"), lang=lang, units=units, dask=dask)
         return run_review(api, study, options, on_stage)

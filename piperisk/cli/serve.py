@@ -29,9 +29,9 @@ def serve(
     ] = None,
 ) -> None:
     """Review a study on a schedule, as a Prefect deployment."""
-    from piperisk.flows.scheduling.job import Job, time_zone
+    from piperisk.flows.job import Job, time_zone
     from piperisk.flows.server.api import CREDENTIAL, no_api, prefect_api
-    from piperisk.readers.records.study_files import read_study
+    from piperisk.readers.inputs.gather import read_study
     from piperisk.store.folders import locked
     from piperisk.store.history import INDEX
 

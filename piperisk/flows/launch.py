@@ -14,7 +14,8 @@ import duckdb
 
 from piperisk.errors import InputError, RunError
 from piperisk.flows.server.api import Api
-from piperisk.readers.records.study_files import StudyFiles, beside, read_study, read_study_files
+from piperisk.readers.inputs.files import Inputs
+from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
 from piperisk.store import manifest
 from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free
@@ -22,7 +23,7 @@ from piperisk.tasks.cluster import connect
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
     """With no `out`, the run gets a new folder under `runs`. With a `previous` run, its report opens with what changed.
 
     `locate` finds the file for a path in the study, if that is not beside the study. `run_format` is that of
@@ -60,22 +61,22 @@ def plain_failures(api: Api) -> Iterator[None]:
         raise
 
 
-def _scale(files: StudyFiles, years: int) -> float:
+def _scale(files: Inputs, years: int) -> float:
     """1 for a million listed features over 30 years, or for half a million segments."""
     features = sum(len(listing.reading.frame) for listing in files.listings)
     return features / 1e6 * max(years / 30, 1) + len(files.segments.frame) / 5e5
 
 
-def run_review(api: Api, study_path: Path, options: Options, progress: Callable[[str], None]) -> Path:
+def run_review(api: Api, study_path: Path, options: RunOptions, progress: Callable[[str], None]) -> Path:
     """Review a study. Returns the run's folder."""
     out, label = options.out, study_path.name
-    locate = options.locate or (lambda written: beside(study_path, written))
+    locate = options.locate or (lambda written: in_study_folder(study_path, written))
     if out is not None:
         require_free(out)
     with draft_in(options.runs if out is None else out.resolve().parent) as draft:
         progress("Reading the inputs")
         study, p = read_study(draft.keep(label, study_path), str(study_path), options.as_of, options.run_format)
-        files = read_study_files(study, p, label, lambda written: draft.keep(written, locate(written)))
+        files = read_inputs(study, p, label, lambda written: draft.keep(written, locate(written)))
         if options.dask is not None:
             connect(options.dask).close()  # a wrong address shows now, and also in a study with no defects
         facts: dict[str, Any] = {"study": label, "lang": options.lang, "units": options.units}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from piperisk.flows.launch import plain_failures
 from piperisk.flows.server.api import Api
-from piperisk.readers.records.operator_files import read_operator_files
+from piperisk.readers.records.operators import read_operator_files
 from piperisk.store import manifest
 from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free

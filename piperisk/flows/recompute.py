@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from piperisk import data
-from piperisk.flows.launch import Options, run_review
+from piperisk.flows.launch import RunOptions, run_review
 from piperisk.flows.operators import run_ranking
 from piperisk.flows.server.api import Api
-from piperisk.store import audit, manifest
+from piperisk.store import manifest, runs
 from piperisk.store.folders import removed_afterwards
 
 # Another processor stops the fits at slightly other values, and can move a due date by a day. The answer must stand.
@@ -30,12 +30,12 @@ class Recomputed:
 
 def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable[[str], None]) -> Recomputed:
     """With the same code and machine the bytes must be the same. Elsewhere the answers must, very nearly."""
-    kept = partial(audit.kept_input, run, record)
+    kept = partial(runs.kept_input, run, record)
     folder = Path(tempfile.mkdtemp(prefix="piperisk-"))
     with removed_afterwards(folder):
         out, shown = folder / "run", {"lang": record["lang"], "units": record["units"]}
         if record["kind"] == "review":
-            options = Options(
+            options = RunOptions(
                 out,
                 as_of=date.fromisoformat(record["as_of"]),
                 locate=kept,
@@ -52,7 +52,7 @@ def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable
         moved_files = set()
         unequal = [name for name, digest in record["sha256"].items() if again["sha256"].get(name) != digest]
         for name in (name for name in unequal if name.endswith(".csv") and not name.startswith("inputs/")):
-            found = [*audit.differences(run / name, out / name)] if (out / name).exists() else [("gone", inf)]
+            found = [*runs.differences(run / name, out / name)] if (out / name).exists() else [("gone", inf)]
             moved_files |= {name} if any(size > _ELSEWHERE for _, size in found) else set()
             found.sort(key=lambda difference: -difference[1])
             lines += [f"{name}: {text}" for text, _ in found[:_MOST_COLUMNS]]

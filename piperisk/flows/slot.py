@@ -20,14 +20,14 @@ from prefect.states import Cancelled, State
 
 from piperisk import interrupts
 from piperisk.errors import InputError, RunError
-from piperisk.flows.launch import Options, run_review
-from piperisk.flows.scheduling.job import AUTOMATIC, Job, slug
+from piperisk.flows.job import AUTOMATIC, Job, slug
+from piperisk.flows.launch import RunOptions, run_review
 from piperisk.flows.server.api import OwnApi
 from piperisk.flows.server.crashes import crashes_if_stopped
 from piperisk.flows.server.replies import fault_of
 from piperisk.report.changes import KMS
 from piperisk.report.summary import overview, summary_lines
-from piperisk.store.history import History, Slot
+from piperisk.store.history import ScheduleHistory, Slot
 from piperisk.store.runs import open_review
 
 EVENT = "piperisk.km.newly-over-limit"
@@ -52,7 +52,9 @@ def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
     retry_condition_fn=_may_pass,
 )
 def attempt(job: Job, day: date, previous: Path | None, progress: Callable[[str], None]) -> Path:
-    options = Options(runs=Path(job.out), as_of=day, lang=job.lang, units=job.units, dask=job.dask, previous=previous)
+    options = RunOptions(
+        runs=Path(job.out), as_of=day, lang=job.lang, units=job.units, dask=job.dask, previous=previous
+    )
     return run_review(OwnApi(get_current_settings().api.url or "", None), Path(job.study), options, progress)
 
 
@@ -111,7 +113,7 @@ def _superseded(due: datetime, now: datetime) -> bool:
         return bool(client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(later), limit=1))
 
 
-def _conclude(job: Job, history: History, slot: Slot, run: Path) -> None:
+def _conclude(job: Job, history: ScheduleHistory, slot: Slot, run: Path) -> None:
     """Enter the run in the history, and tell the Prefect server."""
     with open_review(run) as (record, db):
         found, kms = overview(db.frame), db.frame(f"{KMS} ORDER BY limit_applies DESC, rank, km_id")

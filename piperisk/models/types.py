@@ -18,6 +18,7 @@ STEELS = ("steel", "bare_steel")
 RANKED_CAUSES = ("corrosion", "excavation", "ground", "equipment")
 MODES = ("small_leak", "large_leak", "rupture")
 METAL_LOSS = ("corrosion", "manufacturing")
+INTERVAL = (0.05, 0.95)  # the quantiles between which every interval is given
 DAYS_PER_YEAR = 365.25
 # The limit is per kilometre. A hazard at a point counts over this length at least: otherwise a valve on a 1 m stub
 # would top every ranking.

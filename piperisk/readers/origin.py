@@ -8,8 +8,8 @@ from pathlib import PurePath
 import numpy as np
 
 from piperisk.errors import InputError, Problem, Problems
-from piperisk.questions import OPEN, Heading, Question, toml_key
 from piperisk.readers.types import Indices, Layout, Mask
+from piperisk.study_keys import OPEN, Heading, StudyKey, toml_key
 from piperisk.text import Note
 
 SHOWN = 8
@@ -42,7 +42,7 @@ class Origin:
     notes: list[Note] = field(default_factory=list)
     faulty: set[int] = field(default_factory=set)  # every row given to add_rows, shown or not
     row_faults: list[RowFault] = field(default_factory=list)
-    asked: dict[str, Question] = field(default_factory=dict)  # by the words with which a cure refers to each
+    asked: dict[str, StudyKey] = field(default_factory=dict)  # by the words with which a cure refers to each
 
     def add(
         self, message: str, cure: str, row: int | None = None, column: str | None = None, also: Sequence[str] = ()
@@ -64,7 +64,7 @@ class Origin:
             self.add(message(int(index)), cure, int(rows[index]) or None, column)
         if len(found) > SHOWN:
             more = f"{len(found) - SHOWN:,} more rows have the same fault, the last being row {rows[found[-1]]}."
-            self.add(more, "Mend them in the same way.", int(rows[found[SHOWN]]), column)
+            self.add(more, "Correct them in the same way.", int(rows[found[SHOWN]]), column)
         self.blame(rows, bad, column, message, told)
 
     def blame(self, rows: Indices, bad: Mask, column: str | None, message: Callable[[int], str], told: int) -> None:
@@ -74,7 +74,7 @@ class Origin:
             self.row_faults.append(RowFault(rows[found], found, column, message))
             self.problems[told:] = [replace(problem, of_rows=True) for problem in self.problems[told:]]
 
-    def ask(self, question: Question) -> str:
+    def ask(self, question: StudyKey) -> str:
         """The end of a cure's sentence. A fault whose cure holds these words is printed with the question's line."""
         self.asked[_words(question.table, question.key)] = question
         return _words(question.table, question.key)
@@ -88,7 +88,7 @@ class Origin:
         if not self.has_layout:
             return "in the file itself."
         return " And ".join(
-            self.ask(Question(self._table(part), key, asked, tuple(answers or {value} - {OPEN}), value))
+            self.ask(StudyKey(self._table(part), key, asked, tuple(answers or {value} - {OPEN}), value))
             for key, value in entries.items()
         )
 

@@ -2,17 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from piperisk.questions import Question
+from piperisk.study_keys import StudyKey
 from piperisk.text import Note
-
-if TYPE_CHECKING:
-    from piperisk.readers.records.as_written import AsWritten
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -44,12 +41,12 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Overlooked:
+class UnusedColumn:
     """An unused column that seems to give a field, and the lines of study.toml that would read it."""
 
     header: str
     field: str
-    lines: tuple[Question, ...]
+    lines: tuple[StudyKey, ...]
 
 
 @dataclass(frozen=True)
@@ -76,21 +73,7 @@ class Reading:
     notes: list[Note]
     crs: str | None = None  # of the coordinates as the file gives them, if it or its layout names one
     bad_rows: list[BadRow] = field(default_factory=list, kw_only=True)
-    overlooked: list[Overlooked] = field(default_factory=list, kw_only=True)
-
-
-@dataclass
-class Register(Reading):
-    """The pipe in service, and beside it the pipe that is not, which is listed as left out.
-
-    `retired` is out of service and was read in full. `unusable` is planned, or is out of service and has a fault.
-    """
-
-    retired: pd.DataFrame | None = None
-    unusable: pd.DataFrame | None = None
-    as_written: "AsWritten | None" = None
-    faulty: pd.DataFrame | None = None  # in service, and left out under `bad_rows`
-    unselected_ids: frozenset[str] = frozenset()  # of the rows that `where` did not keep
+    bear_on_risk: list[UnusedColumn] = field(default_factory=list, kw_only=True)
 
 
 PLAIN = Layout()

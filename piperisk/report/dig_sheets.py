@@ -88,7 +88,7 @@ FROM dig_list GROUP BY excavation, pipeline QUALIFY excavation IN (SELECT unnest
 
 
 @dataclass(frozen=True)
-class Sheet:
+class DigSheet:
     site: Any
     pressure: Any
     digs: list[Any]  # the most urgent, in order along the pipe
@@ -194,7 +194,7 @@ def dig_sheets(query: Query, d: Display) -> dict[str, Any]:
         for site in sites.itertuples():
             features = drawn[site.excavation]
             digs = sorted([one for one in features if one.to_dig][:MOST_ROWS], key=lambda one: one.chainage_km)
-            sheets[site.excavation] = Sheet(
+            sheets[site.excavation] = DigSheet(
                 site,
                 pressures[site.excavation],
                 digs,

@@ -14,7 +14,48 @@ from scipy import constants
 
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.parameters import STUDY_SOURCE
-from piperisk.report.words import DECLARED, WORDS
+from piperisk.models.threats import THREATS
+
+# Threats and the register's columns bring their own words, in every language. "ground" is both, and means the threat.
+DECLARED = {
+    **{name: column.words for name, column in COLUMNS.items() if column.words},
+    **{name: threat.words for name, threat in THREATS.items()},
+    **{f"field:{name}": column.words for name, column in COLUMNS.items() if column.words},
+}
+WORDS = {
+    **{code: words["en"] for code, words in DECLARED.items()},
+    "pe": "PE",
+    "saw": "SAW",
+    "erw": "ERW",
+    "hf_erw": "high-frequency ERW",
+    "lf_erw": "low-frequency ERW",
+    "flash": "flash-welded",
+    "lap": "lap-welded",
+    "reportable": "reportable incidents",
+    "all": "all threats",
+    "phmsa_annual": "PHMSA annual report",
+    "operator_leaks": "table of leaks",
+    "listings": "repeated listings",
+    "dig": "a field measurement",
+    "one_year": "within a year",
+    "two_year": "within two years",
+    "replace_pe": "replace with PE",
+    "remove_valve": "remove a valve",
+    "used": "used in the update",
+    "outside_period": "outside the observed period",
+    "earlier_pipe": "from before their segment was laid",
+    "retired_pipe": "from after their segment was retired",
+    "no_such_pipe": "fitting no pipe in the register",
+    "unknown_cause": "of unknown cause, which the papers' basis cannot use",
+    "other_cause": "of another cause",
+    "inspected_pipe": "corrosion on inspected pipe",
+    "no_rate": "of a threat with no rate to update",
+    "superseded": "superseded by a later listing",
+    "manufacturing": "manufacturing feature",
+    "seam_anomaly": "seam-weld anomaly",
+    "weld_anomaly": "girth-weld anomaly",
+}
+
 
 BLANK = "–"
 _UNITS = {"m": "m", "mm": "mm", "km": "km", "mpa": "MPa", "j": "J"}
@@ -32,6 +73,7 @@ _US = {
 }
 _US_PLACES = {"mm": 1, "MPa": -2}
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_RARE_PER_YR, _LONGEST_YR = 0.5, 1e6
 
 
 class Line(NamedTuple):
@@ -149,3 +191,59 @@ class Display:
 
     def length(self, km: float) -> str:
         return f"{self.amount(km, 'km', 1 if km >= 0.995 or km == 0 else 3 if km < 0.01 else 2)} {self.unit('km')}"
+
+
+def often(per_yr: Any, d: Display) -> str:
+    """An expected count a year. A small one reads better as the years between two.
+
+    >>> [often(rate, Display()) for rate in (12.3, 0.8, 0.25, 0.00031, 1e-9, None)]
+    ['12 a year', '0.80 a year', 'one in 4 years', 'one in 3,200 years', 'under one in a million years', '–']
+    """
+    if pd.isna(per_yr):
+        return BLANK
+    if per_yr > _RARE_PER_YR or per_yr == 0:
+        return d.say("{count} a year", count=figure(per_yr))
+    if per_yr < 1 / _LONGEST_YR:
+        return d.say("under one in a million years")
+    return d.say("one in {years} years", years=figure(1 / per_yr).removesuffix(".0"))
+
+
+def change(value: float, base: float) -> str:
+    """How far a value lies from its base.
+
+    >>> [change(value, 8.0).split() for value in (6.0, 10.0, 8.0)]
+    [['−25', '%'], ['+25', '%'], ['0', '%']]
+    """
+    if pd.isna(value) or not base > 0:
+        return BLANK
+    share = round(value / base - 1, 9)
+    return ("−" if share < 0 else "+" if share > 0 else "") + percent(abs(share))
+
+
+def money(amount: float, currency: str) -> str:
+    return f"{fixed(amount)}\N{NO-BREAK SPACE}{currency}".strip()
+
+
+def extent(km: float, d: Display) -> str:
+    """A length of pipe, in metres or feet if it is short.
+
+    >>> extent(0.64, Display()), extent(2.31, Display())
+    ('640 m', '2.3 km')
+    """
+    return f"{d.amount(1000 * km, 'm', 0)} {d.unit('m')}" if d.convert(km, "km") < 0.9995 else d.length(km)
+
+
+def logged(count: float, years: float, reportable: bool, d: Display) -> str:
+    """Entries of a log, which holds either every leak or only reportable incidents.
+
+    >>> logged(6, 10.001, False, Display()), logged(1, 2.5, True, Display())
+    ('6 leaks in 10 years', '1 reportable incident in 2.5 years')
+    """
+    span, one = figure(years).removesuffix(".0"), round(count) == 1
+    span = d.say("one year") if span == "1" else d.say("{years} years", years=span)
+    values = {"count": fixed(count), "span": span}
+    if reportable:
+        return d.say(
+            "{count} reportable incident in {span}" if one else "{count} reportable incidents in {span}", **values
+        )
+    return d.say("{count} leak in {span}" if one else "{count} leaks in {span}", **values)

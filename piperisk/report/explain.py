@@ -323,9 +323,9 @@ class Explainer:
         if s.cautions:
             yield Line(0, d.say("Cautions"), "", "; ".join(map(d.say, s.cautions.split("; "))))
         yield Line(-1, d.say("Assumed inputs, by how far they could move the ratio"))
-        for i, varied in enumerate(self.sensitivities[segment]):
+        for i, one in enumerate(self.sensitivities[segment]):
             advice = "" if i else d.say("matters most: measure this first")
-            yield Line(0, d.field(varied.input), f"{ratio(varied.low_ratio)} – {ratio(varied.high_ratio)}", advice)
+            yield Line(0, d.field(one.input), f"{ratio(one.low_ratio)} – {ratio(one.high_ratio)}", advice)
         if not self.sensitivities[segment]:
             yield Line(0, d.say("None of those that are varied moves it"))
         yield Line(-1, d.say("Inputs"))

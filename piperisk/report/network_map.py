@@ -9,8 +9,7 @@ from markupsafe import Markup
 
 from piperisk.report import Query, map_layers
 from piperisk.report.display import Display, fixed, percent, ratio
-from piperisk.report.map_layers import Layer
-from piperisk.report.map_shapes import CORNERS, Network, network_of, paths, thinned
+from piperisk.report.map_layers import CORNERS, DrawnNetwork, Layer, network_of, paths, thinned
 from piperisk.report.page import render
 from piperisk.report.plot import element, hint, legend
 from piperisk.report.urgent import digs_first
@@ -77,7 +76,7 @@ def _rank_keys(classes: pd.Series, d: Display) -> list[tuple[str, Markup]]:
     return [(names[n], element("path", d="M3 6H25", css=f"rank{n}")) for n in sorted(classes.unique())]
 
 
-def _pipe(network: Network, kms: pd.DataFrame, ranks: pd.Series, d: Display) -> Layer:
+def _pipe(network: DrawnNetwork, kms: pd.DataFrame, ranks: pd.Series, d: Display) -> Layer:
     """On a crowded map, each spot shows the worst kilometre in it: by urgent digs, then by ratio, else by casualties.
 
     A kilometre is a group with its verdict's style. The paths in it have their segments' ranks.

@@ -1,4 +1,4 @@
-"""What the report of a ranking of operators shows."""
+"""What the report of a ranking of operators shows, and its charts."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,13 +8,65 @@ import pandas as pd
 from markupsafe import Markup
 
 from piperisk.models.types import RANKED_CAUSES
-from piperisk.report import Query, operator_charts
+from piperisk.report import Query
 from piperisk.report.display import Display, figure
 from piperisk.report.page import provenance, render
-from piperisk.report.plot import element, legend
+from piperisk.report.plot import Axis, Plot, element, legend
 
+_RATE = "/km·yr"
+_MOST_NAMED = 150
+_WIDTH, _HEIGHT = 90, 22
 _TOP = 10
 _LEAGUE = """FROM operator_results WHERE threat = 'all' ORDER BY "rank" NULLS LAST, operator_id"""
+
+
+def _scatter(plot: Plot, x: np.ndarray, y: np.ndarray, names: pd.Series, marked: np.ndarray, key: str) -> None:
+    """Names cost more bytes than dots, so among many only the marked ones carry theirs."""
+    plot.dots(x[~marked], y[~marked], "", hints=names[~marked] if len(x) <= _MOST_NAMED else (), radius=2.2)
+    plot.dots(x[marked], y[marked], "marked", key, names[marked], radius=2.2)
+
+
+def funnel(threat: str, seen: pd.DataFrame, limits: pd.DataFrame, d: Display) -> Markup:
+    """The last year's observed rates against length, around the pooled rate."""
+    km, rate = d.convert(seen.km.to_numpy(), "km"), d.convert((seen.leaks / seen.km).to_numpy(), _RATE)
+    along = d.convert(limits.km.to_numpy(), "km")
+    pooled, low, high = (d.convert(limits[f"{name}_per_km_yr"].to_numpy(), _RATE) for name in ("rate", "low", "high"))
+    title = d.say("{threat}: leaks ({unit})", threat=d.word(threat), unit=d.unit(_RATE))
+    x = Axis.decades(d.say("Length ({unit})", unit=d.unit("km")), km, most=6)
+    plot = Plot(title, x, Axis.decades(title, np.r_[rate, pooled / 10], most=7))
+    plot.band(along, low, high, d.say("90 % by chance alone"))
+    plot.line(along, pooled, "guide", d.say("all operators"))
+    _scatter(plot, km, rate, seen.operator, rate > np.interp(np.log(km), np.log(along), high), d.say("above the band"))
+    return plot.html()
+
+
+def against_mix(threat: str, rows: pd.DataFrame, d: Display) -> Markup:
+    observed, expected = rows.mix_observed.to_numpy(float), rows.mix_expected.to_numpy(float)
+    title = d.say("{threat}: leaks observed", threat=d.word(threat))
+    y = Axis.decades(title, np.r_[observed, expected, 0.5], most=6)
+    plot = Plot(title, Axis(d.say("Leaks expected for the mix of materials"), y.low, y.high, log=True), y)
+    plot.line([y.low, y.high], [y.low, y.high], "guide", d.say("as expected"))
+    # A few leaks against a fraction of one are chance.
+    marked = (observed > 2 * expected) & (observed >= 5)
+    _scatter(plot, expected, observed, rows.operator, marked, d.say("5 or more, and over twice the expected"))
+    return plot.html()
+
+
+def sparkline(rates: np.ndarray, threats: list[str], label: str) -> Markup:
+    """`rates[threat, year]`, from zero to the operator's own highest. A year with no figure is a gap."""
+    across = np.linspace(2, _WIDTH - 2, rates.shape[1])
+    down = _HEIGHT - 2 - (_HEIGHT - 4) * rates / (np.nanmax(rates) or 1.0)
+    lines = []
+    for threat, heights in zip(threats, down, strict=True):
+        known = ~np.isnan(heights)
+        joined = np.r_[False, known[:-1]]
+        points = zip(across[known], heights[known], joined[known], strict=True)
+        # "h.1" makes a lone year visible as a dot.
+        path = "".join(f" {x:.0f} {y:.0f}" if on else f"M{x:.0f} {y:.0f}h.1L{x:.0f} {y:.0f}" for x, y, on in points)
+        if path:
+            lines.append(element("path", d=path, css=f"line {threat}"))
+    size = {"width": _WIDTH, "height": _HEIGHT}
+    return element("svg", Markup().join(lines), role="img", aria_label=label, stroke_linecap="round", **size)
 
 
 def summary_lines(query: Query) -> list[str]:
@@ -37,9 +89,7 @@ def _trends(history: pd.DataFrame, years: range, d: Display) -> dict[str, Markup
     cells = ids.get_indexer(history.operator_id), pd.Index(RANKED_CAUSES).get_indexer(history.threat)
     rates[*cells, history.year - years.start] = history.leaks / history.km
     label = d.say("Trend")
-    return {
-        name: operator_charts.sparkline(own, list(RANKED_CAUSES), label) for name, own in zip(ids, rates, strict=True)
-    }
+    return {name: sparkline(own, list(RANKED_CAUSES), label) for name, own in zip(ids, rates, strict=True)}
 
 
 def render_operators(query: Query, record: Mapping[str, Any]) -> str:
@@ -66,11 +116,11 @@ def render_operators(query: Query, record: Mapping[str, Any]) -> str:
             [(d.word(threat), element("path", d="M0 6H28", css=f"line {threat}")) for threat in RANKED_CAUSES]
         ),
         funnels=[
-            operator_charts.funnel(threat, latest[latest.threat == threat], rows, d)
+            funnel(threat, latest[latest.threat == threat], rows, d)
             for threat in RANKED_CAUSES
             if len(rows := limits[limits.threat == threat])
         ],
-        mixes=[operator_charts.against_mix(threat, rows, d) for threat, rows in mix.groupby("threat")],
+        mixes=[against_mix(threat, rows, d) for threat, rows in mix.groupby("threat")],
         unknown=[threat for threat in RANKED_CAUSES if query("FROM history WHERE threat = ? LIMIT 1", threat).empty],
         fits=query("FROM fits ORDER BY place"),
         backtest=query("SELECT b.* FROM backtest b JOIN fits USING (threat) ORDER BY year DESC, place"),

@@ -7,8 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from piperisk.report import Query
-from piperisk.report.display import Display, fixed
-from piperisk.report.plain import extent
+from piperisk.report.display import Display, extent, fixed
 from piperisk.report.plot import Axis, Plot
 
 _MOST_PROJECTS = 400
@@ -25,7 +24,7 @@ FROM programme_results GROUP BY ALL ORDER BY budget_share, programme
 
 
 @dataclass(frozen=True)
-class Programme:
+class ProgrammeSummary:
     budget: Any  # the row of `budget`
     years: pd.DataFrame
     projects: pd.DataFrame  # by year, the compulsory and then the dearest first, each with its `job` in words
@@ -73,7 +72,7 @@ def job(project: Any, d: Display) -> str:
     return d.say("add {what} to {length} in {place}", what=what, **values)
 
 
-def programme(query: Query, d: Display) -> Programme | None:
+def programme(query: Query, d: Display) -> ProgrammeSummary | None:
     budget = next(query("FROM budget").itertuples(), None)
     if budget is None:
         return None
@@ -88,7 +87,7 @@ def programme(query: Query, d: Display) -> Programme | None:
         quantities |= {"reportable": d.say("Reportable incidents"), "casualties": d.say("Casualties")}
     if budget.objective == "risk" or "casualties" not in quantities:
         quantities["risk"] = d.say("People exposed to fire")
-    return Programme(
+    return ProgrammeSummary(
         budget=budget,
         years=query("FROM programme_years ORDER BY year"),
         projects=projects.assign(job=[job(row, d) for row in projects.itertuples()]),
@@ -106,7 +105,7 @@ def case_name(name: str, d: Display) -> str:
     return d.say("This programme" if name == "programme" else "Oldest first")
 
 
-def charts_by_year(query: Query, found: Programme, d: Display) -> list[Markup]:
+def charts_by_year(query: Query, found: ProgrammeSummary, d: Display) -> list[Markup]:
     """One chart for each quantity, with half and twice the budget as thin lines."""
     results, charts = query("FROM programme_results ORDER BY year"), []
     lines = [

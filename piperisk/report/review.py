@@ -10,16 +10,15 @@ import pandas as pd
 from piperisk.models.parameters import RECORD
 from piperisk.report import Query, charts, summary
 from piperisk.report.changes import Changes
+from piperisk.report.charts import defect_charts
 from piperisk.report.decisions import decisions
-from piperisk.report.defect_charts import defect_charts
 from piperisk.report.dig_sheets import dig_sheets
-from piperisk.report.display import Display
+from piperisk.report.display import Display, change, money, often
 from piperisk.report.growth import growth
 from piperisk.report.interaction import interaction
 from piperisk.report.learning import learning
 from piperisk.report.network_map import network_map
 from piperisk.report.page import provenance, render
-from piperisk.report.plain import change, money, often
 from piperisk.report.programme import case_name, charts_by_year
 from piperisk.report.urgent import named, with_urgent_digs
 

@@ -10,8 +10,7 @@ from typing import Any
 import pandas as pd
 
 from piperisk.report import Query
-from piperisk.report.display import Display, percent
-from piperisk.report.plain import logged
+from piperisk.report.display import Display, logged, percent
 
 MOST_PLACES, _LINES_BESIDE_MAINS = 10, 3
 _RANKED = """

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from piperisk.errors import InputError
-from piperisk.readers import Layout
+from piperisk.readers.formats.cells import Grid
 from piperisk.readers.formats.decoding import read_bytes
-from piperisk.readers.formats.grid import Grid
-from piperisk.readers.formats.maps import open_map_or_table
 from piperisk.readers.formats.workbook import is_workbook, open_workbook
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS
+from piperisk.readers.tables.grid import open_map_or_table
 from piperisk.readers.tables.headers import GUESSED, interpret
 from piperisk.readers.tables.table import is_marked
-from piperisk.readers.tables.vocabulary import load, schema, squash
+from piperisk.readers.types import Layout
+from piperisk.readers.vocabulary import load, schema, squash
 
 KINDS = ("segments", "incidents", "equipment", "repairs", "listing")
 PHMSA_ANNUAL = "phmsa_annual"
@@ -26,7 +26,7 @@ _CLOSE = 1.5  # a second kind within this of the first is mentioned
 
 
 @dataclass
-class Source:
+class FoundTable:
     """One table. `kind` is the likeliest, and is only a guess unless `sure`. `name` is its path in the study."""
 
     path: Path
@@ -60,7 +60,7 @@ def _sheets(path: Path) -> list[str | None]:
     return [*names] if len(names) > 1 else [None]
 
 
-def _score(source: Source, kind: str, grid: Grid, shapes: list[Any] | None) -> tuple[float, float]:
+def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) -> tuple[float, float]:
     """The table's score as this kind, and the share of the kind's needs that it meets."""
     table, fields, worded = schema(kind), set(), False
     drawn = next((shape for shape in shapes or [] if shape is not None), None)
@@ -85,7 +85,7 @@ def _score(source: Source, kind: str, grid: Grid, shapes: list[Any] | None) -> t
     return len(fields) + _NEEDS * met + _WORDS * worded + _NAME * hinted, met + 0.25 * hinted
 
 
-def _judge(source: Source) -> None:
+def _judge(source: FoundTable) -> None:
     found, opened = [], None
     for kind in KINDS:
         origin = Origin(source.name, Layout(source.sheet, encoding=source.encoding), kind)
@@ -94,7 +94,7 @@ def _judge(source: Source) -> None:
             if opened is None or opened[1] is None:
                 opened = open_map_or_table(source.path, schema(kind), origin)
         except InputError as error:
-            if not source.encoding and any(one.key == "encoding" for one in error.problems[-1].questions):
+            if not source.encoding and any(one.key == "encoding" for one in error.problems[-1].keys):
                 source.encoding = "latin-1"
                 return _judge(source)
             source.fault = source.fault or error.problems[-1].message
@@ -114,9 +114,9 @@ def _judge(source: Source) -> None:
     return None
 
 
-def sort_file(path: Path, name: str) -> list[Source]:
+def sort_file(path: Path, name: str) -> list[FoundTable]:
     """Every table in a file. Raises InputError if the file cannot be opened at all."""
-    sources = [Source(path, name, sheet) for sheet in _sheets(path)]
+    sources = [FoundTable(path, name, sheet) for sheet in _sheets(path)]
     for source in sources:
         _judge(source)
     return sources

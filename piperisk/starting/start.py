@@ -13,14 +13,13 @@ from pathlib import Path
 import pandas as pd
 
 from piperisk.errors import InputError, Problem, Problems
-from piperisk.questions import Question
-from piperisk.readers import Reading
+from piperisk.readers.inputs.register import UNNAMED_LINE
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, ask_operator
-from piperisk.readers.records.study_files.register import UNNAMED_LINE
-from piperisk.readers.tables.vocabulary import schema
-from piperisk.starting.draft import Draft
-from piperisk.starting.sorting import KINDS, PHMSA_ANNUAL, Source, sort_file
-from piperisk.starting.trying import ask_where, try_out, try_together
+from piperisk.readers.types import Reading
+from piperisk.readers.vocabulary import schema
+from piperisk.starting.draft import StudyDraft, ask_where, try_out, try_together
+from piperisk.starting.sorting import KINDS, PHMSA_ANNUAL, FoundTable, sort_file
+from piperisk.study_keys import StudyKey
 from piperisk.system import shell_word
 
 STUDY = "study.toml"
@@ -60,9 +59,9 @@ def _is_other(path: Path, there: Path) -> bool:
     return os.path.lexists(there) and not (there.is_file() and path.is_file() and filecmp.cmp(path, there, False))
 
 
-def _choose(sources: list[Source]) -> tuple[list[Source], list[str]]:
+def _choose(sources: list[FoundTable]) -> tuple[list[FoundTable], list[str]]:
     """The tables to use, the register first, and why each of the others is not."""
-    used: list[Source] = []
+    used: list[FoundTable] = []
     others = []
     if not any(one.kind == "segments" and one.sure for one in sources):
         # A study needs a register, so the likeliest of the tables that are not known is put forward as one.
@@ -88,11 +87,11 @@ def _choose(sources: list[Source]) -> tuple[list[Source], list[str]]:
     return sorted(used, key=lambda one: KINDS.index(_key(one))), others
 
 
-def _key(source: Source) -> str:
+def _key(source: FoundTable) -> str:
     return "incidents" if source.kind == PHMSA_INCIDENTS else source.kind
 
 
-def _ask_period(draft: Draft, log: Reading | None, whole_file: bool) -> None:
+def _ask_period(draft: StudyDraft, log: Reading | None, whole_file: bool) -> None:
     asked, answers = "From which day does the log hold every leak? The rates depend on it.", []
     if log is not None and len(days := log.frame.date.dropna()):
         first, last = days.min().date(), days.max().date()
@@ -103,26 +102,26 @@ def _ask_period(draft: Draft, log: Reading | None, whole_file: bool) -> None:
                 f"The last entry is of {last}. Does the log stop there? With no answer, the years since had no leak."
             )
             draft.ask(
-                Question(
+                StudyKey(
                     ("inputs",), "observed_until", until, (last,) if last > first else (date(last.year + 1, 1, 1),)
                 )
             )
     else:
         asked += ' Write it as "2016-01-01".'
-    draft.ask(Question(("inputs",), "observed_from", asked, tuple(answers)))
+    draft.ask(StudyKey(("inputs",), "observed_from", asked, tuple(answers)))
 
 
-def _ask_date(source: Source, table: tuple[str, ...]) -> Question:
+def _ask_date(source: FoundTable, table: tuple[str, ...]) -> StudyKey:
     asked = f"On which day did the tool of {source.title} run?"
     for text in filter(None, [source.sheet, source.path.stem]):
         if found := re.search(r"(?<!\d)((?:19|20)\d\d)[-_. ]?(\d\d)[-_. ]?(\d\d)(?!\d)", text):
             with suppress(ValueError):
-                return Question(table, "date", f"{asked} This is in its name.", (date(*map(int, found.groups())),))
+                return StudyKey(table, "date", f"{asked} This is in its name.", (date(*map(int, found.groups())),))
         if found := re.search(r"(?<!\d)(19|20)\d\d(?!\d)", text):
             asked += " Only the year is in its name: correct the day and month."
-            return Question(table, "date", asked, (date(int(found[0]), 1, 1),))
+            return StudyKey(table, "date", asked, (date(int(found[0]), 1, 1),))
     asked += " This is only the day on which the file was last saved: correct it."
-    return Question(table, "date", asked, (date.fromtimestamp(source.path.stat().st_mtime),))
+    return StudyKey(table, "date", asked, (date.fromtimestamp(source.path.stat().st_mtime),))
 
 
 def _lines(pipe: Reading) -> pd.Series:
@@ -133,7 +132,9 @@ def _lines(pipe: Reading) -> pd.Series:
     return frame.end_km.fillna(frame.length_km).groupby(frame.pipeline.fillna(UNNAMED_LINE)).max()
 
 
-def _ask_pipeline(source: Source, table: tuple[str, ...], listing: Reading | None, pipe: Reading | None) -> Question:
+def _ask_pipeline(
+    source: FoundTable, table: tuple[str, ...], listing: Reading | None, pipe: Reading | None
+) -> StudyKey:
     """The lines that have a chainage, the nearest in length first."""
     asked, reach = f"Which pipeline of the register is {source.title} of?", 0.0
     if listing is not None and len(listing.frame):
@@ -141,15 +142,15 @@ def _ask_pipeline(source: Source, table: tuple[str, ...], listing: Reading | Non
         asked += f" It runs from {listing.frame.distance_m.min() / 1000:z.3f} to {reach:.3f} km."
         asked += " If its zero is not the line's, add start_km."
     if pipe is None:
-        return Question(table, "pipeline", asked)
+        return StudyKey(table, "pipeline", asked)
     ends = _lines(pipe)
     names = sorted(
         ends.index, key=lambda name: (name.casefold() not in source.title.casefold(), abs(ends[name] - reach))
     )
-    return Question(table, "pipeline", asked, tuple(names[:_MOST]))
+    return StudyKey(table, "pipeline", asked, tuple(names[:_MOST]))
 
 
-def _add(source: Source, draft: Draft, number: int, register: Reading | None) -> Reading | list[Problem]:
+def _add(source: FoundTable, draft: StudyDraft, number: int, register: Reading | None) -> Reading | list[Problem]:
     kind, phmsa = _key(source), source.kind == PHMSA_INCIDENTS
     table: tuple[str, ...] = ("inspections", str(number))
     if kind == "listing":
@@ -160,7 +161,7 @@ def _add(source: Source, draft: Draft, number: int, register: Reading | None) ->
         if source.sure:
             draft.sure["inputs", kind] = source.name
         else:
-            draft.ask(Question(("inputs",), kind, f"Is {source.title} the pipe register?", (source.name,)))
+            draft.ask(StudyKey(("inputs",), kind, f"Is {source.title} the pipe register?", (source.name,)))
     if source.sheet:
         draft.sure[*table, "sheet"] = source.sheet
     if not phmsa:
@@ -176,14 +177,14 @@ def _add(source: Source, draft: Draft, number: int, register: Reading | None) ->
         if reading is not None and len(parts := reading.frame.system_part.value_counts()) > 1:
             asked = "Which part of the system is in your register? With no answer, incidents on all parts count."
             answers = sorted(parts.index[:6], key=lambda part: part.casefold() != "main")
-            draft.ask(Question(("inputs",), "incident_system_part", asked, tuple(answers)))
+            draft.ask(StudyKey(("inputs",), "incident_system_part", asked, tuple(answers)))
     if kind == "listing":
         draft.ask(_ask_pipeline(source, table, reading, register))
         draft.ask(_ask_date(source, table))
     return found
 
 
-def _copy(folder: Path, used: list[Source]) -> int:
+def _copy(folder: Path, used: list[FoundTable]) -> int:
     copied = 0
     for path, name in {one.path: one.name for one in used}.items():
         for part in _parts(path):
@@ -209,10 +210,10 @@ def start_study(folder: Path, files: Sequence[Path]) -> list[str]:
         cure = "\n".join([f"{_NOTHING}. Name your pipe register among the files.", *others])
         raise InputError(Problem(str(folder), "none of the files is a table that a study reads.", cure))
 
-    draft, register, said, left = Draft(), None, [], []
+    draft, register, said, left = StudyDraft(), None, [], []
     draft.sure["name",] = folder.resolve().name
     if used[0].kind != "segments":
-        draft.ask(Question(("inputs",), "segments", "None of the files is a pipe register. Which file is yours?"))
+        draft.ask(StudyKey(("inputs",), "segments", "None of the files is a pipe register. Which file is yours?"))
     for number, source in enumerate(used):
         if source.kind == "listing" and register is not None and not len(_lines(register)):
             why = "a listing, but the register has no line with a chainage. Give it pipeline, start_km and end_km."
@@ -221,7 +222,7 @@ def start_study(folder: Path, files: Sequence[Path]) -> list[str]:
             continue
         found = _add(source, draft, number, register)
         if isinstance(found, list):
-            left += [one for one in found if not any(question.answers == () for question in one.questions)]
+            left += [one for one in found if not any(question.answers == () for question in one.keys)]
         elif source.kind == "segments":
             register = found
         doubt = f" (or else the {schema(source.rival).title}: check this)" if source.rival else ""
@@ -251,7 +252,7 @@ def start_study(folder: Path, files: Sequence[Path]) -> list[str]:
     ]
 
 
-def _subject(question: Question) -> str:
+def _subject(question: StudyKey) -> str:
     if question.table[-2:-1] == ("values",):
         return f"words for {question.table[-1]}"
     lead = {"units": "unit of ", "columns": "column for ", "defaults": "default for ", "where": "rows by "}

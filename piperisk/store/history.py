@@ -30,7 +30,7 @@ class Slot(BaseModel):
     urgent_digs: int | None = None  # immediate or overdue; unknown in a slot of an earlier release
 
 
-class History(BaseModel):
+class ScheduleHistory(BaseModel):
     """`alerted` are the kilometres that were over the limit when the Prefect server last heard of a run."""
 
     format_version: int = FORMAT_VERSION
@@ -48,21 +48,21 @@ class History(BaseModel):
         return next((run for run in runs if run.is_dir()), None)
 
 
-def read(folder: Path, now: datetime) -> History:
+def read(folder: Path, now: datetime) -> ScheduleHistory:
     """The history in a folder, or one that begins now."""
     path = folder / NAME
     if not path.exists():
-        return History(since=now)
+        return ScheduleHistory(since=now)
     try:
         stored = json.loads(path.read_bytes())
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(Problem(str(path), f"it is newer than format {FORMAT_VERSION}.", "Upgrade piperisk."))
-        return History.model_validate(stored)
+        return ScheduleHistory.model_validate(stored)
     except (ValueError, LookupError, TypeError):
         raise RunError(f"{path} is damaged. Move it away to begin a new history; the runs are not affected.") from None
 
 
-def write(folder: Path, history: History, page: str) -> None:
+def write(folder: Path, history: ScheduleHistory, page: str) -> None:
     """Each file is replaced whole, so that a full disk or a kill leaves the old one."""
     for name, text in ((NAME, history.model_dump_json(indent=1)), (INDEX, page)):
         draft = folder / f".{name}.new"

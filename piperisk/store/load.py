@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from piperisk.data import thresholds
-from piperisk.models.anomalies import repairs, status
+from piperisk.models.anomalies import status
 from piperisk.models.evidence import incidents
 from piperisk.models.inspections.matching import Match
 from piperisk.models.limits import limit_applies, segment_limits
-from piperisk.models.network import places, service_lines, stretches
+from piperisk.models.network import places, stretches
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Ints
 from piperisk.store.database import Database
@@ -71,7 +71,7 @@ class Files(Protocol):
 
 def _put_anomalies(db: Database, p: Parameters, also_repaired: list[int]) -> Ints:
     """Returns the features that have been repaired."""
-    db.insert("effective_repairs", repairs.effective(db.frame(_REPAIRS_BY_LISTING)))
+    db.insert("effective_repairs", status.effective(db.frame(_REPAIRS_BY_LISTING)))
     located = db.frame("FROM located_anomalies ORDER BY feature")
     located["repaired"] |= located.feature.isin(also_repaired)
     welds = db.frame("SELECT inspection, distance_m FROM features WHERE kind = 'weld'")
@@ -89,7 +89,7 @@ def _put_match(db: Database, pair: tuple[int, int], match: Match, first: list[in
     db.execute("INSERT INTO alignments VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *pair, *counts, match.clock_offset_deg, *drift)
     rows, old, new = match.defects, first[pair[0]], first[pair[1]]
     rows = rows.assign(old=rows.old + old, new=rows.new + new, merged_into=rows.merged_into + new)
-    db.insert("matches", repairs.with_retired(rows, repaired).assign(old_inspection=pair[0], new_inspection=pair[1]))
+    db.insert("matches", status.with_retired(rows, repaired).assign(old_inspection=pair[0], new_inspection=pair[1]))
 
 
 def _name_places(db: Database) -> None:
@@ -112,7 +112,7 @@ def load(db: Database, study: Study, p: Parameters, files: Files) -> None:
     for source, (kind, reading) in enumerate(sources):
         rows = reading.frame.assign(source=source)
         if kind == "segments":
-            rows = rows.join(service_lines.mains_of(rows))
+            rows = rows.join(stretches.mains_of(rows))
             rows = rows.assign(mafp_per_km_yr=segment_limits(rows, p), limit_applies=limit_applies(rows, p))
             db.insert(kind, rows.assign(stretch=stretches.gather(rows[rows.main.isna()])))
         elif kind == "inspection":

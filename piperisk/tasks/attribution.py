@@ -15,10 +15,10 @@ import pandas as pd
 from piperisk.errors import InputError
 from piperisk.models.parameters import Parameter, Parameters
 from piperisk.parameters import load_parameters
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.report.changes import digests, stored_kms
-from piperisk.store.audit import kept_input
 from piperisk.store.manifest import made_by
+from piperisk.store.runs import kept_input
 from piperisk.study import Study
 from piperisk.tasks.sequence import reviewed
 
@@ -127,7 +127,7 @@ def attribute(
         waiting.append(name)
         p = side.p.scratch()
         try:
-            files = read_study_files(side.study, p, "study", copies.__getitem__)
+            files = read_inputs(side.study, p, "study", copies.__getitem__)
         except InputError:
             continue  # such as a new register with the old valves: it acts together with the next step
         with reviewed(side.study, p, files) as review:

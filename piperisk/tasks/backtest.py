@@ -8,12 +8,12 @@ import pandas as pd
 
 from piperisk.models.evidence import backtest, by_cell, learning
 from piperisk.models.evidence.backtest import Backtest
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.parameters import Parameters
 from piperisk.tasks.context import Review, step
 
 
-def tried(past: History, cut: date, p: Parameters) -> Backtest:
+def tried(past: LeakHistory, cut: date, p: Parameters) -> Backtest:
     """Learn from what came before the cut, and score what came after."""
     early, day = past.before(cut), pd.Timestamp(cut)
     # Pipe laid later must not even lend its levels to the fit.

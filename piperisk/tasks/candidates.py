@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from piperisk.models.decisions import candidates, measures, projects
-from piperisk.models.decisions.candidates import Candidates
+from piperisk.models.decisions import measures, mitigation, projects
+from piperisk.models.decisions.benefits import AMOUNTS, MeasureEffects, Multipliers
 from piperisk.models.decisions.dig_rules import IMMEDIATE
-from piperisk.models.decisions.due_digs import due_years
-from piperisk.models.decisions.effects import AMOUNTS, Effects, Update
-from piperisk.models.decisions.programme import Work
+from piperisk.models.decisions.mitigation import MitigationOptions
+from piperisk.models.decisions.programme import PossibleWork, due_years
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES, Array
 from piperisk.study import Plan
@@ -31,7 +30,7 @@ FROM hazards JOIN pieces USING (piece) WHERE point AND basis = 'generic' GROUP B
 
 def _costs(review: Review) -> dict[str, Any]:
     if not review.study.plan:
-        return candidates.free_of_cost(review.p.scratch())
+        return mitigation.free_of_cost(review.p.scratch())
     given = review.study.plan.costs.model_dump(exclude_none=True)
     return {name.removesuffix("_per_km"): cost for name, cost in given.items()}
 
@@ -56,20 +55,20 @@ def _valves(review: Review, costs: dict[str, Any]) -> pd.DataFrame:
 
 def _excavations(review: Review, costs: dict[str, Any]) -> pd.DataFrame:
     found = review.db.frame(REPAIRS)
-    return found.assign(cost=candidates.dig_costs(found, costs.get("repair", 0.0), costs.get("repair_per_m", 0.0)))
+    return found.assign(cost=mitigation.dig_costs(found, costs.get("repair", 0.0), costs.get("repair_per_m", 0.0)))
 
 
-def candidate_measures(review: Review) -> Candidates:
+def candidate_measures(review: Review) -> MitigationOptions:
     db, p, costs, segments = review.db, review.p.scratch(), _costs(review), _segments(review)
     pieces, multipliers, year = db.frame(_PIECES), _multipliers(review), review.study.as_of.year
-    found = [candidates.on_segments(segments, pieces, review.files.tree, multipliers, costs, year, p)]
+    found = [mitigation.on_segments(segments, pieces, review.files.tree, multipliers, costs, year, p)]
     if len(valves := _valves(review, costs)):
-        found.append(candidates.of_valves(valves, segments, pieces, multipliers, costs["remove_valve"], p))
+        found.append(mitigation.of_valves(valves, segments, pieces, multipliers, costs["remove_valve"], p))
     if "repair" in costs:
         found.append(
-            candidates.of_excavations(_excavations(review, costs), db.frame("FROM excavation_benefits"), pieces)
+            mitigation.of_excavations(_excavations(review, costs), db.frame("FROM excavation_benefits"), pieces)
         )
-    return candidates.combined(found)
+    return mitigation.combined(found)
 
 
 def _digs(review: Review, costs: dict[str, Any], planned: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
@@ -83,7 +82,7 @@ def _digs(review: Review, costs: dict[str, Any], planned: pd.DataFrame) -> tuple
     return digs.assign(due=due_years(digs.due, review.study.as_of, horizon)), gain[digs.index]
 
 
-def possible_work(review: Review, settings: Plan) -> tuple[Work, pd.DataFrame]:
+def possible_work(review: Review, settings: Plan) -> tuple[PossibleWork, pd.DataFrame]:
     """What the programme chooses from, and the segments with their places."""
     db, p, costs, segments = review.db, review.p.scratch(), _costs(review), _segments(review)
     segments["km_id"] = db.frame("FROM segment_kms").km_id
@@ -91,13 +90,13 @@ def possible_work(review: Review, settings: Plan) -> tuple[Work, pd.DataFrame]:
     multipliers = _multipliers(review)
     now, renewed, ages = np.stack(list(multipliers.values()), axis=1).transpose(2, 0, 1)
     items = db.frame(_ITEMS).set_index("segment").reindex(segments.index, fill_value=0.0)[list(MODES)].to_numpy(float)
-    update, planned = Update(list(multipliers), now, renewed, ages > 0), review.files.later_measures
+    update, planned = Multipliers(list(multipliers), now, renewed, ages > 0), review.files.later_measures
     planned = measures.located(pd.DataFrame(columns=measures.COLUMNS) if planned is None else planned, segments)
     free = ~segments.index.isin(planned.segment[planned.measure != "repair"])
     valves, (digs, dig_gain) = _valves(review, costs), _digs(review, costs, planned)
     valves = valves[free[valves.segment]]
-    work = Work(
-        effects=Effects(segments, review.files.tree, update, items, costs, review.study.as_of.year, p),
+    work = PossibleWork(
+        effects=MeasureEffects(segments, review.files.tree, update, items, costs, review.study.as_of.year, p),
         site=segments.site.to_numpy(),
         area=segments.zone.to_numpy(),
         free=free,
@@ -106,7 +105,7 @@ def possible_work(review: Review, settings: Plan) -> tuple[Work, pd.DataFrame]:
         length_km=segments.length_km.to_numpy(),
         set_up=costs.get("per_project", 0.0),
         valves=valves,
-        valve_modes=candidates.valve_rates(valves, segments, p),
+        valve_modes=mitigation.valve_rates(valves, segments, p),
         digs=digs,
         dig_gain=dig_gain,
         growth=ageing_factors(review),

@@ -9,7 +9,7 @@ import pandas as pd
 from piperisk.models.decisions import cautions
 from piperisk.models.evidence.sensitivity import ratio_range
 from piperisk.models.network.columns import alike
-from piperisk.models.network.totals import Level
+from piperisk.models.totals import Level
 from piperisk.tasks.context import Review
 from piperisk.tasks.totals import Summed
 

@@ -4,8 +4,7 @@ import pandas as pd
 
 from piperisk.models.evidence import national
 from piperisk.models.limits import verdicts
-from piperisk.models.network.sliding import worst_window
-from piperisk.models.network.totals import Level, ranks
+from piperisk.models.totals import Level, ranks, worst_window
 from piperisk.models.types import MODES
 from piperisk.tasks.cautions import piece_cautions, unit_cautions
 from piperisk.tasks.context import Review, step

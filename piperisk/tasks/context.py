@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import pandas as pd
 
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.learning import Learned
 from piperisk.models.parameters import Parameters
-from piperisk.readers.records.study_files import StudyFiles
+from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
 from piperisk.study import Study
 
@@ -24,11 +24,11 @@ class Review:
 
     __slots__ = ("base_case", "dask", "db", "files", "later", "learned", "p", "past", "study")
 
-    def __init__(self, study: Study, p: Parameters, files: StudyFiles, db: Database, dask: str | None = None) -> None:
+    def __init__(self, study: Study, p: Parameters, files: Inputs, db: Database, dask: str | None = None) -> None:
         self.study, self.p, self.files, self.db, self.dask = study, p, files, db, dask
         self.base_case: Review | None = None  # of a scenario
         self.later: pd.DataFrame | None = None  # what measures in later years do to the hazards
-        self.past: History | None = None
+        self.past: LeakHistory | None = None
         self.learned: Learned | None = None
 
 

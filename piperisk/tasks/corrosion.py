@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from piperisk.data import thresholds
-from piperisk.models.anomalies import interaction, kim, model_error, shared
-from piperisk.models.anomalies.assessment import assess_chunk
+from piperisk.models.anomalies import common_errors, interaction, kim, model_error
 from piperisk.models.anomalies.code_check import code_check
-from piperisk.models.inspections import readings
+from piperisk.models.anomalies.failure_probability import assess_chunk
+from piperisk.models.inspections import defect_growth
 from piperisk.models.inspections.defect_growth import next_inspections, with_growth
 from piperisk.models.types import MODES
 from piperisk.store.database import lists
@@ -69,7 +69,7 @@ def _measured(review: Review, defects: pd.DataFrame) -> None:
     if p.on_record and review.base_case is None:
         worst = db.frame(_WORST_OF_PIECES)
         rows = defects[defects.feature.isin(worst.small) | defects.feature.isin(worst.ultimate)]
-        db.insert("measured_doubt", shared.of_pieces(worst, rows, p))
+        db.insert("measured_doubt", common_errors.of_pieces(worst, rows, p))
 
 
 def prepared(review: Review, metal_loss: pd.DataFrame) -> pd.DataFrame:
@@ -77,14 +77,14 @@ def prepared(review: Review, metal_loss: pd.DataFrame) -> pd.DataFrame:
     db, p = review.db, review.p
     reach_km = (p if review.study.inputs.repairs else p.scratch())["growth.ditch_reach_m"] / 1000
     db.run("readings")
-    db.insert("readings", readings.from_listings(db.frame("FROM earlier_sizes"), thresholds()))
-    db.insert("readings", readings.from_digs(db.frame("FROM anomalies_near_digs"), reach_km))
+    db.insert("readings", defect_growth.from_listings(db.frame("FROM earlier_sizes"), thresholds()))
+    db.insert("readings", defect_growth.from_digs(db.frame("FROM anomalies_near_digs"), reach_km))
     defects = with_growth(metal_loss, db.frame("FROM readings ORDER BY ALL"), db.frame("FROM girth_welds"), p)
     defects = model_error.with_profiles(interaction.with_clusters(defects, p), p)
     # Measures taken since do not undo what the pipe has already shown.
-    held = review.base_case.db.frame("FROM survival") if review.base_case else shared.from_survival(defects, p)
+    held = review.base_case.db.frame("FROM survival") if review.base_case else common_errors.from_survival(defects, p)
     db.insert("survival", held)
-    return kim.with_limit(shared.given(defects, held, p), db.frame(_ALLOWED_ON_INSPECTED_PIPE))
+    return kim.with_limit(common_errors.given(defects, held, p), db.frame(_ALLOWED_ON_INSPECTED_PIPE))
 
 
 def assessed(review: Review, defects: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Any]]:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from piperisk.models.decisions import dig_sizes, digs, excavations
+from piperisk.models.decisions import dig_sizes, digs
 from piperisk.models.decisions.dig_rules import CLEARED
 from piperisk.tasks.context import Review, step
 from piperisk.threads import in_order
@@ -55,5 +55,5 @@ def dig_list(review: Review) -> None:
         _judge(review, anomalies)
     gap_km = (review.p if len(anomalies) else review.p.scratch())["digs.excavation_gap_m"] / 1000
     along = db.frame(_ALONG_THE_LINES)
-    db.create("dig_schedule", along.assign(excavation=excavations.excavation_numbers(along, gap_km)))
+    db.create("dig_schedule", along.assign(excavation=digs.excavation_numbers(along, gap_km)))
     db.run("digs")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.evidence import intervals, uncertainty
-from piperisk.models.network.totals import Level
+from piperisk.models.totals import Level
 from piperisk.tasks.context import Review
 from piperisk.tasks.totals import Summed
 

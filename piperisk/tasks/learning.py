@@ -5,8 +5,8 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from piperisk.models.evidence import ageing, learning, moments, updating
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence import ageing, learning, uncertainty, updating
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.learning import FAMILIES, Learned
 from piperisk.models.network.columns import FACTOR
 from piperisk.models.types import Array
@@ -15,11 +15,11 @@ from piperisk.tasks.context import Review
 
 
 def _with_interval(mean: Array, certainty: Array) -> dict[str, Array]:
-    low, high = moments.ends(moments.log_variance(1 / certainty))
+    low, high = uncertainty.interval_ends(uncertainty.log_variance(1 / certainty))
     return {"multiplier": mean, "low": low * mean, "high": high * mean}
 
 
-def _put_updates(review: Review, past: History, found: Learned, multipliers: Array) -> None:
+def _put_updates(review: Review, past: LeakHistory, found: Learned, multipliers: Array) -> None:
     """Each threat over the whole network."""
     posterior, p = found.posterior, review.p
     observed, expected = posterior.seen.sum(axis=0), found.expected.sum(axis=0)
@@ -63,7 +63,7 @@ def _put_effects(review: Review, found: Learned, live: int) -> None:
         review.db.insert("segment_levels", {"segment": np.arange(live), "levels": lists(matrix)})
 
 
-def put_learned(review: Review, past: History) -> None:
+def put_learned(review: Review, past: LeakHistory) -> None:
     db, live = review.db, len(review.files.segments.frame)
     found = review.learned = learning.learn(past, review.p)
     multipliers, renewed = found.posterior.multipliers(), learning.renewed(found, past.pipe, review.p)

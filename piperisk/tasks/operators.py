@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.evidence import forecast as model
-from piperisk.models.evidence.forecast_backtest import backtest
+from piperisk.models.evidence.forecast import backtest
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import RANKED_CAUSES, Array
 from piperisk.parameters import load_parameters
-from piperisk.readers.records.operator_files import OperatorFiles
-from piperisk.readers.records.operators import MATERIALS
+from piperisk.readers.records.operators import MATERIALS, OperatorFiles
 from piperisk.store.database import Database
 from piperisk.store.load import record_sources
 
@@ -54,7 +53,7 @@ def ingest(ranking: Ranking) -> None:
     db.run("operator_sum", threats=list(RANKED_CAUSES), known_material_share=p["operators.known_material_share"])
 
 
-def _funnel(record: model.Record) -> pd.DataFrame:
+def _funnel(record: model.OperatorRecord) -> pd.DataFrame:
     leaks, km = record.leaks[:, -1], record.km[:, -1]
     if not leaks.any():
         return pd.DataFrame()
@@ -75,7 +74,9 @@ def forecast(ranking: Ranking) -> None:
         return matrix
 
     by_threat = {threat: history[history.threat == threat] for threat in RANKED_CAUSES}
-    records = {threat: model.Record(spread(rows, "leaks"), spread(rows, "km")) for threat, rows in by_threat.items()}
+    records = {
+        threat: model.OperatorRecord(spread(rows, "leaks"), spread(rows, "km")) for threat, rows in by_threat.items()
+    }
     km = spread(reported, "km", np.nan)
     current = ~np.isnan(km[:, -1])
     for place, (threat, found) in enumerate(model.forecast(records, p).items()):

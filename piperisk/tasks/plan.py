@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from piperisk.models.decisions import later, programme, projects
-from piperisk.models.decisions.effects import AMOUNTS
+from piperisk.models.decisions import later_measures, programme, projects
+from piperisk.models.decisions.benefits import AMOUNTS
 from piperisk.models.decisions.measures import COLUMNS
 from piperisk.models.decisions.mitigation import mitigations
-from piperisk.models.decisions.programme import REPAIR, Programme
+from piperisk.models.decisions.programme import REPAIR, Allocation
 from piperisk.models.types import Array
 from piperisk.study import Plan
 from piperisk.tasks.candidates import candidate_measures, possible_work
@@ -38,7 +38,7 @@ def _put_results(review: Review, name: str, share: float, spent: Array, by_year:
     review.db.insert("programme_results", found.assign(year=review.study.as_of.year + found.index))
 
 
-def _carried_out(review: Review, chosen: Programme, segments: pd.DataFrame) -> Array:
+def _carried_out(review: Review, chosen: Allocation, segments: pd.DataFrame) -> Array:
     """Writes the programme out, and gives the change that it makes in each year, from whole reviews.
 
     The digs of later years need none, since the review already has each defect's failures year by year.
@@ -54,7 +54,9 @@ def _carried_out(review: Review, chosen: Programme, segments: pd.DataFrame) -> A
     db.insert("plan", lines.assign(year=first_year + lines.year))
     changes, kms = changes_by(review, lines.loc[(lines.measure != "repair") | (lines.year == 0), [*COLUMNS, "year"]])
     put_results(review, "plan", "", kms)
-    found = later.network_totals(changes, chosen.work.growth) if len(changes) else np.zeros_like(chosen.avoided)
+    found = (
+        later_measures.network_totals(changes, chosen.work.growth) if len(changes) else np.zeros_like(chosen.avoided)
+    )
     for digs in (one for one in chosen.purchases if one.level == REPAIR and one.year > 0):
         found[digs.year :] -= digs.gain.sum(axis=0)[digs.year :]
     return found
@@ -63,7 +65,7 @@ def _carried_out(review: Review, chosen: Programme, segments: pd.DataFrame) -> A
 def _spend(review: Review, settings: Plan) -> None:
     db, (work, segments) = review.db, possible_work(review, settings)
     hazards = pd.concat(every_hazard(review).values()).assign(from_year=0)
-    nothing, chosen = later.network_totals(hazards, work.growth), programme.best(work, settings.budget)
+    nothing, chosen = later_measures.network_totals(hazards, work.growth), programme.best(work, settings.budget)
     _put_results(review, "nothing", 0, np.zeros(len(nothing)), nothing)
     _put_results(review, "programme", 1, chosen.spent, nothing + _carried_out(review, chosen, segments))
     for share in _OTHER_BUDGETS:

@@ -11,15 +11,15 @@ import pyarrow as pa
 
 from piperisk.errors import InputError, RunError
 from piperisk.models.parameters import Parameters
-from piperisk.readers.types import Register
+from piperisk.readers.records.own_columns import Register
 from piperisk.report.changes import changes
 from piperisk.report.display import Display
 from piperisk.report.review import render_review, review_content
 from piperisk.store import manifest
-from piperisk.store.beside import beside_results
 from piperisk.store.csv_files import write_table
 from piperisk.store.database import Database
 from piperisk.store.geojson import write_geojson
+from piperisk.store.register_columns import beside_results
 from piperisk.store.run_folder import Draft
 from piperisk.store.runs import open_review
 from piperisk.store.workbook import as_sheet, write_workbook
@@ -81,8 +81,8 @@ class Tables:
 
 def beside_segments(review: Review) -> pa.Table:
     register = (review.files.as_built or review.files).segments
-    assert isinstance(register, Register) and register.as_written is not None
-    return beside_results(review.db, register.as_written.table(register.frame["row"].to_numpy()))
+    assert isinstance(register, Register) and register.own_columns is not None
+    return beside_results(review.db, register.own_columns.table(register.frame["row"].to_numpy()))
 
 
 def write_page(path: Path, page: str) -> None:

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from piperisk.models.decisions import later, measures
-from piperisk.models.evidence.history import History
+from piperisk.models.decisions import later_measures, measures
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.parameters import Parameters
-from piperisk.readers.records.study_files import StudyFiles
-from piperisk.readers.records.study_files.measures import with_measures
+from piperisk.readers.inputs.files import Inputs
+from piperisk.readers.inputs.measures import with_measures
 from piperisk.store.database import Database
 from piperisk.study import Study
 from piperisk.tasks.combine import combine
@@ -17,11 +17,11 @@ from piperisk.tasks.context import Review, step
 from piperisk.tasks.corrosion import corrosion
 from piperisk.tasks.digs import dig_list
 from piperisk.tasks.ingest import ingest
-from piperisk.tasks.threats import cracks, failure_harm, gouges, threat_rates
+from piperisk.tasks.threats import crack_failures, failure_harm, gouges, threat_rates
 from piperisk.tasks.totals import ageing_factors, hazards_now, summed
 from piperisk.tasks.update import past_of, update
 
-ASSESSMENTS = (corrosion, threat_rates, failure_harm, gouges, cracks)
+ASSESSMENTS = (corrosion, threat_rates, failure_harm, gouges, crack_failures)
 
 
 _EVIDENCE: tuple[str, ...] = (
@@ -52,7 +52,7 @@ def _copy_update(review: Review, source: Review, evidence: tuple[str, ...] = ())
 
 @contextmanager
 def _assessed(
-    study: Study, p: Parameters, files: StudyFiles, base_case: Review | None = None, defects: bool = True
+    study: Study, p: Parameters, files: Inputs, base_case: Review | None = None, defects: bool = True
 ) -> Iterator[Review]:
     with Database() as db:
         review = Review(study, p, files, db, base_case.dask if base_case else None)
@@ -74,17 +74,17 @@ def update_on_record(review: Review) -> None:
         _copy_update(review, before, _EVIDENCE)
     if review.files.later_measures is not None:
         changes, _ = changes_by(review, review.files.later_measures)
-        review.later = later.year_by_year(changes, ageing_factors(review)) if len(changes) else None
+        review.later = later_measures.year_by_year(changes, ageing_factors(review)) if len(changes) else None
 
 
-def past_alone(study: Study, p: Parameters, files: StudyFiles) -> History:
+def past_alone(study: Study, p: Parameters, files: Inputs) -> LeakHistory:
     """A study's pipe and log as evidence, with nothing learned from them yet."""
     with _assessed(study, p, files.as_built or files) as review:
         return past_of(review)
 
 
 @contextmanager
-def reviewed(study: Study, p: Parameters, files: StudyFiles) -> Iterator[Review]:
+def reviewed(study: Study, p: Parameters, files: Inputs) -> Iterator[Review]:
     """A review as far as its verdicts."""
     with _assessed(study, p, files) as review:
         update_on_record.fn(review)
@@ -93,14 +93,14 @@ def reviewed(study: Study, p: Parameters, files: StudyFiles) -> Iterator[Review]
 
 
 @contextmanager
-def with_digs(study: Study, p: Parameters, files: StudyFiles) -> Iterator[Review]:
+def with_digs(study: Study, p: Parameters, files: Inputs) -> Iterator[Review]:
     """A review as far as its dig list. That needs the verdicts: a defect is dug before it takes its kilometre over."""
     with reviewed(study, p, files) as review:
         dig_list.fn(review)
         yield review
 
 
-def varied(base_case: Review, p: Parameters, files: StudyFiles) -> pd.DataFrame:
+def varied(base_case: Review, p: Parameters, files: Inputs) -> pd.DataFrame:
     """Each kilometre's results on other files. It takes the base case's update, and makes none of its own."""
     with _assessed(base_case.study, p, files, base_case) as review:
         _copy_update(review, base_case)
@@ -111,10 +111,10 @@ def changes_by(review: Review, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
     """How measures that each have a `year` change each `threat`'s hazards, by a whole review for each round of them.
     Also the kilometres' results with the measures of year 0, if there are any."""
     p, segments, changes, kms = review.p.scratch(), review.files.segments.frame, [pd.DataFrame()], None
-    rows, site = later.in_rounds(measures.located(rows, segments), segments)
+    rows, site = later_measures.in_rounds(measures.located(rows, segments), segments)
     before, site = hazards_now(review), site[review.db.frame("SELECT segment FROM pieces ORDER BY piece").segment]
     for number, own in rows.groupby("round"):
-        files = with_measures(review.files, later.in_force(rows[rows["round"] <= number]), review.study, p)
+        files = with_measures(review.files, later_measures.in_force(rows[rows["round"] <= number]), review.study, p)
         defects = number == 0 or bool(own.measure.isin(measures.ON_DEFECTS).any())
         with _assessed(review.study, p, files, review, defects) as variant:
             _copy_update(variant, review)
@@ -124,6 +124,8 @@ def changes_by(review: Review, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
         if not defects:
             after["corrosion"] = pd.concat([after["corrosion"], before["corrosion"][before["corrosion"].measured]])
         from_year = own.groupby("site").year.first().reindex(site).to_numpy(float)
-        changes += [later.difference(before[name], after[name], from_year).assign(threat=name) for name in after]
+        changes += [
+            later_measures.difference(before[name], after[name], from_year).assign(threat=name) for name in after
+        ]
         before = after
     return pd.concat(changes[1:] or changes, ignore_index=True), kms

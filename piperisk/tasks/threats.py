@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from piperisk.models.anomalies import crack_failure
-from piperisk.models.anomalies.gouges import measured_gouges
-from piperisk.models.decisions import harm
-from piperisk.models.decisions.consequence import consequences, people_exposed
+from piperisk.models.amounts import harm
+from piperisk.models.anomalies import cracks
+from piperisk.models.anomalies.dent_gouge import measured_gouges
+from piperisk.models.consequence import consequences, people_exposed
 from piperisk.models.evidence.sensitivity import sensitivities
 from piperisk.models.network.columns import alike
 from piperisk.models.threats import THREATS
@@ -93,9 +93,9 @@ def gouges(review: Review) -> None:
 
 
 @step
-def cracks(review: Review) -> None:
-    if THREATS["construction"].in_use(review.p) and len(rows := crack_failure.sized(review.db.frame(_CRACKS))):
-        found = crack_failure.failures(rows, review.p)
+def crack_failures(review: Review) -> None:
+    if THREATS["construction"].in_use(review.p) and len(rows := cracks.sized(review.db.frame(_CRACKS))):
+        found = cracks.failures(rows, review.p)
         review.db.insert("cracks", found)
         where = rows[["piece"]].assign(at_km=rows.chainage_km, point=True, basis="measured")
         _put_hazards(review, "construction", where, found[list(MODES)].to_numpy())

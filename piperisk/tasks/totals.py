@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from piperisk.models.network import totals
-from piperisk.models.network.totals import Level
+from piperisk.models import totals
 from piperisk.models.threats import THREATS
+from piperisk.models.totals import Level
 from piperisk.models.types import Array
 from piperisk.tasks.context import Review
 from piperisk.threads import in_order

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.evidence import by_cell, history, incidents, updating
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network
@@ -40,7 +40,7 @@ def _per_yr(review: Review, threat: str, pipe: pd.DataFrame) -> Array:
     )
 
 
-def past_of(review: Review) -> History:
+def past_of(review: Review) -> LeakHistory:
     """With no log, its period is empty. An incident on pipe that has no rate for it is marked, and left out."""
     db, p, as_of = review.db, review.p, review.study.as_of
     period = review.study.log_period or Period(as_of, as_of, as_of)
@@ -50,7 +50,7 @@ def past_of(review: Review) -> History:
     if period.years:
         per_yr = np.column_stack([_per_yr(review, threat, pipe) for threat in threats])
     log = db.frame("SELECT rowid AS entry, * FROM incident_use WHERE use = 'used' ORDER BY entry")
-    past = History(pipe, threats, per_yr, log, period)
+    past = LeakHistory(pipe, threats, per_yr, log, period)
     of_its_cause, of_any = past.possible()
     if of_its_cause.all():
         return past
@@ -61,7 +61,7 @@ def past_of(review: Review) -> History:
     return replace(past, log=log.assign(cause=log.cause.where(of_its_cause))[usable])
 
 
-def _put_by_cell(review: Review, past: History) -> None:
+def _put_by_cell(review: Review, past: LeakHistory) -> None:
     db, segments = review.db, review.files.segments.frame
     for position, threat in enumerate(past.threats):
         found = by_cell.update(past, position, review.p)

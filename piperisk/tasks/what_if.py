@@ -5,12 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from piperisk.models.decisions.scenarios import repair_measures
-from piperisk.readers.records.study_files.measures import (
-    chosen_segments,
-    named_features,
-    scenario_measures,
-    with_measures,
-)
+from piperisk.readers.inputs.measures import chosen_segments, named_features, scenario_measures, with_measures
 from piperisk.study import Scenario
 from piperisk.tasks.context import Review, step
 from piperisk.tasks.sequence import varied

@@ -11,7 +11,7 @@ import pytest
 from piperisk import open_run
 from piperisk.report.changes import digests
 from piperisk.store import history, manifest
-from piperisk.store.audit import differences
+from piperisk.store.runs import differences
 from tests.running import MAIN, TRUNK, feature, listing, piperisk, write_study
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from piperisk.cli import app
 from piperisk.cli.review import EXAMPLE
 from piperisk.errors import InputError
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from tests.shared import DATA, needs_data
 from tests.test_cures import LISTED, MAINS, TRUNK, workbook
 
@@ -39,7 +39,7 @@ def answered(study, pick=0):
     text = re.sub(r"(?m)(^# QUESTION.*\n(?:#   .*\n)*)((?:# \S.*\n)+)", answer, study.read_text(encoding="utf-8"))
     tomllib.loads(text)
     (path := study.with_name("answered.toml")).write_text(text, encoding="utf-8")
-    return read_study_files(*read_study(path, path.name), path.name, lambda name: path.parent / name)
+    return read_inputs(*read_study(path, path.name), path.name, lambda name: path.parent / name)
 
 
 def test_the_example_s_files_are_told_apart_whatever_their_names(tmp_path):

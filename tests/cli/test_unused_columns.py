@@ -3,8 +3,9 @@
 import pytest
 
 from piperisk.cli.inputs import check
-from piperisk.readers import Layout, read_segments
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 from tests.running import MAIN, write_study
 
 
@@ -24,7 +25,7 @@ def test_they_come_first_and_their_lines_work_when_pasted(tmp_path, capsys):
     lines = said[said.index("[layout.") :].partition("\n\n")[0]
     study.write_text(f"{study.read_text()}\n{lines}\n")
     assert "No problems found" in checked(study, capsys)
-    files = read_study_files(*read_study(study, "study.toml"), "study.toml", lambda name: tmp_path / name)
+    files = read_inputs(*read_study(study, "study.toml"), "study.toml", lambda name: tmp_path / name)
     frames = {kind: reading.frame for kind, reading in files.sources()}
     row = frames["segments"].iloc[0]
     assert (row.installed, row.wall_mm, row.coated) == (1961, 6.35, True)
@@ -38,14 +39,14 @@ def register(tmp_path, header, cell, **layout):
 
 
 def test_a_unit_in_doubt_is_left_open(tmp_path):
-    (found,) = register(tmp_path, "Main_Cover_Depth", 3).overlooked
+    (found,) = register(tmp_path, "Main_Cover_Depth", 3).bear_on_risk
     assert found.lines[1].written == "..."
     assert {"m", "ft"} <= set(found.lines[1].answers)
-    assert not register(tmp_path, "Main_Cover_Depth", 3, columns={"cover_m": ""}).overlooked
+    assert not register(tmp_path, "Main_Cover_Depth", 3, columns={"cover_m": ""}).bear_on_risk
 
 
 @pytest.mark.parametrize(
     ("header", "cell"), [("Casing wall", 6), ("Installed by", "Depot"), ("Coating thickness", 3), ("State", "Ohio")]
 )
 def test_other_columns_are_not_urged(tmp_path, header, cell):
-    assert not register(tmp_path, header, cell).overlooked
+    assert not register(tmp_path, header, cell).bear_on_risk

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from piperisk.models.anomalies.cases import Case, solve
-from piperisk.models.anomalies.dent_gouge import NAMES, Diagram
+from piperisk.models.anomalies.dent_gouge import NAMES, AssessmentDiagram
 from piperisk.models.anomalies.limit_states import Corroding
 from piperisk.models.reliability import Variable, form, fosm, importance_sampling, monte_carlo, sorm
 from piperisk.models.reliability.results import both_fail
@@ -148,7 +148,7 @@ def near_a_break(kind, seed):
         )
         covs = (0.02, 0, 0, 0.1, 0.03, 0.03, 0, 0.02, 0.6, 0.25, 0.1)
         sizes = {name: Variable("normal", m, m * cov) for name, m, cov in zip(NAMES[1:], means, covs, strict=True)}
-        return Diagram(0.495, 0.5).margin, sizes
+        return AssessmentDiagram(0.495, 0.5).margin, sizes
     model, place = kind.split()
     diameter, wall = rng.uniform([300, 6], [900, 16])
     z, share, share_sd = rng.uniform(0.2, 3), rng.uniform(0.6, 0.85), rng.uniform(0.06, 0.12)

@@ -8,8 +8,7 @@ from piperisk.errors import InputError
 from piperisk.models.network.places import street_names
 from piperisk.report.changes import changes
 from piperisk.report.display import Display, figure
-from piperisk.report.explain_names import find
-from piperisk.report.explain_text import explanation
+from piperisk.report.explain_place import explanation, find
 from piperisk.report.page import render
 from piperisk.store.runs import open_review
 from piperisk.tasks.publish import record_parameters

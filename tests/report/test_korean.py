@@ -22,9 +22,8 @@ from piperisk.models.parameters import STUDY_SOURCE
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES
 from piperisk.report import display
-from piperisk.report.display import Display, catalogue
+from piperisk.report.display import WORDS, Display, catalogue
 from piperisk.report.review import render_review, review_content
-from piperisk.report.words import WORDS
 from piperisk.store.runs import open_review
 
 ROOT = Path(package.__file__).parent
@@ -95,7 +94,7 @@ def in_templates():
 
 
 def in_models():
-    faults = [key for table in assigned("models/anomalies/validity.py", "faults") for key in table.keys]
+    faults = [key for table in assigned("models/anomalies/code_check.py", "faults") for key in table.keys]
     choices = assigned("models/anomalies/dent_gouge.py", "validity") + assigned(
         "models/inspections/defect_growth.py", "reason"
     )

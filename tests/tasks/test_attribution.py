@@ -2,8 +2,7 @@ import re
 
 import pytest
 
-from piperisk.report.changes import changes, stored_kms
-from piperisk.report.diff import diff_lines
+from piperisk.report.changes import changes, diff_lines, stored_kms
 from piperisk.store import manifest
 from piperisk.tasks.attribution import attribute
 from tests.running import MAIN, TRUNK, in_memory, write_study

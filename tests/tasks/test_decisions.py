@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.models.decisions import knapsack
-from piperisk.models.decisions.consequence import consequences, release_kg_s
+from piperisk.models.consequence import consequences, release_kg_s
+from piperisk.models.decisions import optimisation
 from piperisk.parameters import load_parameters
 from piperisk.tasks.digs import dig_list
 from piperisk.tasks.plan import plan
@@ -129,7 +129,7 @@ def test_the_integer_programs_match_trying_everything(seed):
     rng = np.random.default_rng(seed)
     group, cost, gain = np.repeat(np.arange(5), 3), rng.uniform(1, 10, 15), rng.random(15) * 1e-7
     picks = np.array([np.concatenate(one) for one in product(np.eye(4)[:, 1:], repeat=5)])
-    assert cost[knapsack.least_cost(group, cost, gain, 1.5e-7)].sum() == pytest.approx(
+    assert cost[optimisation.least_cost(group, cost, gain, 1.5e-7)].sum() == pytest.approx(
         (picks @ cost)[picks @ gain >= 1.5e-7].min()
     )
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from piperisk.parameters import load_parameters
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.tasks.backtest import tried
 from piperisk.tasks.digs import dig_list
 from piperisk.tasks.sequence import past_alone
@@ -185,7 +185,7 @@ def test_nothing_after_the_cut_reaches_the_fit(tmp_path):
             incidents=early + later + leaks(5, day="2021-01-01", segment_id=1) * len(more),
         )
         study, p = read_study(path, name)
-        found.append(tried(past_alone(study, p, read_study_files(study, p, name, path.with_name)), date(2021, 1, 1), p))
+        found.append(tried(past_alone(study, p, read_inputs(study, p, name, path.with_name)), date(2021, 1, 1), p))
     assert found[0].forecast == pytest.approx(found[1].forecast, rel=1e-12)
     assert [one.scored for one in found] == [20, 305]
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from piperisk.models.burst import BURST_MODELS, burst_mpa
 from piperisk.models.engine import Defects, ModelError, outlook
-from piperisk.readers import read_segments
+from piperisk.readers.records.segments import read_segments
 from tests.running import TRUNK, feature, listing, views, write_study
 
 PIPE = {"diameter_mm": 508.0, "wall_mm": 9.5}

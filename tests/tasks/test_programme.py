@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from piperisk import open_run
 from piperisk.errors import InputError
-from piperisk.models.decisions.selection import Offers, best_choice
+from piperisk.models.decisions.optimisation import Candidates, best_choice
 from tests.running import MAIN, TRUNK, feature, listing, views, write_study
 from tests.tasks.by_hand import decided
 
@@ -102,7 +102,7 @@ def test_what_a_plan_cannot_do_is_refused(tmp_path, line):
 def test_a_years_choice_matches_trying_everything(seed):
     rng = np.random.default_rng(seed)
     site, recurs = np.r_[0, 0, 0, 1, 1, 1, 2:8], np.arange(12) >= 6
-    offers = Offers(
+    offers = Candidates(
         rng.uniform(1, 9, 12), rng.random(12) * 1e-7, np.r_[0:6, 6, 6, 6, 7, 7, 7], site, 4.0 * ~recurs, recurs
     )
     allowed = [
@@ -121,7 +121,9 @@ def test_a_large_choice_spends_its_money_and_is_near_its_bound(alike):
     rng, count = np.random.default_rng(1), 20_000
     cost = np.full(count, 5.0) if alike else rng.lognormal(1.5, 1, count)
     worth = cost * (1.0 if alike else rng.lognormal(0, 1, count))
-    offers = Offers(cost, worth, np.arange(count), np.arange(count) // 5, np.full(count, 3.0), np.zeros(count, bool))
+    offers = Candidates(
+        cost, worth, np.arange(count), np.arange(count) // 5, np.full(count, 3.0), np.zeros(count, bool)
+    )
     taken, gap = best_choice(offers, 12_000, 12_000)
     assert 0.99 * 12_000 <= offers.spent(taken) <= 12_000 and gap < 0.01
 

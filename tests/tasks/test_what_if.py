@@ -1,7 +1,7 @@
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.tasks.digs import dig_list
 from piperisk.tasks.plan import plan
 from piperisk.tasks.what_if import what_if
@@ -22,7 +22,7 @@ def scenario(text):
 def read(path, run_format=None):
     study, p = read_study(path, path.name)
     study._run_format = run_format
-    return read_study_files(study, p, path.name, lambda name: path.parent / name)
+    return read_inputs(study, p, path.name, lambda name: path.parent / name)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from piperisk.models.types import RANKED_CAUSES
 from piperisk.parameters import load_parameters
-from piperisk.readers import read_incidents
+from piperisk.readers.records.logs import read_incidents
 from tests.shared import DATA, needs_data
 from validation.operators import ranked, read, scores
 

@@ -19,7 +19,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from piperisk import __version__
 from piperisk.errors import InputError, Problem, RunError
-from piperisk.flows.scheduling.job import AUTOMATIC, Job
+from piperisk.flows.job import AUTOMATIC, Job
 from piperisk.flows.slot import scheduled_review
 
 _OURS = {"schedules", "parameters", "version", "entrypoint"}

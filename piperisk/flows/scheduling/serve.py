@@ -18,8 +18,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed, Pending, State
 
 from piperisk.errors import InputError, Problem, RunError
+from piperisk.flows.job import AUTOMATIC, Job
 from piperisk.flows.scheduling.deployment import active_schedules, add_slot, close_run, deploy, read_runs
-from piperisk.flows.scheduling.job import AUTOMATIC, Job
 from piperisk.flows.scheduling.outage import Outage
 from piperisk.flows.scheduling.slot_process import run_slot
 from piperisk.flows.server.api import Api

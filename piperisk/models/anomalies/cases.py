@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from piperisk.models.anomalies.dent_gouge import Diagram
+from piperisk.models.anomalies.code_check import outside_range
+from piperisk.models.anomalies.dent_gouge import AssessmentDiagram
 from piperisk.models.anomalies.first_failure import SAMPLING, first_failure
 from piperisk.models.anomalies.limit_states import Corroding, for_engine
-from piperisk.models.anomalies.lognormal import lognormal_beta
-from piperisk.models.anomalies.validity import outside_range
+from piperisk.models.anomalies.noh import lognormal_beta
 from piperisk.models.burst import burst_mpa
 from piperisk.models.engine import Outlook, outlook
 from piperisk.models.parameters import Parameters
@@ -167,7 +167,7 @@ def _components(
 
 
 def _dent_gouge(case: Case, method: str, p: Parameters) -> Solution:
-    solution, diagram, mean = Solution(), Diagram.of(p), case.means
+    solution, diagram, mean = Solution(), AssessmentDiagram.of(p), case.means
     result = solution.solved(SOLVERS[method](diagram.margin, case.variables, case.correlation, p["seed"]), method)
     collapse, fracture = diagram.point(**mean)
     solution.quantities.update(beta=result.beta, p_failure=result.probability, sr=collapse, kr=fracture)

@@ -1,4 +1,4 @@
-"""A gouge in a dent, on the failure assessment diagram of Lee and Kim (2005). It does not cover puncture."""
+"""A gouge in a dent, on the failure assessment diagram of Lee and Kim (2005), and its failures a year."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from piperisk.models.anomalies.metal_loss import tolerance_sd
 from piperisk.models.parameters import Parameters
 from piperisk.models.reliability import Variable, form
 from piperisk.models.reliability.results import FEW_FAILURES
-from piperisk.models.types import Array
+from piperisk.models.types import MODES, Array
 
 NAMES = (
     "pressure_mpa",
@@ -31,14 +32,14 @@ _MATERIAL = NAMES[1:4]
 
 
 @dataclass(frozen=True)
-class Diagram:
+class AssessmentDiagram:
     """The paper's Table 1, over the variables in `NAMES`. Its Charpy energies, printed in "MJ", are in mJ (N·mm)."""
 
     charpy_exponent: float
     flow_share: float
 
     @classmethod
-    def of(cls, p: Parameters) -> "Diagram":
+    def of(cls, p: Parameters) -> "AssessmentDiagram":
         return cls(p["dent_gouge.charpy_exponent"], p["dent_gouge.flow_share"])
 
     def point(self, **x: Any) -> tuple[Array, Array]:
@@ -55,7 +56,7 @@ class Diagram:
         parameter `validity.gouge_depth_share` is out of range. At the means of the paper's Table 2:
 
         >>> means = (7, 207_000, 112.3, 53.55, 55.2, 445.9, 593.4, 457.2, 12.8, 2, 2, 120)
-        >>> print("Sr {:.3f}, Kr {:.3f}".format(*Diagram(0.495, 0.5).point(**dict(zip(NAMES, means)))))
+        >>> print("Sr {:.3f}, Kr {:.3f}".format(*AssessmentDiagram(0.495, 0.5).point(**dict(zip(NAMES, means)))))
         Sr 0.499, Kr 0.130
         """
         radius, wall = x["radius_mm"], x["wall_mm"]
@@ -113,13 +114,15 @@ def failures_per_hit(segments: pd.DataFrame, p: Parameters) -> Array:
     for first in range(0, len(kinds), 64):
         pipe = _pipe(kinds[first : first + 64], p)
         columns = tuple((name, tuple(np.atleast_1d(values).tolist())) for name, values in pipe.items())
-        found.append(_failures_per_hit(Diagram.of(p), columns, weibull))
+        found.append(_failures_per_hit(AssessmentDiagram.of(p), columns, weibull))
     return np.asarray(np.concatenate(found)[kind])
 
 
 @lru_cache(maxsize=256)  # scenarios and sensitivities ask for the same pipe again and again
 def _failures_per_hit(
-    diagram: Diagram, columns: tuple[tuple[str, tuple[float, ...]], ...], weibull: tuple[tuple[float, float], ...]
+    diagram: AssessmentDiagram,
+    columns: tuple[tuple[str, tuple[float, ...]], ...],
+    weibull: tuple[tuple[float, float], ...],
 ) -> Array:
     scores = np.arange(-3.6, 5.5, 0.6)
     weights = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
@@ -146,7 +149,7 @@ def assess_measured(dents: pd.DataFrame, depth_sd_mm: Array, p: Parameters) -> p
     own.update(wall_mm="wall", pressure_mpa="pressure")
     cov = {name: p[f"corrosion.{own[name]}_cov" if name in own else f"dent_gouge.cov.{name}"] for name in means}
     variables = {name: Variable("normal", mean, mean * cov[name]) for name, mean in means.items()}
-    depth_mm, diagram = dents.depth_mm.to_numpy(float), Diagram.of(p)
+    depth_mm, diagram = dents.depth_mm.to_numpy(float), AssessmentDiagram.of(p)
     result = form(
         diagram.margin, {**variables, "gouge_depth_mm": Variable("normal", depth_mm, depth_sd_mm)}, seed=p["seed"]
     )
@@ -157,3 +160,14 @@ def assess_measured(dents: pd.DataFrame, depth_sd_mm: Array, p: Parameters) -> p
     doubted = result.doubt == FEW_FAILURES
     validity = np.where(doubted & ~deep, "too few samples failed for a sound estimate", validity)
     return pd.DataFrame({**found, "method": result.method, "validity": validity}, dents.index)
+
+
+def measured_gouges(dents: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """Listed gouges on the failure assessment diagram, with their failures a year by mode.
+
+    Damage that has held so far can still fail later. The diagram has no time in it, so as an upper bound its whole
+    probability counts in every year until the damage is repaired.
+    """
+    tolerance_mm = dents.depth_tolerance_pct.fillna(p["corrosion.depth_tolerance_pct"]) / 100 * dents.wall_mm
+    found = assess_measured(dents, np.asarray(tolerance_sd(tolerance_mm, p["corrosion.tolerance_confidence"])), p)
+    return found.assign(**dict(zip(MODES, np.outer(found.p_failure, p.modes("excavation")).T, strict=True)))

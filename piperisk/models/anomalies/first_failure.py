@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-15
 
 
 @dataclass(frozen=True)
-class History:
+class FailureCurves:
     outlook: Outlook
     fell_back: Any  # for each case, whether any part of it had to be importance-sampled instead
     variance: Array | None = None  # of `outlook.steps`, from sampling
@@ -42,7 +42,7 @@ def first_failure(
     correlation: Correlation | None = None,
     seed: int = 0,
     samples: int = 400_000,
-) -> History:
+) -> FailureCurves:
     """The chance that each case fails first by small leak, large leak or rupture between one time and the next.
 
     `method` names a general solver. FOSM, FORM and SORM solve each limit state of `states` at each time and combine
@@ -94,7 +94,7 @@ def first_failure(
         doubt[inconsistent] = sampled.doubt
     methods = np.array(used)
     fell_back, bounded = ((methods != method) & (methods != "exact")).any(axis=0), (methods == "bound").any(axis=0)
-    return History(outlook, fell_back | inconsistent, bounded=bounded & ~inconsistent, doubt=doubt)
+    return FailureCurves(outlook, fell_back | inconsistent, bounded=bounded & ~inconsistent, doubt=doubt)
 
 
 def _modes(leak: Result, burst: Result, early_burst: Result, running: Result | None) -> Array:
@@ -186,7 +186,7 @@ def _sampled(
     seed: int,
     samples: int,
     cases: Any = slice(None),
-) -> History:
+) -> FailureCurves:
     """One set of samples serves all times, so that a year's failures are counted and not found by subtraction."""
     checkpoints = sorted({0, min(1, len(times) - 1), len(times) // 2, len(times) - 1})
     spaces = [Space({**variables, **times[k]}, correlation).take(cases) for k in checkpoints]
@@ -220,4 +220,4 @@ def _sampled(
     later = np.cumsum(sums[:, 0, ::-1], axis=1)[:, ::-1]
     ultimate, error = steps[..., 1:].sum(axis=(1, 2)), np.sqrt(variance[..., 1:].sum(axis=(1, 2)))
     doubt = np.where((error > MOST_ERROR * ultimate) & (ultimate > _NEGLIGIBLE), FEW_FAILURES, "").astype(object)
-    return History(Outlook(steps, later[:, 3::3]), fell_back, variance, doubt=doubt)
+    return FailureCurves(Outlook(steps, later[:, 3::3]), fell_back, variance, doubt=doubt)

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from piperisk.models.engine import Defects
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Floats
+from piperisk.models.types import Array, Floats
 
 
 def tolerance_sd(tolerance: Floats, confidence: float) -> Floats:
@@ -50,3 +50,12 @@ def variables(defects: pd.DataFrame, p: Parameters) -> Defects:
         profile=defects.profile.fillna(1.0).to_numpy(),
         capacity_factor=defects.capacity_factor.to_numpy(),
     )
+
+
+def growing_years(elapsed_yr: Array, reading_yr: Array, ago_yr: Array, p: Parameters) -> Array:
+    """What `elapsed_yr` was `ago_yr` before the review date. The latest reading was `reading_yr` before it, and until
+    a later recoat each year counts for several."""
+    years = elapsed_yr - ago_yr
+    if (elapsed_yr > reading_yr).any():
+        years = np.minimum(years, (reading_yr - ago_yr) / p["corrosion.arrested_rate_share"])
+    return np.asarray(np.maximum(years, 0))

@@ -1,17 +1,127 @@
-"""What each listed anomaly is, how large it is, and whether a model can assess it.
+"""What each listed anomaly is, where it lies, how large it is, whether it is repaired, and whether it can be assessed.
+
+A listing seldom says whether a distance marks an anomaly's start or its centre. Each rule here holds if it does on
+either reading, so an anomaly is taken to reach from half its length before that distance to its whole length after it.
 
 An anomaly can be several things at once, so the rules ask `has_metal_loss`, `has_dent` and their like.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from piperisk.models.anomalies import position
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR, METAL_LOSS, Array, Thresholds
+from piperisk.models.types import DAYS_PER_YEAR, METAL_LOSS, Array, Ints, Thresholds
 
+REINFORCING = ("sleeve", "wrap")
+RESTORING_STRENGTH = (*REINFORCING, "replaced")
+RECOATING = ("recoat",)
 STATUSES = SUPERSEDED, REPAIRED, ASSESSED, NOT_ASSESSED = "superseded", "repaired", "assessed", "not_assessed"
 _IN_A_DENT = ["has_metal_loss", "has_crack", "has_gouge"]
+
+
+def _extent_m(anomalies: pd.DataFrame) -> tuple[Array, Array]:
+    """Where each is listed, and its length. One of unknown length is a point."""
+    length_mm = np.fmax(anomalies.length_mm.to_numpy(float), anomalies.crack_length_mm.to_numpy(float))
+    return anomalies.distance_m.to_numpy(float), np.nan_to_num(length_mm) / 1000
+
+
+def _apart_deg(one: Array, other: Array) -> Array:
+    return np.asarray(np.abs((one - other + 540) % 360 - 180))
+
+
+def _width_deg(anomalies: pd.DataFrame) -> Array:
+    return np.asarray(np.nan_to_num((360 * anomalies.width_mm / (np.pi * anomalies.diameter_mm)).to_numpy(float)))
+
+
+def at_girth_weld(anomalies: pd.DataFrame, welds: pd.DataFrame, reach_mm: float) -> pd.Series:
+    """Whether each comes within `reach_mm` of a girth weld, upstream or downstream.
+
+    A weld is known from its own row in `welds`, or from the anomaly's `weld_distance_m` and `joint_length_m`.
+    """
+    at_m, length_m = _extent_m(anomalies)
+    reach_m = reach_mm / 1000 + 1e-9
+    before_m, after_m = length_m / 2 + reach_m, length_m + reach_m
+    behind_m = anomalies.weld_distance_m.to_numpy(float)
+    ahead_m = anomalies.joint_length_m.to_numpy(float) - behind_m
+    found = (behind_m <= before_m) | ((-before_m <= ahead_m) & (ahead_m <= after_m))
+    for inspection, listed in welds.groupby("inspection"):
+        own, weld_m = (anomalies.inspection == inspection).to_numpy(), np.sort(listed.distance_m.to_numpy(float))
+        first = np.searchsorted(weld_m, (at_m - before_m)[own])
+        found[own] |= np.searchsorted(weld_m, (at_m + after_m)[own], "right") > first
+    return pd.Series(found, anomalies.index)
+
+
+def on_seam(anomalies: pd.DataFrame, reach_mm: float) -> pd.Series:
+    """Whether each comes within `reach_mm` of its joint's seam, round the pipe. Both clock positions must be known."""
+    clock, seam = anomalies.clock_deg.to_numpy(float), anomalies.seam_clock_deg.to_numpy(float)
+    if np.isnan(seam).all():
+        return pd.Series(False, anomalies.index)
+    width, reach = _width_deg(anomalies), 360 * reach_mm / (np.pi * anomalies.diameter_mm.to_numpy(float))
+    return pd.Series(_apart_deg(clock + width / 4, seam) <= 0.75 * width + reach, anomalies.index)
+
+
+def in_dents(dents: pd.DataFrame, flaws: pd.DataFrame, reach_deg: float) -> pd.DataFrame:
+    """The index labels of each `dent` and `flaw` of one listing that overlap.
+
+    They must overlap along the pipe, and their clock positions must be unknown, or within `reach_deg`, or near enough
+    for their widths to meet.
+    """
+    pairs = [pd.DataFrame({"dent": dents.index[:0], "flaw": flaws.index[:0]})]
+    for inspection, own in dents.groupby("inspection"):
+        others = flaws[flaws.inspection == inspection]
+        (dent_m, dent_length), (flaw_m, flaw_length) = _extent_m(own), _extent_m(others)
+        # Of two that overlap, the longer holds the other's distance within one length before its own, or after it.
+        i, j = _within(dent_m - dent_length, dent_m + dent_length, flaw_m)
+        more_j, more_i = _within(flaw_m - flaw_length, flaw_m + flaw_length, dent_m)
+        i, j = np.concatenate([i, more_i]), np.concatenate([j, more_j])
+        after_m = flaw_m[j] - dent_m[i]
+        by_starts = (after_m <= dent_length[i] + 1e-9) & (-after_m <= flaw_length[j] + 1e-9)
+        by_centres = np.abs(after_m) <= (dent_length[i] + flaw_length[j]) / 2
+        apart = _apart_deg(own.clock_deg.to_numpy(float)[i], others.clock_deg.to_numpy(float)[j])
+        beside = apart > np.maximum(reach_deg, (_width_deg(own)[i] + _width_deg(others)[j]) / 2)
+        inside = (by_starts | by_centres) & ~beside & (own.index[i] != others.index[j])
+        pairs.append(pd.DataFrame({"dent": own.index[i[inside]], "flaw": others.index[j[inside]]}))
+    return pd.concat(pairs).drop_duplicates(ignore_index=True)
+
+
+def _within(from_m: Array, to_m: Array, points_m: Array) -> tuple[Ints, Ints]:
+    """The positions of each stretch, and of each point that lies in it."""
+    order = np.argsort(points_m, kind="stable")
+    first = np.searchsorted(points_m[order], from_m - 1e-9)
+    counts = np.searchsorted(points_m[order], to_m + 1e-9, "right") - first
+    stretch = np.repeat(np.arange(len(counts)), counts)
+    return stretch, order[first[stretch] + np.arange(len(stretch)) - (np.cumsum(counts) - counts)[stretch]]
+
+
+def effective(repairs: pd.DataFrame) -> pd.DataFrame:
+    """The repairs that act on a listing's anomalies, each with `recoat`: true if it only slows their growth.
+
+    There is a row for each repair and each listing of its line, with the repair's `kind` and `date` and the
+    `listing_date`. A sleeve or a wrap restores strength whenever it was fitted, since a tool still sees the metal loss
+    under it. Pipe that was replaced before a listing is the pipe that the listing saw, so that repairs nothing in it.
+    """
+    recoat = repairs.kind.isin(RECOATING)
+    cut_out = (repairs.kind == "replaced") & (repairs.date >= repairs.listing_date)
+    return repairs.assign(recoat=recoat)[repairs.kind.isin(REINFORCING) | cut_out | recoat]
+
+
+def years_under_recoat(defects: pd.DataFrame) -> pd.Series:
+    """For how long before the review date a recoat has slowed each defect; NaN if none does.
+
+    A coating keeps the soil from the outside of the pipe, so it slows only what is known to be external. It acts from
+    its date in the repair log, `recoat_yr` before the review. One that the listing marks has acted since the listing at
+    least. One that the log does not date may have been done yesterday.
+    """
+    years = np.fmax(defects.recoat_yr.astype(float).fillna(0.0), defects.elapsed_yr.where(defects.listed_recoated))
+    return pd.Series(years).where(defects.recoated & (defects.surface == "external").fillna(False))
+
+
+def with_retired(pairings: pd.DataFrame, repaired: Any) -> pd.DataFrame:
+    """A defect that the newer tool did not find is `retired`, not lost, if it is among the `repaired` features."""
+    retired = (pairings.status == "not_found") & pairings.old.isin(repaired)
+    return pairings.assign(status=pairings.status.astype("str").mask(retired, "retired"))
 
 
 def is_metal_loss(features: pd.DataFrame) -> pd.Series:
@@ -49,8 +159,8 @@ def classify(listed: pd.DataFrame, welds: pd.DataFrame, p: Parameters, t: Thresh
         crack_depth_mm=(listed.crack_depth_pct / 100 * listed.wall_mm).fillna(listed.crack_depth_mm),
         dent_depth_mm=dent_mm.mask(dent_mm.isna() & (listed.kind == "gouge"), 0.0),
         pipe_age_yr=pipe_age_yr(listed.date, listed.installed, t),
-        on_weld=listed.on_weld | position.at_girth_weld(listed, welds, p["inspection.weld_reach_mm"]),
-        on_seam=listed.on_seam | position.on_seam(listed, p["inspection.seam_reach_mm"]),
+        on_weld=listed.on_weld | at_girth_weld(listed, welds, p["inspection.weld_reach_mm"]),
+        on_seam=listed.on_seam | on_seam(listed, p["inspection.seam_reach_mm"]),
     )
     anomalies["status"] = status(anomalies)
     _add_to_dents(anomalies, p["inspection.dent_reach_deg"])
@@ -83,7 +193,7 @@ def _add_to_dents(anomalies: pd.DataFrame, reach_deg: float) -> None:
     dents = anomalies[current & anomalies.has_dent]
     if dents.empty:
         return
-    pairs = position.in_dents(dents, anomalies[current & anomalies[_IN_A_DENT].any(axis=1)], reach_deg)
+    pairs = in_dents(dents, anomalies[current & anomalies[_IN_A_DENT].any(axis=1)], reach_deg)
     inside = anomalies.loc[pairs.flaw].set_axis(pd.Index(pairs.dent))
     for flag in _IN_A_DENT:
         anomalies.loc[inside.index[inside[flag]], flag] = True

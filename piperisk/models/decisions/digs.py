@@ -1,4 +1,4 @@
-"""What becomes of each anomaly under the dig rules: dug by a date, evaluated, or cleared.
+"""The dig list: each anomaly against the rules, its due date, and the excavation that it shares with others.
 
 Days are counted from the anomaly's listing, so that no date but that of a kilometre's limit depends on the review date.
 """
@@ -178,3 +178,12 @@ def judged(anomalies: pd.DataFrame, rules: Sequence[Rule], horizon_years: int, p
         assessed_depth_pct=100 * now["crack_depth_share"],
         assessed_burst_mpa=np.fmin(now["loss_burst_ratio"], now["crack_burst_ratio"]) * anomalies.pressure_mpa,
     )
+
+
+def excavation_numbers(digs: pd.DataFrame, gap_km: float) -> Ints:
+    """Numbers from 1, for digs in order of `pipeline` and `chainage_km`, each of which ends at `far_km`.
+
+    A dig shares the excavation before it if it starts within `gap_km` of the furthest that any earlier one reaches.
+    """
+    reached_km = digs.groupby("pipeline").far_km.cummax().groupby(digs.pipeline).shift()
+    return np.cumsum(~(digs.chainage_km - reached_km <= gap_km).to_numpy())

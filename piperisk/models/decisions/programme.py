@@ -1,25 +1,58 @@
-"""A programme of work: year by year, the due digs and then the measures that are worth the most.
+"""A programme of work: year by year, the due digs and then the measures with the most benefit.
 
-A measure is worth the discounted harm that it avoids from its year to the horizon. One that is paid for every year is
-worth that year's harm. Years are counted from 0, the year after the review date.
+The benefit of a measure is the discounted harm that it avoids from its year to the horizon. One that is paid for every
+year counts that year's harm only. Years are counted from 0, the year after the review date.
 """
 
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from piperisk.models.decisions.due_digs import funded_years
-from piperisk.models.decisions.effects import AMOUNTS, Effects
+from piperisk.models.decisions.benefits import AMOUNTS, MeasureEffects
 from piperisk.models.decisions.measures import BY_AREA, RECURRING
-from piperisk.models.decisions.selection import Offers, best_choice
+from piperisk.models.decisions.optimisation import Candidates, best_choice
 from piperisk.models.types import Array, Bools, Ints
 
-REPAIR, VALVE = -1, -2  # beside the levels of `Effects`
+REPAIR, VALVE = -1, -2  # beside the levels of `MeasureEffects`
+
+
+def due_years(due: pd.Series, as_of: date, horizon_years: int) -> Ints:
+    """The year after the review date in which each is due, from 0. An overdue one is due in the first."""
+    ends = [pd.Timestamp(as_of) + pd.DateOffset(years=k + 1) for k in range(horizon_years)]
+    return np.searchsorted(np.array(ends, "datetime64[D]"), due.to_numpy("datetime64[D]"))
+
+
+def funded_years(due: Ints, cost: Array, budget: float, years: int) -> tuple[Ints, Array]:
+    """Each excavation's year, or −1 if it has none; and each year's shortfall. They are in order of urgency.
+
+    What a year cannot pay for is brought forward if an earlier year has room, and otherwise waits for the next.
+
+    >>> year, short = funded_years(np.array([0, 1, 1, 1, 1]), np.full(5, 5.0), 10, 3)
+    >>> year.tolist(), short.tolist()
+    ([0, 0, 1, 1, 2], [0.0, 5.0, 0.0])
+    """
+    year, shortfall = np.full(len(due), -1), np.zeros(years)
+    asked = np.bincount(due, cost, years)[:years]
+    for k in range(years):
+        left = budget
+        for i in np.flatnonzero((year < 0) & (due <= k)):
+            if cost[i] <= left:
+                year[i], left = k, left - cost[i]
+            else:
+                shortfall[k] += cost[i]
+        later = np.flatnonzero((year < 0) & (due > k) & (due < years))
+        for i in later[np.argsort(due[later], kind="stable")]:
+            beyond = np.cumsum(asked[k + 1 :] - budget)[due[i] - k - 1 :]
+            if cost[i] <= left and beyond.max() > 0:
+                year[i], left = k, left - cost[i]
+                asked[due[i]] -= cost[i]
+    return year, shortfall
 
 
 @dataclass(frozen=True)
-class Work:
+class PossibleWork:
     """All that could be done, and how it is valued.
 
     Each segment has a `site`, where work in the ground shares a `set_up` cost, and an `area`, which is patrolled as a
@@ -29,7 +62,7 @@ class Work:
     remove `dig_gain`[dig, year, amount].
     """
 
-    effects: Effects
+    effects: MeasureEffects
     site: Ints
     area: Ints
     free: Bools
@@ -51,7 +84,7 @@ class Work:
         years = np.arange(len(self.growth))
         return np.asarray((years == year if recurs else years >= year) / (1 + self.discount_rate) ** years)
 
-    def worth(self, gain: Array, year: int, recurs: bool = False) -> Array:
+    def benefit(self, gain: Array, year: int, recurs: bool = False) -> Array:
         weights = self.weights(year, recurs)
         return np.asarray(gain[:, :, AMOUNTS.index(self.objective)] @ [weights.sum(), weights @ self.growth])
 
@@ -69,11 +102,11 @@ class Purchase:
 
 
 @dataclass
-class Programme:
+class Allocation:
     """By year: what is `spent`, the part on `due_digs`, their `shortfall`, the solver's `gap`, and the `AMOUNTS`
     `avoided`."""
 
-    work: Work
+    work: PossibleWork
     budget: float
     purchases: list[Purchase] = field(default_factory=list)
 
@@ -116,53 +149,53 @@ class Programme:
         return np.concatenate([np.zeros(0, int), *(one.rows for one in self.purchases if one.level in levels)])
 
 
-def _offers(plan: Programme, year: int) -> tuple[Offers, Ints, Ints]:
-    """This year's offers, with the level of each and its segment, area, valve or dig."""
+def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
+    """This year's candidates, with the level of each and its segment, area, valve or dig."""
     work, effects, parts = plan.work, plan.effects, []
     span = max(len(work.site), len(work.valves), len(work.digs))
     unopened = work.free.copy()  # a programme digs a main up once
     unopened[plan.bought([level for level, (name, _) in enumerate(effects.levels) if name not in BY_AREA])] = False
 
-    def offer(level: int, rows: Ints, cost: Array, worth: Array, like: int, site: Ints | None = None) -> None:
+    def add(level: int, rows: Ints, cost: Array, benefit: Array, like: int, site: Ints | None = None) -> None:
         own, recurs = level * span + rows, level >= 0 and effects.levels[level][0] in RECURRING
         where, set_up = (own, 0.0) if site is None else (level * span + site, work.set_up)
-        parts.append(np.broadcast_arrays(cost, worth, like * span + rows, where, set_up, recurs, level, rows))
+        parts.append(np.broadcast_arrays(cost, benefit, like * span + rows, where, set_up, recurs, level, rows))
 
     for level, (measure, _) in enumerate(effects.levels):
         fit = work.free if measure in BY_AREA else unopened if measure == "replace_pe" else unopened & ~work.obsolete
         rows = np.flatnonzero(effects.helps[level] & fit)
-        cost, worth = effects.cost[level, rows], work.worth(effects.gain[level], year, measure in RECURRING)[rows]
+        cost, benefit = effects.cost[level, rows], work.benefit(effects.gain[level], year, measure in RECURRING)[rows]
         if measure in BY_AREA:
             alike = [other for other, (name, _) in enumerate(effects.levels) if name == measure]
-            cost, worth = (np.bincount(work.area[rows], one).astype(float) for one in (cost, worth))
+            cost, benefit = (np.bincount(work.area[rows], one).astype(float) for one in (cost, benefit))
             whole_km, helped_km = (
                 np.bincount(work.area, work.length_km),
                 np.bincount(work.area[rows], work.length_km[rows]),
             )
             areas = np.flatnonzero(helped_km >= np.minimum(whole_km[: len(cost)], work.least_area_km))
             areas = np.setdiff1d(areas, work.area[plan.bought(alike)])
-            offer(level, areas, cost[areas], worth[areas], alike[0])
+            add(level, areas, cost[areas], benefit[areas], alike[0])
         else:
-            offer(level, rows, cost, worth, level, work.site[rows])
+            add(level, rows, cost, benefit, level, work.site[rows])
     rows = np.setdiff1d(np.arange(len(work.valves)), plan.bought([VALVE]))
     gain = effects.of_items(work.valves.segment.to_numpy(int)[rows], work.valve_modes[rows])
-    offer(VALVE, rows, work.valves.cost.to_numpy(float)[rows], work.worth(gain, year), VALVE)
+    add(VALVE, rows, work.valves.cost.to_numpy(float)[rows], work.benefit(gain, year), VALVE)
     # A dig that is due after the programme will be done by then anyway, so doing it now buys only the years between.
     due = work.digs.due.to_numpy(int)
     rows = np.flatnonzero((plan.dig_year < 0) & (due >= work.years))
     early = work.dig_gain[rows, :, AMOUNTS.index(work.objective)] * (np.arange(len(work.growth)) < due[rows, None])
-    offer(REPAIR, rows, work.digs.cost.to_numpy(float)[rows], early @ work.weights(year), REPAIR)
-    cost, worth, group, site, set_up, recurs, level_of, rows = map(np.concatenate, zip(*parts, strict=True))
-    return Offers(cost, worth, group - VALVE * span, site - VALVE * span, set_up, recurs), level_of, rows
+    add(REPAIR, rows, work.digs.cost.to_numpy(float)[rows], early @ work.weights(year), REPAIR)
+    cost, benefit, group, site, set_up, recurs, level_of, rows = map(np.concatenate, zip(*parts, strict=True))
+    return Candidates(cost, benefit, group - VALVE * span, site - VALVE * span, set_up, recurs), level_of, rows
 
 
-def best(work: Work, budget: float) -> Programme:
+def best(work: PossibleWork, budget: float) -> Allocation:
     """Each year is chosen in turn, on the network as the years before have left it."""
-    plan = Programme(work, budget)
+    plan = Allocation(work, budget)
     for year in (year for year in range(work.years) if not plan.shortfall[year]):
-        offers, levels, rows = _offers(plan, year)
+        candidates, levels, rows = _candidates(plan, year)
         yearly = min(plan.money(later) for later in range(year, work.years))
-        taken, plan.gap[year] = best_choice(offers, plan.money(year), yearly)
+        taken, plan.gap[year] = best_choice(candidates, plan.money(year), yearly)
         for level in np.unique(levels[taken])[::-1].tolist():
             chosen = rows[taken & (levels == level)]
             if level >= 0 and plan.effects.levels[level][0] in BY_AREA:
@@ -174,9 +207,9 @@ def best(work: Work, budget: float) -> Programme:
     return plan
 
 
-def oldest_first(work: Work, budget: float, installed: Array) -> Programme:
+def oldest_first(work: PossibleWork, budget: float, installed: Array) -> Allocation:
     """The usual rule, for comparison: the due digs, then the oldest pipe that PE can replace. It may save up."""
-    plan, level = Programme(work, budget), work.effects.levels.index(("replace_pe", True))
+    plan, level = Allocation(work, budget), work.effects.levels.index(("replace_pe", True))
     queue = np.flatnonzero(work.effects.helps[level] & work.free)
     queue, saved = queue[np.lexsort((work.site[queue], installed[queue]))], 0.0
     for year in range(work.years):

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from piperisk.models.decisions.benefits import AMOUNTS
 from piperisk.models.decisions.dig_rules import IMMEDIATE
-from piperisk.models.decisions.effects import AMOUNTS
 from piperisk.models.decisions.measures import BY_AREA, RECURRING
-from piperisk.models.decisions.programme import REPAIR, VALVE, Programme, Purchase
+from piperisk.models.decisions.programme import REPAIR, VALVE, Allocation, Purchase
 from piperisk.models.parameters import word
 
 _JOB = ["year", "compulsory", "measure", "level", "job"]
@@ -30,7 +30,7 @@ def places(segments: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"site": site_number, "site_name": site, "zone": pd.factorize(area)[0], "zone_name": area})
 
 
-def _lines(one: Purchase, plan: Programme, segments: pd.DataFrame) -> list[pd.DataFrame]:
+def _lines(one: Purchase, plan: Allocation, segments: pd.DataFrame) -> list[pd.DataFrame]:
     work, years = plan.work, np.arange(len(plan.work.growth))
     if one.level == REPAIR:
         found = work.digs.iloc[one.rows]
@@ -60,7 +60,7 @@ def _lines(one: Purchase, plan: Programme, segments: pd.DataFrame) -> list[pd.Da
         tables.append(
             found.assign(
                 year=year,
-                worth=over(work.weights(year, recurs))[AMOUNTS.index(work.objective)],
+                benefit=over(work.weights(year, recurs))[AMOUNTS.index(work.objective)],
                 risk_removed_per_yr=over(1.0 * (years == year))[AMOUNTS.index("risk")],
                 **{name: avoided[AMOUNTS.index(name.removesuffix("_avoided"))] for name in _AVOIDED},
             )
@@ -68,7 +68,7 @@ def _lines(one: Purchase, plan: Programme, segments: pd.DataFrame) -> list[pd.Da
     return tables
 
 
-def written_out(plan: Programme, segments: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def written_out(plan: Allocation, segments: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The projects, by year with the due digs first and then the best buys; and a line for each measure on each
     segment.
 
@@ -78,11 +78,11 @@ def written_out(plan: Programme, segments: pd.DataFrame) -> tuple[pd.DataFrame, 
     lines = pd.concat([table for one in plan.purchases for table in _lines(one, plan, segments)], ignore_index=True)
     lines["key"] = lines.groupby(_JOB).ngroup()
     how = dict.fromkeys([*_JOB, "place", "value", "recurs"], "first")
-    how |= dict.fromkeys(["length_km", "cost", "worth", *_AVOIDED], "sum")
+    how |= dict.fromkeys(["length_km", "cost", "benefit", *_AVOIDED], "sum")
     jobs = lines.groupby("key").agg(how).assign(count=lines.groupby("key").size())
     longest = lines.groupby(["key", "material"]).length_km.sum().sort_values(kind="stable").reset_index()
     jobs["material"] = longest.drop_duplicates("key", keep="last").set_index("key").material
-    jobs = jobs.assign(ratio=jobs.worth / jobs.cost.clip(lower=1e-300))
+    jobs = jobs.assign(ratio=jobs.benefit / jobs.cost.clip(lower=1e-300))
     jobs = jobs.sort_values(["year", "compulsory", "ratio"], ascending=[True, False, False], kind="stable")
     jobs["project"] = np.arange(1, len(jobs) + 1)
     lines = lines.assign(project=lines.key.map(jobs.project)).sort_values("project", kind="stable")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.incidents import weighted_years
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
@@ -24,7 +24,7 @@ def ages(pipe: pd.DataFrame, threats: list[str]) -> Bools:
     return np.outer(~is_transmission_steel(pipe), [THREATS[name].ages for name in threats])
 
 
-def from_trend(past: History, per_yr: Array, ageing: Bools, p: Parameters) -> float:
+def from_trend(past: LeakHistory, per_yr: Array, ageing: Bools, p: Parameters) -> float:
     """The posterior median of g, from the log's count in each year against the pipe then in service.
 
     `per_yr[segment, threat]` are the fitted rates. Hard winters and survey rounds make years differ by more than

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.evidence import ageing
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.incidents import weighted_years
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, Array
@@ -48,7 +48,7 @@ def gain_curve(score: Array, length_km: Array, failures: Array, at: Array) -> Ar
     return np.asarray(np.interp(at, length / length[-1], found / max(found[-1], 1e-300)))
 
 
-def cut_for(past: History, p: Parameters) -> date | None:
+def cut_for(past: LeakHistory, p: Parameters) -> date | None:
     """The day at which a review tries its own ranking; None if the log is too short, or too few of its leaks are
     placed."""
     years = min(int(p["backtest.share_of_log"] * past.period.years), p["backtest.most_yr"])
@@ -57,7 +57,7 @@ def cut_for(past: History, p: Parameters) -> date | None:
     return cut.date() if min(later.sum(), (~later).sum()) >= p["backtest.least_leaks"] else None
 
 
-def score(past: History, cut: date, per_yr: Array, ageing_per_yr: float) -> Backtest:
+def score(past: LeakHistory, cut: date, per_yr: Array, ageing_per_yr: float) -> Backtest:
     """`per_yr[segment, threat]` are the rates as they were forecast at the cut. Scored is the pipe in service then."""
     pipe, day = past.pipe, pd.Timestamp(cut)
     there = ((pipe.first_day < day) & (pipe.last_day > day)).to_numpy()

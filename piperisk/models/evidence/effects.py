@@ -22,7 +22,7 @@ _SHAPES = (np.log(0.05), np.log(1e4))
 
 
 @dataclass(frozen=True)
-class Factor:
+class LearnedFactor:
     """Each segment's level, and the shape α that the prior takes if the log says nothing. With `log_sd` 0 it is fixed.
 
     A `coarse` factor is one that a leak with no segment can tell of: its district or its material.
@@ -62,7 +62,7 @@ class Counts:
 class Effect:
     """For each level: the posterior `mean`, and the shape of its gamma posterior as `certainty`; the leaks `seen`."""
 
-    factor: Factor
+    factor: LearnedFactor
     shape: float
     mean: Array
     certainty: Array
@@ -70,7 +70,7 @@ class Effect:
     shape_variance: float = 0.0
 
     @classmethod
-    def prior(cls, factor: Factor) -> "Effect":
+    def prior(cls, factor: LearnedFactor) -> "Effect":
         ones = np.ones(factor.level.max(initial=0) + 1)
         return cls(factor, factor.shape, ones, factor.shape * ones, 0 * ones)
 
@@ -127,7 +127,7 @@ def _some(rows: Bools) -> tuple[Ints, int]:
     return found[::step], step
 
 
-def likeliest_shape(seen: Array, expected: Array, factor: Factor, scatter: Floats = 0.0) -> tuple[float, float]:
+def likeliest_shape(seen: Array, expected: Array, factor: LearnedFactor, scatter: Floats = 0.0) -> tuple[float, float]:
     """The α at which counts are likeliest, under a lognormal prior about the factor's own; and the variance of ln α.
 
     With a gamma effect, a count n where E are expected is negative binomial:
@@ -256,7 +256,7 @@ def fit(
     network: Ints,
     shapes: Array,
     counts: Counts,
-    families: list[tuple[Bools, list[Factor], Factor | None]],
+    families: list[tuple[Bools, list[LearnedFactor], LearnedFactor | None]],
 ) -> Posterior:
     """`expected[segment, threat]` is what the basis gives over the log's years, and `shapes` the prior of each θ.
 

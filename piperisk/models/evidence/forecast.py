@@ -1,12 +1,11 @@
-"""Next year's leak rate of each operator: a gamma-Poisson posterior that discounts old years, with year-to-year
-scatter.
+"""Next year's leak rate of each operator, by a gamma-Poisson posterior that discounts old years; and its backtest.
 
 Arrays are [operator, year], over consecutive years. Where a count is not known, both `leaks` and `km` are 0.
 
 Rates are leaks per km·yr. The method is this package's own; `forecast_backtest` scores it on past years.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -27,18 +26,18 @@ _HALF_LEAK = 0.5
 
 
 @dataclass(frozen=True)
-class Record:
+class OperatorRecord:
     """Leaks of one threat, and the km on which they were counted."""
 
     leaks: Array
     km: Array
 
-    def before(self, year: int) -> "Record":
-        return Record(self.leaks[:, :year], self.km[:, :year])
+    def before(self, year: int) -> "OperatorRecord":
+        return OperatorRecord(self.leaks[:, :year], self.km[:, :year])
 
 
 @dataclass(frozen=True)
-class Posterior:
+class RatePosterior:
     """Gamma distributions of the rate after each year. `wait` is the years from the last figure to the next year."""
 
     mean: Array
@@ -74,7 +73,7 @@ def deviance(leaks: Array, expected: Array) -> Array:
     return np.asarray(2 * (special.xlogy(leaks, leaks / expected) - leaks + expected))
 
 
-def believe(record: Record, discount: float, prior_shape: float, generic: float) -> Posterior:
+def believe(record: OperatorRecord, discount: float, prior_shape: float, generic: float) -> RatePosterior:
     """The posterior of each operator's rate after each year: Gamma(a + Σwᵏ·n, a/m + Σwᵏ·km).
 
     a > 0 is `prior_shape`, w is `discount`, from 0 to 1, k counts the operator's later figures, and m is the rate of
@@ -95,7 +94,7 @@ def believe(record: Record, discount: float, prior_shape: float, generic: float)
         waited = np.where((new_km > 0) | (km == 0), 1, waited + 1)
         shape[:, year], wait[:, year] = prior_shape + leaks, waited
         mean[:, year] = shape[:, year] / (prior_shape / pooled + km)
-    return Posterior(mean, shape, wait)
+    return RatePosterior(mean, shape, wait)
 
 
 def _scattered(shape: Array, scatter: Array) -> Array:
@@ -106,13 +105,13 @@ def _scattered(shape: Array, scatter: Array) -> Array:
     return 1 / ((1 + 1 / shape) * (1 + scatter) - 1)
 
 
-def _testable(record: Record, figures: int = 1) -> Bools:
+def _testable(record: OperatorRecord, figures: int = 1) -> Bools:
     """For each year but the first: has the operator a figure then, and so many before it?"""
     known = record.km > 0
     return np.asarray(known[:, 1:] & (known.cumsum(axis=1)[:, :-1] >= figures))
 
 
-def _fit_discount_and_prior(record: Record, generic: float, p: Parameters) -> Fit:
+def _fit_discount_and_prior(record: OperatorRecord, generic: float, p: Parameters) -> Fit:
     """The discount and prior shape whose forecasts of each year from those before it have the least deviance."""
     fewest = p["operators.fewest_forecasts"]
     # A discount shows only in forecasts made from two figures or more.
@@ -130,7 +129,7 @@ def _fit_discount_and_prior(record: Record, generic: float, p: Parameters) -> Fi
     return Fit(float(discount), float(prior_shape), np.nan, fitted)
 
 
-def _fit_scatter(fit: Fit, record: Record, posterior: Posterior, threats: int, p: Parameters) -> Fit:
+def _fit_scatter(fit: Fit, record: OperatorRecord, posterior: RatePosterior, threats: int, p: Parameters) -> Fit:
     """The least scatter at which the intervals of recent rolling forecasts held 90 % of the counts.
 
     Likelihood would not do: a few outlying reports would widen everybody's interval. Only forecasts of several leaks
@@ -150,24 +149,24 @@ def _fit_scatter(fit: Fit, record: Record, posterior: Posterior, threats: int, p
     return replace(fit, scatter=float(scatter), fitted=(*fit.fitted, "scatter"))
 
 
-def _next_year(fit: Fit, record: Record, posterior: Posterior, threats: int, p: Parameters) -> Forecast:
+def _next_year(fit: Fit, record: OperatorRecord, posterior: RatePosterior, threats: int, p: Parameters) -> Forecast:
     fit = _fit_scatter(fit, record, posterior, threats, p)
     return Forecast(posterior.mean[:, -1], _scattered(posterior.shape[:, -1], fit.scatter * posterior.wait[:, -1]), fit)
 
 
-def generic_rate(threat: str, record: Record, p: Parameters) -> float:
+def generic_rate(threat: str, record: OperatorRecord, p: Parameters) -> float:
     """The prior's mean where no operator has a figure. It counts as in use only if it decides the forecast."""
     return float((p.scratch() if record.km.any() else p)[f"operators.generic_per_km_yr.{threat}"])
 
 
-def summed(records: Mapping[str, Record]) -> Record:
+def summed(records: Mapping[str, OperatorRecord]) -> OperatorRecord:
     """The leaks of all threats, where each was counted on the same km."""
     km = np.array([record.km for record in records.values()])
     whole = np.isclose(km, km[0]).all(axis=0)
-    return Record(whole * np.sum([record.leaks for record in records.values()], axis=0), whole * km[0])
+    return OperatorRecord(whole * np.sum([record.leaks for record in records.values()], axis=0), whole * km[0])
 
 
-def forecast(records: Mapping[str, Record], p: Parameters) -> dict[str, Forecast]:
+def forecast(records: Mapping[str, OperatorRecord], p: Parameters) -> dict[str, Forecast]:
     """Next year's leaks per km·yr of each operator, for each threat and for their sum, `all`.
 
     Each is the posterior of `believe`, widened by a year's scatter for each year since the operator's last figure. The
@@ -184,7 +183,7 @@ def forecast(records: Mapping[str, Record], p: Parameters) -> dict[str, Forecast
     mean = np.sum([one.mean for one in posteriors], axis=0)
     variance = np.sum([one.mean**2 / one.shape for one in posteriors], axis=0)
     wait = np.sum([one.mean * one.wait for one in posteriors], axis=0) / mean
-    total = Posterior(mean, mean**2 / variance, wait)
+    total = RatePosterior(mean, mean**2 / variance, wait)
     return {**found, ALL: _next_year(Fit(np.nan, np.nan, np.nan), summed(records), total, len(records), p)}
 
 
@@ -214,3 +213,47 @@ def rank_range(rate: Array, shape: Array, draws: int, seed: int) -> tuple[Ints, 
     places = np.argsort(np.argsort(-drawn, axis=1, kind="stable"), axis=1, kind="stable") + 1
     low, high = np.quantile(places, [_TAIL, 1 - _TAIL], axis=0, method="nearest").astype(np.int64)
     return low, high
+
+
+@dataclass(frozen=True)
+class Score:
+    """Deviances are means over `operators`. `held` counts the observed rates that fell within their range."""
+
+    threat: str
+    operators: int
+    plain_deviance: float
+    deviance: float
+    held: int
+    large: int
+    large_held: int
+
+
+def backtest(records: Mapping[str, OperatorRecord], km: Array, year: int, p: Parameters) -> Iterator[Score]:
+    """Scores what a run on the years before `year` would have printed: the same operators, and ranges for the same
+    km.
+
+    `km[operator, year]` is the length reported: NaN with no report, and 0 where the report gives none.
+
+    `year` is a column of the records, 1 or more. For each threat the score is the mean Poisson `deviance` of that
+    year's leaks, lower being better, and the number of operators within their `observed_range`, which should be 90 %.
+    The plain forecast is `believe` with no discount.
+    """
+    past = {threat: record.before(year) for threat, record in records.items()}
+    shape, scratch = p["operators.backtest.plain_prior_shape"], p.scratch()
+    plain = {name: believe(r, 1.0, shape, generic_rate(name, r, scratch)).mean[:, -1] for name, r in past.items()}
+    plain[ALL] = np.sum(list(plain.values()), axis=0)
+    actual = {**records, ALL: summed(records)}
+    for threat, ours in forecast(past, scratch).items():
+        scored = (actual[threat].km[:, year] > 0) & ~np.isnan(km[:, year - 1])
+        if not scored.any():
+            continue
+        leaks, exposure = actual[threat].leaks[scored, year], actual[threat].km[scored, year]
+        low, high = observed_range(ours.rate[scored], ours.shape[scored], km[scored, year - 1])
+        held = (low <= leaks / exposure) & (leaks / exposure <= high)
+        large = exposure > p["operators.backtest.large_km"]
+        plain_deviance, own_deviance = (
+            float(deviance(leaks, rate[scored] * exposure).mean()) for rate in (plain[threat], ours.rate)
+        )
+        yield Score(
+            threat, len(held), plain_deviance, own_deviance, int(held.sum()), int(large.sum()), int(held[large].sum())
+        )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from piperisk.models.decisions import harm
+from piperisk.models.amounts import harm
 from piperisk.models.evidence import incidents
 from piperisk.models.evidence.incidents import Period, Places
 from piperisk.models.parameters import Parameters
@@ -17,7 +17,7 @@ from piperisk.models.types import Array, Bools, Ints
 
 
 @dataclass(frozen=True)
-class History:
+class LeakHistory:
     """`pipe` has a row for each segment, in service or retired, with its service days. `per_yr[segment, threat]` is the
     entries a year that the basis expects of it in the log, for the `threats` named. `log` has the incidents in use."""
 
@@ -51,7 +51,7 @@ class History:
             rates[~self.placed] = (self.places.could_be @ by_cell)[self.places.group]
         return (self.threat >= 0) & (rates[np.arange(len(rates)), self.threat] > 0), rates.sum(axis=1) > 0
 
-    def before(self, cut: date) -> "History":
+    def before(self, cut: date) -> "LeakHistory":
         """As it stood on a day: nothing from that day on is in it."""
         end = pd.Timestamp(cut)
         pipe = self.pipe.assign(last_day=self.pipe.last_day.clip(upper=end))

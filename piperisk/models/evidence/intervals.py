@@ -12,10 +12,9 @@ import pandas as pd
 from scipy import special
 from scipy.sparse import csr_array
 
-from piperisk.models.evidence.updating import INTERVAL
-from piperisk.models.network.totals import Level
 from piperisk.models.threats import THREATS
-from piperisk.models.types import MODES, Array, Ints
+from piperisk.models.totals import Level
+from piperisk.models.types import INTERVAL, MODES, Array, Ints
 
 DRAWS, RANK_DRAWS = 1000, 200
 _BLOCK = 4000

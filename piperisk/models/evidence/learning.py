@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from piperisk.models.evidence import ageing, effects, incidents
-from piperisk.models.evidence.effects import Counts, Factor, Posterior
-from piperisk.models.evidence.history import History
+from piperisk.models.evidence.effects import Counts, LearnedFactor, Posterior
+from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.network.columns import FACTOR, alike
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
@@ -19,6 +19,20 @@ from piperisk.models.types import Array, Ints
 FAMILIES = ("pipe", "place")
 _OF_THE_PLACE = ("district", "street", "length")  # what a new pipe in the same trench inherits
 _OF_AGE = ("decade", "year")
+
+
+def classes_of(values: pd.Series, p: Parameters) -> pd.Series | None:
+    """Each value's class, named by its least and greatest member. None if the values are few enough to stand alone.
+
+    The `learning.classes` classes hold about as many segments each. Equal values share a class; a blank has none.
+    """
+    if values.nunique() <= p["learning.most_values"]:
+        return None
+    known = values.dropna()
+    shares = np.linspace(0, 1, int(p["learning.classes"]) + 1)[1:-1]
+    place = np.searchsorted(np.quantile(known, shares, method="lower"), known)
+    names = {key: f"{members.min():g} – {members.max():g}" for key, members in known.groupby(place)}
+    return pd.Series(place, known.index).map(names).reindex(values.index).astype("str")
 
 
 @dataclass(frozen=True)
@@ -57,9 +71,9 @@ def _classes(pipe: pd.DataFrame, p: Parameters) -> Iterator[tuple[str, pd.Series
         yield name, pipe[name], False
 
 
-def _factors(past: History, network: Ints, p: Parameters) -> tuple[list[Factor], dict[str, pd.DataFrame]]:
+def _factors(past: LeakHistory, network: Ints, p: Parameters) -> tuple[list[LearnedFactor], dict[str, pd.DataFrame]]:
     """Those of which the log can tell, and in which the pipe differs."""
-    factors: list[Factor] = []
+    factors: list[LearnedFactor] = []
     levels, located = {}, past.placed.any()
     for name, values, within in _classes(past.pipe, p):
         coarse = name in ("district", "material")
@@ -71,12 +85,12 @@ def _factors(past: History, network: Ints, p: Parameters) -> tuple[list[Factor],
         if distinct.groupby(["network", "material"], dropna=False).size().max() > 1 and not same:
             key = f"updating.{name}_shape" if coarse else "learning.shape"
             log_sd = 0.0 if coarse and p.entries[key].from_study else p["learning.shape_log_sd"]
-            factors.append(Factor(name, level, p[key], log_sd, coarse))
+            factors.append(LearnedFactor(name, level, p[key], log_sd, coarse))
             levels[name] = distinct
     return factors, levels
 
 
-def _located(past: History, p: Parameters) -> Array:
+def _located(past: LeakHistory, p: Parameters) -> Array:
     """The share of the leaks on pipe like each segment that the log places. A district may keep a better log than the
     next, so each cell has its own share, drawn towards the whole log's."""
     where, usual = past.places, past.placed.mean()
@@ -89,7 +103,7 @@ def _located(past: History, p: Parameters) -> Array:
     return np.asarray(((placed + weight * usual) / (placed + rate * (where.could_be.T @ groups) + weight))[where.cell])
 
 
-def _counts(past: History, p: Parameters) -> Counts:
+def _counts(past: LeakHistory, p: Parameters) -> Counts:
     weight, placed, where = incidents.weights(past.log, past.period, p).to_numpy(), past.placed, past.places
     segment, cell, could_be = past.log.segment[placed].to_numpy(int), np.zeros(len(past.pipe), int), csr_array((0, 1))
     loose = pd.DataFrame({"group": where.group, "threat": past.threat[~placed], "weight": weight[~placed]})
@@ -115,7 +129,7 @@ def _counts(past: History, p: Parameters) -> Counts:
     )
 
 
-def learn(past: History, p: Parameters) -> Learned:
+def learn(past: LeakHistory, p: Parameters) -> Learned:
     """Mains and transmission steel learn apart. Within each, the threats that come of the pipe's own state share one
     set of effects, and those that come of its place, which is excavation, another.
     A log that seldom states a cause cannot tell the two apart, and all threats then share one set."""
@@ -131,7 +145,7 @@ def learn(past: History, p: Parameters) -> Learned:
     factors, levels = _factors(past, network, p) if len(past.log) else ([], {})
     own = None
     if past.placed.any() and len(past.pipe) > 1:
-        own = Factor("own", np.arange(len(network)), p["learning.own_shape"], p["learning.own_shape_log_sd"])
+        own = LearnedFactor("own", np.arange(len(network)), p["learning.own_shape"], p["learning.own_shape_log_sd"])
     of_place = np.array([THREATS[name].of_place for name in past.threats])
     families = [(~of_place, factors, own), (of_place, [one for one in factors if one.name not in _OF_AGE], own)]
     if len(past.log) and (past.threat >= 0).mean() < p["learning.least_stated_share"]:
@@ -184,7 +198,7 @@ def renewed(found: Learned, pipe: pd.DataFrame, p: Parameters) -> Array:
     return multipliers
 
 
-def own_record(found: Learned, past: History) -> tuple[Ints, Array]:
+def own_record(found: Learned, past: LeakHistory) -> tuple[Ints, Array]:
     """Each segment's leaks in the log, and what pipe like it would be expected to have had."""
     seen = np.bincount(past.log.segment[past.placed].to_numpy(int), minlength=len(past.pipe))
     return seen, (found.expected * found.posterior.multipliers(own=False)).sum(axis=1)

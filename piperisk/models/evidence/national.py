@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 from scipy import special
 
-from piperisk.models.evidence.updating import INTERVAL
 from piperisk.models.parameters import Parameters
+from piperisk.models.types import INTERVAL
 
 QUANTITIES = ("leaks", "reportable", "casualties")
 

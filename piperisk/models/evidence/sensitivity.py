@@ -9,10 +9,10 @@ import pandas as pd
 
 from piperisk.models.limits import segment_limits
 from piperisk.models.network.columns import COLUMNS, alike
-from piperisk.models.network.totals import Level
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network, Threat
+from piperisk.models.totals import Level
 from piperisk.models.trees.fault_tree import FaultTree
 from piperisk.models.types import Array, Ints, summing
 
@@ -74,9 +74,9 @@ def sensitivities(segments: pd.DataFrame, tree: FaultTree, p: Parameters) -> tup
     targets[LIMIT] = (_LIMIT_INPUTS, lambda rows: 1 / segment_limits(rows, p))
     outcomes, ranges = pd.DataFrame({"segment": np.arange(len(segments))}), {}
     for target, (inputs, result) in targets.items():
-        if varied := {field: choices for field, choices in options.items() if field in inputs}:
+        if own := {field: choices for field, choices in options.items() if field in inputs}:
             kinds, kind = alike(segments, [*inputs, "assumed", "defaulted"])
-            if found := _ranges(kinds, varied, result):
+            if found := _ranges(kinds, own, result):
                 # Many kinds differ only in what cancels out of a factor.
                 factors = np.hstack(list(found.values())).round(12)
                 _, first, same = np.unique(factors, axis=0, return_index=True, return_inverse=True)

@@ -1,22 +1,114 @@
-"""How sure the learned rates make each result of a segment, a kilometre or a district."""
+"""How sure the learned rates make each result of a segment, a kilometre or a district.
 
-from collections.abc import Iterator, Mapping
+For each source of doubt, the squared coefficient of variation of a sum is Σ (share of a level)² / that level's shape.
+The sources multiply, so their variances add on a log scale. The interval is that of the gamma distribution with the
+same mean and the same variance of its logarithm. With one source and one level it is exact.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from piperisk.models.anomalies import shared
-from piperisk.models.evidence import moments
+from piperisk.models.anomalies import common_errors
 from piperisk.models.evidence.effects import Effect, Posterior
-from piperisk.models.evidence.updating import INTERVAL
-from piperisk.models.network.totals import Level
 from piperisk.models.threats import THREATS
-from piperisk.models.types import MODES, Array, Ints, summing
+from piperisk.models.totals import Level
+from piperisk.models.types import INTERVAL, MODES, Array, Ints, summing
 
+_MOST_POINTS = 2_000_000
+_POINTS, _STEP = 377, 233  # neighbours in Fibonacci's series, which spread pairs of quantiles evenly
+SCORES = special.ndtri((np.arange(_POINTS) + 0.5) / _POINTS)
 _SUMS = (*MODES, "reportable", "casualties")
 _ULTIMATE, _PIPE_ONLY, _RISK, _FIRST_THREAT = range(len(_SUMS), len(_SUMS) + 4)
 _BLOCK = 32_768  # units at a time, which keeps the work in the processor's cache
+
+
+def log_variance(squared_cov: Array) -> Array:
+    """Of a gamma variable with shape k = 1 / cov²: the trigamma function, as 1/k² + 1/(k + ½)."""
+    return squared_cov * (squared_cov + 1 / (1 + squared_cov / 2))
+
+
+@cache
+def _table() -> tuple[Array, Array, Array]:
+    shape = np.geomspace(1e12, 0.01, 6000)
+    return (
+        np.log(log_variance(1 / shape)),
+        np.log(shape),
+        special.gammaincinv(shape, np.array(INTERVAL)[:, None]) / shape,
+    )
+
+
+def interval_ends(variance: Array) -> tuple[Array, Array]:
+    """The ends of the 90 % interval as multiples of the mean, from the variance of the logarithm."""
+    grid, _, (low, high) = _table()
+    at = np.log(np.maximum(variance, 1e-300))
+    # So skewed a distribution can have its mean above its 95th percentile. The interval still holds the mean.
+    return np.interp(at, grid, low, left=1.0), np.maximum(np.interp(at, grid, high, left=1.0), 1.0)
+
+
+@cache
+def _points_at(step: int) -> Array:
+    shape = np.exp(_table()[1][10 * step])
+    return np.asarray(special.gammaincinv(shape, (np.arange(_POINTS) * _STEP % _POINTS + 0.5) / _POINTS) / shape)
+
+
+def points(variance: Array) -> Array:
+    """Equally likely multiples of the mean [unit, point], in an order that is independent of `SCORES`."""
+    grid = _table()[0][::10]
+    at = np.interp(np.log(np.maximum(variance, 1e-300)), grid, np.arange(len(grid)))
+    steps, places = np.unique(np.rint(at).astype(int), return_inverse=True)
+    return np.reshape([_points_at(step) for step in steps.tolist()], (-1, _POINTS))[places]
+
+
+def chance_over(multiple: Array, variance: Array) -> Array:
+    """That the variable is more than this multiple of its mean."""
+    grid, log_shape, _ = _table()
+    shape = np.exp(np.interp(np.log(np.maximum(variance, 1e-300)), grid, log_shape))
+    return np.asarray(special.gammaincc(shape, shape * np.maximum(multiple, 0.0)))
+
+
+def by_level(unit: Ints, level: Ints, parts: list[tuple[Array, Array]], units: int) -> Array:
+    """The variance [unit, result] that one factor gives to sums of rows, which are in order of their `unit`.
+
+    Each part is some amounts [row, result], and the shape of the effect on them at each level.
+    """
+    if len(unit) == units:
+        return np.asarray(sum(amounts**2 / shapes[level, None] for amounts, shapes in parts))
+    levels = len(parts[0][1])
+    pairs, pair = np.unique(unit * levels + level, return_inverse=True)
+    adding = summing(pair, len(pairs))
+    squares = sum((adding @ amounts) ** 2 / shapes[pairs % levels, None] for amounts, shapes in parts)
+    return np.asarray(summing(pairs // levels, units) @ squares)
+
+
+def combined(variances: Iterable[Array], mean: Array) -> Array:
+    """The variance of the logarithm, from the variance that each source gives."""
+    scale = 1 / np.maximum(mean, 1e-150) ** 2
+    return np.asarray(sum((log_variance(variance * scale) for variance in variances), np.zeros_like(mean)))
+
+
+def rank_interval(fixed: Array, mean: Array, variance: Array) -> tuple[Ints, Ints]:
+    """The ranks that a unit would have at the two ends of its interval, among all the others with their own doubt.
+
+    `variance` is of the logarithm, and leaves out the doubt that all units share. Rank 1 is the largest.
+    """
+    points = int(np.clip(_MOST_POINTS // len(mean), 5, 199))
+    sd = np.sqrt(np.log1p(np.minimum(variance, 20.0)))[:, None]
+
+    def at(levels: Array) -> Array:
+        return np.asarray(fixed[:, None] + mean[:, None] * np.exp(sd * (special.ndtri(levels) - sd / 2)))
+
+    own = at((np.arange(points) + 0.5) / points)
+    pool, bounds = np.sort(own, axis=None), at(np.array(INTERVAL[::-1])) * (1 + 1e-9)
+    order = np.argsort(bounds, axis=0)
+    above = np.empty(bounds.shape)
+    np.put_along_axis(above, order, len(pool) - np.searchsorted(pool, np.take_along_axis(bounds, order, 0), "right"), 0)
+    best, worst = ((above[:, end] - (own > bounds[:, end, None]).sum(axis=1)) / points for end in range(2))
+    return 1 + np.floor(best + 0.05).astype(np.int64), 1 + np.ceil(worst - 0.05).astype(np.int64)
 
 
 def _amounts(threat: str, hazards: pd.DataFrame, level: Level) -> Array:
@@ -40,7 +132,7 @@ def _of_effects(posterior: Posterior, unit: Ints, segment: Ints, by_family: Arra
             sources.setdefault(effect.factor.name, []).append((effect, amounts))
     for parts in sources.values():
         level = parts[0][0].factor.level[segment]
-        yield moments.by_level(unit, level, [(amounts, effect.certainty) for effect, amounts in parts], units)
+        yield by_level(unit, level, [(amounts, effect.certainty) for effect, amounts in parts], units)
 
 
 def _doubt(posterior: Posterior, level: Level, amounts: list[Array]) -> Array:
@@ -70,10 +162,10 @@ def _doubt(posterior: Posterior, level: Level, amounts: list[Array]) -> Array:
                 parts.append((part[:, :-1], shares[threat, network], shape))
         for part, share, shape in parts:
             apart[:, :_FIRST_THREAT] += (part - mean[:, :_FIRST_THREAT] * share) ** 2 / shape
-        of_effects = moments.combined(_of_effects(posterior, unit, segments[pieces], by_family, size), mean)
+        of_effects = combined(_of_effects(posterior, unit, segments[pieces], by_family, size), mean)
         found[:, first : first + size] = (
             mean,
-            *(of_effects + moments.combined([one], mean) for one in (of_theta, apart)),
+            *(of_effects + combined([one], mean) for one in (of_theta, apart)),
         )
     return found
 
@@ -104,21 +196,19 @@ def of_results(
         rest = total.to_numpy(float) - means[:, column]
         return np.where(rest < 1e-9 * total, 0.0, rest), means[:, column]
 
-    listed, scale = np.unique(level.unit[defects.piece]), shared.multiples(defects, moments.SCORES)
+    listed, scale = np.unique(level.unit[defects.piece]), common_errors.multiples(defects, SCORES)
 
     def outcomes(column: int, total: pd.Series) -> Array:
         """For the units with listed defects, equally likely values [unit, point] of a result."""
-        (fixed, mean), moved = parts(column, total), np.zeros((len(listed), len(moments.SCORES)))
+        (fixed, mean), moved = parts(column, total), np.zeros((len(listed), len(SCORES)))
         adding = summing(np.searchsorted(listed, level.unit[defects.piece]), len(listed))
         for multiple, amounts in zip(scale, _of_defects(defects, level), strict=True):
             moved += adding @ (amounts[:, min(column, _FIRST_THREAT), None] * (multiple - 1))
-        return np.maximum(fixed[listed, None] + moved, 0) + mean[listed, None] * moments.points(
-            variance[listed, column]
-        )
+        return np.maximum(fixed[listed, None] + moved, 0) + mean[listed, None] * points(variance[listed, column])
 
     def interval(column: int, total: pd.Series) -> list[Array]:
         fixed, mean = parts(column, total)
-        ends = [fixed + mean * end for end in moments.ends(variance[:, column])]
+        ends = [fixed + mean * end for end in interval_ends(variance[:, column])]
         if len(defects) and column in (*range(_FIRST_THREAT), columns["corrosion"]):
             for end, found in zip(ends, np.quantile(outcomes(column, total), INTERVAL, axis=1), strict=True):
                 end[listed] = found
@@ -134,13 +224,13 @@ def of_results(
     )
     fixed, mean = parts(_ULTIMATE, results.ultimate_per_km_yr)
     out["mafp_ratio_low"], out["mafp_ratio_high"] = low / limit, high / limit
-    out["p_exceeds"] = moments.chance_over((limit - fixed) / np.maximum(mean, 1e-200), variance[:, _ULTIMATE])
+    out["p_exceeds"] = chance_over((limit - fixed) / np.maximum(mean, 1e-200), variance[:, _ULTIMATE])
     if len(defects):
         out["p_exceeds"][listed] = (outcomes(_ULTIMATE, results.ultimate_per_km_yr) > limit[listed, None]).mean(axis=1)
     low, high = interval(_PIPE_ONLY, results.pipe_only_ratio * limit)
     out["pipe_only_ratio_low"], out["pipe_only_ratio_high"] = low / limit, high / limit
     out["risk_low_per_km_yr"], out["risk_high_per_km_yr"] = interval(_RISK, results.risk_per_km_yr)
-    out["rank_low"], out["rank_high"] = moments.rank_interval(fixed / limit, mean / limit, relative[:, _ULTIMATE])
+    out["rank_low"], out["rank_high"] = rank_interval(fixed / limit, mean / limit, relative[:, _ULTIMATE])
     risk = parts(_RISK, results.risk_per_km_yr)
-    out["risk_rank_low"], out["risk_rank_high"] = moments.rank_interval(*risk, relative[:, _RISK])
+    out["risk_rank_low"], out["risk_rank_high"] = rank_interval(*risk, relative[:, _RISK])
     return pd.DataFrame(out, results.index)

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from piperisk.models.types import Floats
-
-INTERVAL = (0.05, 0.95)
+from piperisk.models.types import INTERVAL, Floats
 
 
 def posterior_rate(generic_events: Floats, generic_exposure: Floats, events: Floats, exposure: Floats) -> Floats:
@@ -19,7 +17,7 @@ def posterior_rate(generic_events: Floats, generic_exposure: Floats, events: Flo
 
 
 @dataclass(frozen=True)
-class Update:
+class RateUpdate:
     """The multiplier θ on a threat's rates with its 90 % interval, and the prior's chance of a record this extreme."""
 
     multiplier: float
@@ -28,13 +26,13 @@ class Update:
     surprise: float
 
 
-def update(shape: float, observed: float, expected: float) -> Update:
+def update(shape: float, observed: float, expected: float) -> RateUpdate:
     """θ ~ Gamma(shape, shape), after `observed` incidents where the generic rates gave `expected`."""
     low, high = special.gammaincinv(shape + observed, INTERVAL) / (shape + expected)
     weight = shape / (shape + expected)  # the count is negative binomial under the prior
     at_most = special.betainc(shape, observed + 1, weight)
     at_least = special.betaincc(shape, observed, weight) if observed else 1.0
-    return Update(float(posterior_rate(shape, shape, observed, expected)), low, high, float(min(at_most, at_least)))
+    return RateUpdate(float(posterior_rate(shape, shape, observed, expected)), low, high, float(min(at_most, at_least)))
 
 
 def poisson_surprise(observed: float, expected: float) -> float:

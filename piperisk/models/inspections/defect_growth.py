@@ -1,16 +1,54 @@
-"""Each defect's depth and growth: from the pipe's age, or from its own measurements where it has more than one."""
+"""Each defect's depth and growth: from the pipe's age, or from its readings in earlier listings and in the ditch.
+
+A table of readings has `feature`, `tool` (an inspection's number, or DITCH), `repeat`, `depth_mm`,
+`depth_tolerance_pct`, `elapsed_yr` before the review date, and `recoated`: whether a listing saw it under a
+recoat.
+"""
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from piperisk.models.anomalies.metal_loss import growth_power, tolerance_sd
-from piperisk.models.anomalies.repairs import years_under_recoat
-from piperisk.models.evidence.updating import INTERVAL
+from piperisk.models.anomalies.status import ASSESSED, REPAIRED, years_under_recoat
 from piperisk.models.inspections import growth
-from piperisk.models.inspections.readings import DITCH
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR, Array
+from piperisk.models.types import DAYS_PER_YEAR, INTERVAL, Array, Thresholds
+
+DITCH = -1  # in place of an inspection's number
+
+
+def from_listings(pairings: pd.DataFrame, t: Thresholds) -> pd.DataFrame:
+    """One reading of each `feature` for each earlier `tool` that sized it.
+
+    A pairing counts if it is at least as likely right as wrong (assumed), and so does a pit that has since merged into
+    the defect. Several such pits count as their deepest.
+    """
+    confident = (pairings.status == "matched") & (pairings.confidence >= t["growth.least_pairing_confidence"])
+    counted = pairings[(confident | (pairings.status == "merged")) & pairings.depth_mm.notna()]
+    rules = {"depth_mm": "max", "depth_tolerance_pct": "max", "elapsed_yr": "max", "recoated": "all"}
+    return counted.groupby(["feature", "tool"], as_index=False).agg(rules).assign(repeat=0)
+
+
+def from_digs(nearby: pd.DataFrame, reach_km: float) -> pd.DataFrame:
+    """One reading for each `row` of the repair log with a measured depth, given the anomalies near it.
+
+    The depth is that of the deepest metal loss in the dig; failing any in it, of the deepest within `reach_km` of it.
+    Pipe that was cut out tells nothing of the pipe that is there.
+    """
+
+    def within(km: float) -> pd.Series:
+        return (nearby.chainage_km <= nearby.end_km + km) & (nearby.far_km >= nearby.start_km - km)
+
+    current = nearby.metal_loss & nearby.status.isin([ASSESSED, REPAIRED]) & (nearby.repair != "replaced")
+    found = nearby.assign(inside=within(0.0))[current & within(reach_km)]
+    found = found.sort_values(
+        ["inside", "listed_depth_mm", "feature"], ascending=[False, False, True], na_position="first"
+    )
+    found = found.drop_duplicates(["row", "depth_mm", "elapsed_yr"]).sort_values(["feature", "elapsed_yr", "depth_mm"])
+    return found[["feature", "depth_mm", "elapsed_yr"]].assign(
+        tool=DITCH, repeat=found.groupby("feature").cumcount() + 1, depth_tolerance_pct=np.nan, recoated=False
+    )
 
 
 def _from_age(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
@@ -86,15 +124,6 @@ def _slowed(defects: pd.DataFrame, recoat_yr: pd.Series, p: Parameters) -> pd.Da
         age_yr=defects.age_yr * stretch,
         unseen_rate_mm_yr=defects.rate_high_mm_yr.where(recoat_yr < defects.listed_elapsed_yr, rates.rate_high_mm_yr),
     )
-
-
-def growing_years(elapsed_yr: Array, reading_yr: Array, ago_yr: Array, p: Parameters) -> Array:
-    """What `elapsed_yr` was `ago_yr` before the review date. The latest reading was `reading_yr` before it, and until
-    a later recoat each year counts for several."""
-    years = elapsed_yr - ago_yr
-    if (elapsed_yr > reading_yr).any():
-        years = np.minimum(years, (reading_yr - ago_yr) / p["corrosion.arrested_rate_share"])
-    return np.asarray(np.maximum(years, 0))
 
 
 def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFrame, p: Parameters) -> pd.DataFrame:

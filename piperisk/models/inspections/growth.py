@@ -1,5 +1,9 @@
 """Growth rates from repeated measurements, by a hierarchical model.
 
+A defect fails from the upper tail of its depth and rate. The variance of two humps is a poor guide to that tail: a
+small chance that a deep reading is wrong would widen a normal both ways, and so make the defect more dangerous. So the
+stand-in keeps the posterior's mean, and the mean of its highest `TAIL`.
+
 A reading is the true depth, plus its tool's bias, plus an error. Part of the tool's stated error is random, new in each
 run; the rest is systematic, and comes of the defect's shape. Now and then a reading is an outlier, badly sized or
 paired, and its error is several times wider. Rates are lognormal, so never negative. A few defects are fast: their mean
@@ -21,16 +25,52 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
+from scipy.special import ndtr, ndtri
 
-from piperisk.models.evidence.updating import INTERVAL
-from piperisk.models.inspections import upper_tail
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Array, Bools, Ints
+from piperisk.models.types import INTERVAL, Array, Bools, Ints
 
+TAIL = 0.01
+_SCORE = float(ndtri(1 - TAIL))
+_BISECTIONS = 16
 _RATES_IN_FIT, _RATES, _MOST_FITTED, _BLOCK = 48, 128, 2000, 5000
 _LEAST_TRIPLES = 30
 _LEAST_FITTED_LOG_SD = 0.25  # the grid of rates resolves no narrower a class
 _TINY = 1e-300
+
+
+def _density(score: Array | float) -> Array:
+    return np.asarray(np.exp(-np.square(score) / 2) / np.sqrt(2 * np.pi))
+
+
+def normal_sd(weight: Array, mean: Array, sd: Array) -> Array:
+    """For mixtures of normals [hump, defect]. A normal's highest share α lies σ·φ(z)/α above its mean, z = Φ⁻¹(1 − α).
+
+    >>> print(f"{normal_sd(np.array([[1.0]]), np.array([[5.0]]), np.array([[2.0]]))[0]:.3f}")
+    2.000
+    """
+    edge, step = (mean + _SCORE * sd).min(axis=0), np.ptp(mean + _SCORE * sd, axis=0)
+    for _ in range(_BISECTIONS):
+        step = step / 2
+        edge = edge + step * ((weight * ndtr((mean - edge - step) / sd)).sum(axis=0) > TAIL)
+    score = (mean - edge) / sd
+    beyond = (weight * sd * (score * ndtr(score) + _density(score))).sum(axis=0)
+    return np.asarray((beyond + TAIL * (edge - (weight * mean).sum(axis=0))) / _density(_SCORE))
+
+
+def lognormal_log_sd(weight: Array, values: Array) -> Array:
+    """For weights on rising values [defect, value]. A lognormal's highest share α holds Φ(s − z) of its mean."""
+    in_tail = np.clip(np.cumsum(weight, axis=1) - (1 - TAIL), 0.0, weight)
+    share = (in_tail * values).sum(axis=1) / (weight * values).sum(axis=1)
+    return np.asarray(np.maximum(_SCORE + ndtri(share), 0.0))
+
+
+def quantile(weight: Array, values: Array, level: float) -> Array:
+    """For weights on values [defect, value] that rise by a constant factor."""
+    below, rows = np.cumsum(weight, axis=1), np.arange(len(weight))
+    cell = (below >= level).argmax(axis=1)
+    past = (below[rows, cell] - level) / weight[rows, cell] - 0.5
+    return np.asarray(values[rows, cell] * (values[:, 0] / values[:, 1]) ** past)
 
 
 @dataclass(frozen=True)
@@ -56,7 +96,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Line:
+class LineGrowth:
     """What a line's defects have in common."""
 
     mean_mm_yr: float | None  # of those that are not fast; None where only the pipe's age speaks of it
@@ -125,7 +165,7 @@ def _regression(depth: Array, before: Array, weight: Array, drift_sd: float) -> 
     return constant, -kept * b, -kept * c / 2, intercept, slope, 1 / total
 
 
-def _rate_priors(line: Line, slowing: Array, count: int) -> tuple[Array, Array, Array]:
+def _rate_priors(line: LineGrowth, slowing: Array, count: int) -> tuple[Array, Array, Array]:
     """A grid [defect, rate] of multiples of the line's mean, and the weights on it of the usual and the fast class.
 
     A fast defect is not slowed: under a recoat, it is one on which the recoat has failed.
@@ -140,7 +180,7 @@ def _rate_priors(line: Line, slowing: Array, count: int) -> tuple[Array, Array, 
     return np.exp(grid)[kind], weights[0], weights[1]
 
 
-def _paths(line: Line, r: Readings, count: int) -> Paths:
+def _paths(line: LineGrowth, r: Readings, count: int) -> Paths:
     read = np.isfinite(r.depth_mm)
     newest, dug = np.arange(read.shape[1]) == 0, read[:, r.in_ditch].any(axis=1)
     # Against a field measurement, the systematic part of a tool's error shows too.
@@ -189,7 +229,7 @@ def _paths(line: Line, r: Readings, count: int) -> Paths:
     )
 
 
-def _by_joint(line: Line, r: Readings, usual: Array, fast: Array) -> tuple[float, Array]:
+def _by_joint(line: LineGrowth, r: Readings, usual: Array, fast: Array) -> tuple[float, Array]:
     """The log likelihood of all joints, and each defect's chance of being fast on its neighbours' readings alone.
 
     `usual` and `fast` are the likelihoods of each defect's readings in either class. A joint is active or not, and
@@ -206,13 +246,13 @@ def _by_joint(line: Line, r: Readings, usual: Array, fast: Array) -> tuple[float
     return float(np.logaddexp(*joints).sum()), (neighbours * chances).sum(axis=0)
 
 
-def from_age(r: Readings, p: Parameters) -> Line:
+def from_age(r: Readings, p: Parameters) -> LineGrowth:
     """The line's parameters where no defect has two listings: no bias, no fast class, and s = √ln(1 + cov²) of
     `corrosion.rate_cov`.
     """
     log_sd = max(float(np.sqrt(np.log1p(p["corrosion.rate_cov"] ** 2))), 0.01)
     bias_sd, doubt = p["growth.tool_bias_sd_pct"] / 100, min(p["growth.age_rate_log_sd"], log_sd)
-    return Line(None, log_sd, 1.0, np.zeros(len(r.in_ditch)), bias_sd, doubt)
+    return LineGrowth(None, log_sd, 1.0, np.zeros(len(r.in_ditch)), bias_sd, doubt)
 
 
 def _sample(r: Readings) -> Readings:
@@ -233,7 +273,7 @@ def _variances(cost: Callable[[Array], float], best: Array, step: float = 1e-4) 
     return np.asarray((vectors**2 / np.maximum(values, 1.0)).sum(axis=1))
 
 
-def fit(r: Readings, p: Parameters) -> Line:
+def fit(r: Readings, p: Parameters) -> LineGrowth:
     """The line's parameters at the posterior mode, from defects with two or more readings.
 
     It maximises ln prior + Σ ln likelihood(a joint's readings), over a sample of the joints. A tool's bias and the
@@ -261,7 +301,7 @@ def fit(r: Readings, p: Parameters) -> Line:
     }
     sds, count = np.array([p[f"growth.prior_sd.{name}"] for name in centres]), len(centres)
 
-    def line(x: Array) -> Line:
+    def line(x: Array) -> LineGrowth:
         bias = np.zeros(len(r.in_ditch))
         bias[tools] = x[count:] * start.bias_sd
         mean, log_sd, random_share, excess, *odds = np.array(list(centres.values())) * np.exp(x[:count] * sds)
@@ -323,7 +363,7 @@ def fit(r: Readings, p: Parameters) -> Line:
     )
 
 
-def weighed_paths(line: Line, r: Readings) -> Iterator[tuple[Paths, Array, Array]]:
+def weighed_paths(line: LineGrowth, r: Readings) -> Iterator[tuple[Paths, Array, Array]]:
     """Block by block, the defects' paths, and their posterior probabilities as usual and as fast ones.
 
     Bayes' rule on a grid of rates, weight ∝ p(rate) × likelihood(readings | rate), as in eqs. 8 and 9 of Noh (2015).
@@ -357,17 +397,17 @@ def _summary(paths: Paths, usual: Array, fast: Array) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "depth_mm": np.maximum(depth, 0.0),
-            "depth_sd_mm": upper_tail.normal_sd(mass, own_depth, np.sqrt(own_variance)),
+            "depth_sd_mm": normal_sd(mass, own_depth, np.sqrt(own_variance)),
             "rate_mm_yr": rate,
-            "rate_cov": np.sqrt(np.expm1(upper_tail.lognormal_log_sd(weight, rates) ** 2)),
+            "rate_cov": np.sqrt(np.expm1(lognormal_log_sd(weight, rates) ** 2)),
             "correlation": np.clip(covariance / np.sqrt(depth_variance * rate_variance + _TINY), 0.0, 0.95),
-            "rate_low_mm_yr": upper_tail.quantile(weight, rates, INTERVAL[0]),
-            "rate_high_mm_yr": upper_tail.quantile(weight, rates, INTERVAL[1]),
+            "rate_low_mm_yr": quantile(weight, rates, INTERVAL[0]),
+            "rate_high_mm_yr": quantile(weight, rates, INTERVAL[1]),
         }
     )
 
 
-def posterior(line: Line, r: Readings) -> pd.DataFrame:
+def posterior(line: LineGrowth, r: Readings) -> pd.DataFrame:
     """Each defect's depth at its latest reading and its rate, with their scatter, correlation and a 90 % interval.
 
     The means and the interval are the posterior's own. It may have two humps, so `depth_sd_mm` and `rate_cov` are those

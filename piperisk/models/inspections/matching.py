@@ -1,15 +1,151 @@
-"""The same defects in two listings of one line."""
+"""Two listings of one line: aligning them by their girth welds, and finding the same defects in both.
 
+Odometers drift and joints are renumbered, but the sequence of joint lengths stays. Unusual runs of joints are found in
+both listings and serve as anchors; from each, welds are followed one by one with the drift that the last pairs show.
+"""
+
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial import KDTree
 
-from piperisk.models.inspections import welds
 from piperisk.models.inspections.pairing import pair
-from piperisk.models.types import METAL_LOSS, Array
+from piperisk.models.types import METAL_LOSS, Array, Ints
 
+_WINDOW, _MOST_ANCHORS = 8, 400
+_TOLERANCE_M, _DRIFT, _MAX_TOLERANCE_M = 0.3, 0.012, 3.0
 _LEAST_ALIGNED, _LEAST_CORRELATION, _LEAST_PAIRED = 0.5, 0.3, 0.3
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Positions of the welds in each listing, and the indices of those that are the same weld."""
+
+    old_m: Array
+    new_m: Array
+    old: Ints
+    new: Ints
+
+    def to_new(self, old_m: Array) -> Array:
+        """Old odometer readings on the new odometer, in m.
+
+        The offset is interpolated linearly between aligned welds, and held constant beyond the first and the last.
+        """
+        known = self.old_m[self.old]
+        return np.asarray(old_m + np.interp(old_m, known, self.new_m[self.new] - known))
+
+    def share(self) -> float:
+        """The part of the welds that align, in the sparser listing, where the two overlap."""
+        if len(self.old) < 2:
+            return 0.0
+        moved = self.to_new(self.old_m)
+        low, high = max(moved[0], self.new_m[0]) - _TOLERANCE_M, min(moved[-1], self.new_m[-1]) + _TOLERANCE_M
+        return len(self.old) / min(int(((at >= low) & (at <= high)).sum()) for at in (moved, self.new_m))
+
+    def length_correlation(self) -> float:
+        """Rank correlation of the aligned joints' lengths; NaN if they are too few or too even to tell lines apart."""
+        lengths = np.diff([self.old_m[self.old], self.new_m[self.new]])
+        if lengths.shape[1] < 10 or lengths.std(axis=1).max() < 0.03:
+            return np.nan
+        ranks = [np.searchsorted(np.sort(one), one) for one in lengths.round(3)]
+        return float(np.corrcoef(ranks)[0, 1]) if min(np.ptp(rank) for rank in ranks) else 0.0
+
+
+def _anchors(old_m: Array, new_m: Array) -> list[tuple[int, int]]:
+    """The longest chain, in order and with a steady offset, of runs of joints that have one clear counterpart."""
+    if min(len(old_m), len(new_m)) < _WINDOW + 3:
+        return []
+    old, new = (sliding_window_view(np.diff(at), _WINDOW) for at in (old_m, new_m))
+    shapes = [window / window.mean(axis=1, keepdims=True) for window in (old, new)]
+    irregularity, size = shapes[0].std(axis=1), max(_WINDOW, len(old) // _MOST_ANCHORS)
+    picked = np.array([first + np.argmax(irregularity[first : first + size]) for first in range(0, len(old), size)])
+    distance, counterpart = KDTree(shapes[1]).query(shapes[0][picked], 2)
+    clear = (distance[:, 0] < 0.5 * distance[:, 1] - 1e-9) & (distance[:, 0] < 0.02)
+    i, j = picked[clear], counterpart[clear, 0]
+    longest, before = np.ones(len(i), int), np.full(len(i), -1)
+    for k in range(len(i)):
+        along, other = old_m[i[k]] - old_m[i[:k]], new_m[j[k]] - new_m[j[:k]]
+        fits = np.flatnonzero((other > 0) & (abs(other - along) < 0.02 * along + 100))
+        if len(fits):
+            before[k] = fits[np.argmax(longest[fits])]
+            longest[k] = longest[before[k]] + 1
+    chain, k = [], int(np.argmax(longest)) if len(i) else -1
+    while k >= 0:
+        chain.append((int(i[k]), int(j[k])))
+        k = before[k]
+    return chain[::-1]
+
+
+def _follow(old: list[float], new: list[float], i: int, j: int, stop_i: int, stop_j: int) -> list[tuple[int, int]]:
+    """Pairs after (i, j) and before the stops. A weld that one tool missed, or a replaced joint's, is passed over.
+
+    The next weld is expected at the last pair's new position + gap × scale, where the gap is on the old odometer and
+    the scale follows the drift. It is accepted within `_TOLERANCE_M` + `_DRIFT` × gap, up to `_MAX_TOLERANCE_M`.
+    """
+    pairs, scale = [], 1.0
+    for k in range(i + 1, stop_i):
+        gap = old[k] - old[i]
+        wanted = new[j] + gap * scale
+        after = bisect_left(new, wanted, j + 1, max(stop_j, j + 1))
+        near = [n for n in (after - 1, after) if j < n < stop_j]
+        if not near:
+            break
+        n = min(near, key=lambda n: abs(new[n] - wanted))
+        residual = abs(new[n] - wanted)
+        rival = k + 1 < stop_i and abs(new[n] - wanted - (old[k + 1] - old[k])) < residual
+        if residual <= min(_TOLERANCE_M + _DRIFT * gap, _MAX_TOLERANCE_M) and not rival:
+            scale += (new[n] - wanted) / (gap + 200)
+            i, j = k, n
+            pairs.append((i, j))
+    return pairs
+
+
+def _chain(old_m: Array, new_m: Array, anchors: list[tuple[int, int]]) -> Alignment:
+    """Between two anchors each is followed towards the other, and the two meet where they have most in a row."""
+    old, new, rows, columns = old_m.tolist(), new_m.tolist(), len(old_m), len(new_m)
+    old_back, new_back = (-old_m[::-1]).tolist(), (-new_m[::-1]).tolist()
+    pairs: list[tuple[int, int]] = []
+    for (i, j), (k, n) in zip([(-1, -1), *anchors], [*anchors, (rows, columns)], strict=True):
+        onward = _follow(old, new, i, j, k, n) if i >= 0 else []
+        back = (
+            _follow(old_back, new_back, rows - 1 - k, columns - 1 - n, rows - 1 - i, columns - 1 - j)
+            if k < rows
+            else []
+        )
+        back = [(rows - 1 - a, columns - 1 - b) for a, b in reversed(back)]
+        firsts, seconds = [a for a, _ in back], [b for _, b in back]
+        rest = [0] + [max(bisect_left(firsts, a + 1), bisect_left(seconds, b + 1)) for a, b in onward]
+        cut = max(range(len(rest)), key=lambda c: c - rest[c])
+        pairs += [*onward[:cut], *back[rest[cut] :], *([(k, n)] if k < rows else [])]
+    return Alignment(old_m, new_m, *np.array(pairs, np.int64).T)
+
+
+def align(old_m: Array, new_m: Array) -> Alignment:
+    """Which girth welds of an old listing are which of a new one.
+
+    Both are rising odometer readings, in m, of two or more welds, taken in the same direction. Where no run of joints
+    stands out, the odometers are taken to start at about the same place. The method and its tolerances are this
+    package's own.
+
+    The new tool reads 0.5 % long, and has missed the third weld:
+
+    >>> old = np.array([0.0, 12.0, 21.0, 33.0, 40.0])
+    >>> align(old, 1.005 * np.delete(old, 2)).old.tolist()
+    [0, 1, 3, 4]
+    """
+    anchors = _anchors(old_m, new_m)
+    tried = [_chain(old_m, new_m, anchors)] if anchors else []
+    if len(anchors) < 3:
+        starts = [np.searchsorted(at, max(old_m[0], new_m[0]) - _MAX_TOLERANCE_M) for at in (old_m, new_m)]
+        near = [range(max(s - 1, 0), min(s + 3, len(at))) for s, at in zip(starts, (old_m, new_m), strict=True)]
+        seeds = sorted(((i, j) for i in near[0] for j in near[1]), key=lambda s: abs(old_m[s[0]] - new_m[s[1]]))
+        tried += [_chain(old_m, new_m, [seed]) for seed in seeds]
+    # Among even joints a shift by a whole joint aligns nearly as many, so a later seed must do clearly better.
+    most = max(len(one.old) for one in tried)
+    return next(one for one in tried if len(one.old) >= 0.9 * most - 1 and len(one.old) >= min(most, 2))
 
 
 class NoWeldsError(ValueError):
@@ -25,7 +161,7 @@ class Match:
     """`defects` has a line for each pair and each lone defect: `old` and `new` (index labels, or missing), `status`,
     `confidence`, `merged_into`, and `at_m` on the new listing's odometer."""
 
-    alignment: welds.Alignment
+    alignment: Alignment
     clock_offset_deg: float
     defects: pd.DataFrame
 
@@ -57,7 +193,7 @@ def match(old: pd.DataFrame, new: pd.DataFrame, diameter_mm: float, shift_m: flo
     old_m, new_m = _weld_positions(old) + shift_m, _weld_positions(new)
     if min(len(old_m), len(new_m)) < 2:
         raise NoWeldsError("a listing has fewer than two girth welds")
-    aligned = welds.align(old_m, new_m)
+    aligned = align(old_m, new_m)
     if aligned.share() < _LEAST_ALIGNED:
         raise OtherLineError(f"only {len(aligned.old):,} of their {len(old_m):,} and {len(new_m):,} girth welds align")
     before, after = (one[one.kind.isin(METAL_LOSS)] for one in (old, new))
@@ -89,7 +225,7 @@ def match(old: pd.DataFrame, new: pd.DataFrame, diameter_mm: float, shift_m: flo
     return Match(aligned, found.clock_offset_deg, defects.astype(dict.fromkeys(("old", "new", "merged_into"), "Int64")))
 
 
-def _cut_out(aligned: welds.Alignment, at_m: Array) -> Array:
+def _cut_out(aligned: Alignment, at_m: Array) -> Array:
     """Between two new welds that have no counterpart: a pup has been let in there."""
     new_only = np.ones(len(aligned.new_m) + 1, bool)
     new_only[aligned.new], new_only[-1] = False, False

@@ -1,4 +1,4 @@
-"""The register's columns, as data/vocabulary/segments.toml declares them.
+"""The register's columns, as data/vocabulary/segments.toml declares them, and what each takes where it is blank.
 
 The database's table, the defaults, the sensitivity to assumed inputs and `explain` all follow from this list.
 """
@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from piperisk import data
-from piperisk.models.types import Ints
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import STEELS, Ints
 
 FACTOR = "factor:"  # before the header of a column that the study names to learn from
+_FIELDS = data.load("vocabulary/segments.toml")["fields"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,6 @@ def _declared(name: str, entry: Mapping[str, Any]) -> Column:
     return Column(name, "DATE" if kind == "date" else "INTEGER" if values else "DOUBLE", **entry["column"])
 
 
-_FIELDS = data.load("vocabulary/segments.toml")["fields"]
 COLUMNS = {name: _declared(name, entry) for name, entry in _FIELDS.items() if "column" in entry}
 
 
@@ -58,3 +59,57 @@ def alike(segments: pd.DataFrame, columns: Iterable[str]) -> tuple[pd.DataFrame,
         codes, distinct = pd.factorize(segments[name], use_na_sentinel=False)
         kind = pd.factorize(kind * len(distinct) + codes)[0]
     return segments.iloc[np.unique(kind, return_index=True)[1]].reset_index(drop=True), kind
+
+
+def fill(segments: pd.DataFrame, year: int, strengths_mpa: tuple[float, float], p: Parameters) -> pd.DataFrame:
+    """The register with no blank that a model needs. `strengths_mpa` are the default grade's yield and tensile."""
+    out = segments.copy()
+    steel = out.material.isin(STEELS)
+    filled: dict[str, Any] = {}
+
+    def put(name: str, value: Any, where: Any = True, listed_as: str | None = None) -> None:
+        blank = out[name].isna() & where
+        if blank.any():
+            out.loc[blank, name] = value(out[blank])
+            filled[listed_as or name] = blank
+
+    for column in COLUMNS.values():
+        if column.default in p.entries and not column.steel_only:
+            put(column.name, lambda _, key=column.default: p[key])
+    for column in COLUMNS.values():
+        if column.default_by:
+            put(column.name, lambda rows, column=column: p.lookup(column.default, rows[column.default_by]))
+    put("installed", lambda _: year - p["segment.age_yr"])
+    put("grade", lambda _: p["segment.grade"], steel & out.smys_mpa.isna())
+    put("smys_mpa", lambda _: strengths_mpa[0], steel, "grade")
+    put("smts_mpa", lambda _: strengths_mpa[1], steel, "grade")
+    for column in COLUMNS.values():
+        if column.default in p.entries and column.steel_only and column.name != "grade":
+            put(column.name, lambda _, key=column.default: p[key], steel)
+    put("wall_mm", lambda rows: _wall_mm(rows, p))
+    put("service", lambda rows: _service(rows, p))
+    trunk = steel & (out.service == "transmission")
+    for name in p.names("segment.transmission"):
+        if name in filled and (rows := filled[name] & trunk).any():
+            out.loc[rows, name] = p[f"segment.transmission.{name}"]
+
+    names = np.array(list(filled), dtype=object)
+    pattern = sum((blank.to_numpy() << i for i, blank in enumerate(filled.values())), np.zeros(len(out), int))
+    codes, distinct = pd.factorize(pattern)
+    lists = np.array([",".join(names[[bool(bits >> i & 1) for i in range(len(names))]]) for bits in distinct])
+    out["assumed"] = (out.assumed + "," + lists[codes]).str.strip(",")
+    return out
+
+
+def _wall_mm(rows: pd.DataFrame, p: Parameters) -> Any:
+    """A light wall for the size, and for steel no less than Barlow's formula needs: t = P·D / (2·SMYS·F), in mm."""
+    usual = rows.diameter_mm / p.lookup("segment.diameter_over_wall", rows.material)
+    needed = rows.pressure_mpa * rows.diameter_mm / (2 * rows.smys_mpa * rows.design_factor)
+    return np.minimum(np.fmax(usual, needed).clip(lower=p["segment.least_wall_mm"]), 0.4 * rows.diameter_mm)
+
+
+def _service(rows: pd.DataFrame, p: Parameters) -> Any:
+    """Steel whose hoop stress P·D / (2·t) is a fifth of SMYS or more is transmission pipe (49 CFR 192.3)."""
+    hoop_share = rows.pressure_mpa * rows.diameter_mm / (2 * rows.wall_mm * rows.smys_mpa)
+    stressed = rows.material.isin(STEELS) & (hoop_share >= p["segment.transmission_hoop_share"] - 1e-12)
+    return np.where(stressed, "transmission", "distribution")

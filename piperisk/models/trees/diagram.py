@@ -4,7 +4,7 @@ import sys
 from typing import TypeAlias
 
 from piperisk import data
-from piperisk.models.trees.formula import Operator
+from piperisk.models.trees.gate_graph import Operator
 
 # (level of the input decided, node if it does not happen, node if it does). The two ends lie below every level.
 Node: TypeAlias = tuple[int, int, int]

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from piperisk.errors import InputError, Problem
 from piperisk.models.trees.diagram import FALSE, TRUE, OutOfStepsError, most_steps
-from piperisk.models.trees.formula import Formula, Operator, Term
-from piperisk.models.trees.gate_graph import graph_of
+from piperisk.models.trees.gate_graph import Formula, Operator, Term, graph_of
 from piperisk.models.trees.modules import Module, solve_modules
 
 __all__ = ["FaultTree", "Formula", "Operator", "Term", "names_in", "outline", "probability"]

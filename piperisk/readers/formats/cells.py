@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from piperisk.readers.types import Indices, Mask
+from piperisk.text import Note
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
@@ -109,6 +110,19 @@ class Sheet:
     body: Callable[[int, int], list[Cells]]
     separator: str | None = None
     merged: dict[int, int] = field(default_factory=dict)
+
+
+@dataclass
+class Grid:
+    """A table's rows of data under their headers. `point` says that a lone "1.234" can only be a decimal."""
+
+    headers: list[str]
+    columns: list[Cells]
+    rows: Indices
+    header_row: int | None = None
+    point: bool = False
+    merged: set[int] = field(default_factory=set)
+    left_out: list[tuple[int, Note]] = field(default_factory=list)
 
 
 def columns_of(rows: Sequence[Sequence[object]], width: int) -> list[Cells]:

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from piperisk.readers.origin import Origin
-from piperisk.readers.tables.vocabulary import load
 from piperisk.readers.types import PLAIN
+from piperisk.readers.vocabulary import load
 from piperisk.text import Note
 
 MAX_BYTES = 2 * 1024**3

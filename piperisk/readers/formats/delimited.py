@@ -115,7 +115,7 @@ def _irregular(text: str, separator: str, start: int, width: int, origin: Origin
             continue
         origin.add(message, cure, number)
         if (shown := shown + 1) == 8:
-            origin.add("Later rows were not checked.", "Mend these first.", number)
+            origin.add("Later rows were not checked.", "Correct these first.", number)
             break
     origin.problems.raise_any()
     beside = [Cells.of([None] * len(rows)), Cells.of([remarks.get(i) for i in range(len(rows))])] if remarks else []

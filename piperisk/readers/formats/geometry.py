@@ -9,8 +9,7 @@ import pyproj
 import shapely
 from shapely.geometry import shape
 
-from piperisk.readers.formats.cells import MAX_COLUMNS, MAX_ROWS, Cells
-from piperisk.readers.formats.grid import Grid
+from piperisk.readers.formats.cells import MAX_COLUMNS, MAX_ROWS, Cells, Grid
 from piperisk.readers.origin import CRS_QUESTION, Origin
 from piperisk.readers.types import Floats, Indices
 from piperisk.text import Note

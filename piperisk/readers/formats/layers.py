@@ -9,11 +9,10 @@ import pyogrio
 import shapely
 
 from piperisk.errors import suggest
-from piperisk.readers.formats.cells import MAX_ROWS, Cells
+from piperisk.readers.formats.cells import MAX_ROWS, Cells, Grid
 from piperisk.readers.formats.decoding import MAX_BYTES, decode
-from piperisk.readers.formats.grid import Grid
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.vocabulary import schema
+from piperisk.readers.vocabulary import schema
 from piperisk.text import Note
 
 _NAME_LENGTH = 10  # a Shapefile cuts its field names here

@@ -1,24 +1,154 @@
-"""xlsx, xlsb, xls and ods, through calamine, which expands no XML entities."""
+"""xlsx, xlsb, xls and ods, through calamine, which expands no XML entities.
+
+A zipped workbook is first measured from its XML, in bounded memory. Errors, uncomputed formulas and per cent formats
+are read from there too, since calamine loses them.
+
+Calamine holds a sheet as a full rectangle, so one stray cell in a far corner would exhaust memory.
+"""
 
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from piperisk.errors import InputError, suggest
-from piperisk.readers.formats.cells import MAX_COLUMNS, MAX_ROWS, TOP_ROWS, Sheet, as_text, columns_of
-from piperisk.readers.formats.extents import MAX_CELLS, check_extents
-from piperisk.readers.formats.lost_cells import lost_cells
+from piperisk.readers.formats.cells import MAX_COLUMNS, MAX_ROWS, TOP_ROWS, UNCOMPUTED, Sheet, as_text, columns_of
 from piperisk.readers.origin import Origin
-from piperisk.readers.tables.vocabulary import squash
+from piperisk.readers.vocabulary import squash
 
+MAX_UNPACKED = 2 * 1024**3
+MAX_CELLS = 100_000_000
+
+# The most that a spreadsheet has. Calamine may drop rows beyond it.
+_SHEET_ROWS = 1_048_576
+_CHUNK = 1 << 24
+_ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(\s[^>]*)?/?>")
+_REPEATED = re.compile(rb'-repeated="(\d{1,18})')
+_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>/]*)>(<f[^>]*/>|<f[^>]*>[^<]*</f>)?(?:<v ?/>|<v>(#[^<]*|)</v>)?</c>')
+_WHOLE = re.compile(rb'<c r="([A-Z]+)(\d+)" s="(\d+)"(?: t="n")?><v>(\d+)</v>')
+_NUMBER = rb'<c r="([A-Z]+)(\d+)" s="(?:%b)"(?: t="n")?>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(-?\d[-+.\dEe]*)</v>'
+_BUILT_IN = {"9": "0%", "10": "0.00%"}
+_SIGNS = (b"<f>", b"<f ", b't="e"')
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # An encrypted xls opens with the records BOF, perhaps WRITEPROT, and FILEPASS.
 _FILEPASS = re.compile(rb"\x09\x08\x10\x00\x00\x06\x05\x00.{12}(\x86\x00\x00\x00)?\x2f\x00", re.DOTALL)
+
+
+def column_number(letters: bytes) -> int:
+    return sum((c - 64) * 26**i for i, c in enumerate(reversed(letters)))
+
+
+def chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """Pieces that split no tag, nor a cell of an xlsx."""
+    with archive.open(name) as member:
+        rest = b""
+        while chunk := member.read(_CHUNK):
+            end = chunk.rfind(b"</c>") + 4 if b"</c>" in chunk else chunk.rfind(b">") + 1 or len(chunk)
+            yield rest + chunk[:end]
+            rest = chunk[end:]
+
+
+def _xlsx_spans(pieces: Iterable[bytes]) -> Iterator[tuple[int, int]]:
+    width = height = 0
+    for chunk in pieces:
+        # A sheet of under 100 columns cannot reach the limit.
+        for letters, row in re.findall(rb'<c r="([A-Z]{3}|[D-Z][A-Z])(\d+)"[^>/]*>', chunk):
+            width = max(width, column_number(letters))
+            height = max(height, int(row))
+        height = max([height, *map(int, re.findall(rb'<row r="(\d+)"[^>/]*><c [^>/]*>', chunk)[-1:])])
+        yield height, width
+
+
+def _ods_spans(pieces: Iterable[bytes]) -> Iterator[tuple[int, int]]:
+    """One element may stand for a million equal rows. Empty ones count only when a value follows them."""
+    row = column = width = 0
+    for chunk in pieces:
+        for tag in _ODS_TAG.finditer(chunk):
+            attributes = tag[2] or b""
+            count = int(found[1]) if (found := _REPEATED.search(attributes)) else 1
+            if tag[1] == b"table":
+                row = width = 0
+            elif tag[1] == b"table-row":
+                row, column = row + count, 0
+            else:
+                column += count
+                if b"value" in attributes:
+                    width = max(width, column)
+                    yield row, width
+
+
+def check_extents(raw: bytes, origin: Origin) -> None:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+            raise origin.error("The workbook unpacks to more than 2 GiB.", "Save the table alone, as CSV.")
+        for name in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml|xl/sharedStrings\.xml|content\.xml", name):
+                continue
+            with archive.open(name) as member:
+                if b"<!ENTITY" in member.read(1 << 16):
+                    raise origin.error(
+                        "The workbook declares XML entities, which are not expanded.",
+                        "Open it in a spreadsheet and save it again as xlsx.",
+                    )
+            for height, width in (_ods_spans if name == "content.xml" else _xlsx_spans)(chunks(archive, name)):
+                if width * height > MAX_CELLS:
+                    raise origin.error(
+                        f"A sheet spans {height:,} rows by {width:,} columns.",
+                        "Delete the stray cells far from the table.",
+                    )
+                # A row that holds anything takes more than ten bytes of XML.
+                if height > min(_SHEET_ROWS, max(200_000, archive.getinfo(name).file_size // 10)):
+                    raise origin.error(
+                        f"A sheet spans {height:,} rows, more than it can hold or nearly all of them empty.",
+                        "Delete the stray cells far below the table, or save it as CSV.",
+                    )
+
+
+def _member(archive: zipfile.ZipFile, sheet: str) -> str | None:
+    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(archive.namelist()):
+        return None
+    targets = {link.get("Id"): link.get("Target") for link in fromstring(archive.read("xl/_rels/workbook.xml.rels"))}
+    for entry in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        if entry.get("name") == sheet:
+            target = next((targets.get(value) for key, value in entry.items() if key.endswith("}id")), None) or ""
+            return next((name for name in (target.lstrip("/"), f"xl/{target}") if name in archive.namelist()), None)
+    return None
+
+
+def _formats(archive: zipfile.ZipFile) -> dict[bytes, str]:
+    """The number format of each style."""
+    if "xl/styles.xml" not in archive.namelist():
+        return {}
+    styles = fromstring(archive.read("xl/styles.xml"))
+    codes = {entry.get("numFmtId"): entry.get("formatCode", "") for entry in styles.iterfind("{*}numFmts/*")}
+    used = ((_BUILT_IN | codes).get(entry.get("numFmtId"), "") for entry in styles.iterfind("{*}cellXfs/*"))
+    return {b"%d" % index: code for index, code in enumerate(used)}
+
+
+def lost_cells(raw: bytes, sheet: str) -> list[tuple[int, int, str]]:
+    """The row and column index of each, and a text to stand for it."""
+    found = []
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        name, formats = _member(archive, sheet), _formats(archive)
+        # An id of 007 is often kept as 7 under the format "000". A % that is quoted or escaped scales nothing.
+        padding = {style: len(code) for style, code in formats.items() if re.fullmatch("00+", code)}
+        percent = b"|".join(style for style, code in formats.items() if "%" in re.sub(r'"[^"]*"|[\\_*].', "", code))
+        for chunk in chunks(archive, name) if name else []:
+            for letters, row, kind, formula, error in _CELL.findall(chunk) if any(s in chunk for s in _SIGNS) else []:
+                # A formula whose result is "" is stored as text, and is truly empty.
+                if b't="e"' in kind or (formula and b't="str"' not in kind):
+                    found.append((int(row) - 1, column_number(letters) - 1, error.decode() or UNCOMPUTED))
+            for letters, row, style, digits in _WHOLE.findall(chunk) if padding else []:
+                if len(digits) < padding.get(style, 0):
+                    found.append((int(row) - 1, column_number(letters) - 1, digits.decode().zfill(padding[style])))
+            for letters, row, share in re.findall(_NUMBER % percent, chunk) if percent else []:
+                found.append((int(row) - 1, column_number(letters) - 1, f"{100 * float(share):.9f}%"))
+    return found
 
 
 def is_workbook(raw: bytes) -> bool:

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from piperisk.readers.tables.vocabulary import load, squash
 from piperisk.readers.types import Indices, Mask
+from piperisk.readers.vocabulary import load, squash
 
 ANOMALIES = ("corrosion", "manufacturing", "gouge", "dent", "crack", "seam_anomaly", "weld_anomaly", "other_anomaly")
 # What an anomaly can have, in any combination, and the kinds that have one by definition.

@@ -1,4 +1,4 @@
-"""An in-line inspection listing, as its vendor delivered it."""
+"""An in-line inspection (ILI) listing, as its vendor delivered it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -8,25 +8,26 @@ import numpy as np
 import pandas as pd
 
 from piperisk.data import thresholds
-from piperisk.errors import suggest
+from piperisk.errors import Problem, Problems, suggest
 from piperisk.models import plausibility
-from piperisk.readers.formats.cells import text_column
-from piperisk.readers.listings.bad_features import at_fault, emptied, unsize
-from piperisk.readers.listings.depths import first_known, has_depth
+from piperisk.models.anomalies.status import is_metal_loss
+from piperisk.readers.formats.cells import Grid, text_column
+from piperisk.readers.listings.depths import CRACK_SIZES, first_known, has_depth, read_flaws
 from piperisk.readers.listings.features import ANOMALIES, CODES, KINDS, Meanings, interpret_rows, kind_of
-from piperisk.readers.listings.flaws import CRACK_SIZES, read_flaws
-from piperisk.readers.listings.repair_status import marked, read_repaired
-from piperisk.readers.listings.tally import Tally
+from piperisk.readers.listings.tally import Tally, marked, read_repaired
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.bad_rows import Faults, sparing
-from piperisk.readers.tables.binding import Column
+from piperisk.readers.tables.bad_rows import Faults, refuse, without_bad_rows
+from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.parsing import parse
-from piperisk.readers.tables.quantities import find_grade
+from piperisk.readers.tables.quantities import find_grade, parse_grade, parse_quantity
 from piperisk.readers.tables.table import Table, is_absent, open_grid
-from piperisk.readers.tables.vocabulary import schema
 from piperisk.readers.types import PLAIN, Floats, Indices, Layout, Mask, Reading
+from piperisk.readers.vocabulary import schema
 from piperisk.text import Note
 
+# Without these no dig rule can clear an anomaly. Its depth stays, since that alone can make it immediate.
+_SIZES = ["length_mm", "crack_length_mm", "dent_depth_pct", "dent_depth_mm"]
+_VENDORS = ["vendor_b31g_mpa", "vendor_modified_b31g_mpa", "vendor_effective_area_mpa"]
 COLUMNS = (
     *("distance_m", "odometer_m", "kind", "description", "joint", "joint_length_m", "weld_distance_m", "clock_deg"),
     *("wall_mm", "smys_mpa", "diameter_mm", "pressure_mpa", "depth_pct", "depth_mm", "length_mm", "width_mm"),
@@ -38,6 +39,31 @@ COLUMNS = (
     *("on_seam", "on_weld", "cluster", "repaired", "recoated", "repair_end_m"),
 )
 _DEPTHS = ("depth_pct", "depth_mm", "loss_pct", "loss_mm")
+
+
+def _in_column(rows: np.ndarray, faults: Faults, header: str | None) -> Mask:
+    return np.isin(rows, [row for row, bad in faults.items() if header in bad.columns])
+
+
+def emptied(grid: Grid, faults: Faults) -> Grid:
+    """The grid without the cells at fault."""
+    if not faults:
+        return grid
+    pairs = zip(grid.headers, grid.columns, strict=True)
+    return replace(grid, columns=[cells.only(~_in_column(grid.rows, faults, header)) for header, cells in pairs])
+
+
+def at_fault(table: Table, faults: Faults, *names: str) -> Mask:
+    """The rows with a fault in any of these fields."""
+    found = np.zeros(len(table), bool)
+    for name in names if faults else ():
+        found |= _in_column(table.rows, faults, table.header(name))
+    return found
+
+
+def unsize(frame: pd.DataFrame, rows: Mask | pd.Series) -> None:
+    if rows.any():
+        frame.loc[rows, [*_SIZES, *_VENDORS]] = np.nan
 
 
 def read_listing(
@@ -57,7 +83,7 @@ def read_listing(
     def read(faults: Faults, own: Origin) -> Reading:
         return _read(Table(emptied(grid, faults), schema("listing"), own), layout, diameter_mm, faults)
 
-    return sparing(grid, origin, read)
+    return without_bad_rows(grid, origin, read)
 
 
 def _read(table: Table, layout: Layout, diameter_mm: float | None, faults: Faults) -> Reading:
@@ -131,7 +157,7 @@ def _find_types(table: Table) -> None:
     for index, (header, cells) in enumerate(zip(table.grid.headers, table.grid.columns, strict=True)):
         sample = cells.sample() if header in unused else []
         if sum(kind_of(cell) != "unknown" for cell in sample) > max(len(sample), min(len(table), 200)) / 2:
-            column = Column(table.schema.fields["description"], header, cells, None, index)
+            column = FileColumn(table.schema.fields["description"], header, cells, None, index)
             table.columns["description"] = [column]
             table.parsed["description"] = parse(column, None, table.rows, table.origin)
             note = Note('Column "{header}" was taken as {field}.', {"header": header, "field": "description"})
@@ -295,3 +321,42 @@ def _surfaces(table: Table, meanings: Meanings, anomaly: Mask) -> pd.Series:
         return table["surface"]
     found = text_column([None, "internal", "external"], codes)
     return table["surface"].fillna(found) if "surface" in table.parsed else found
+
+
+def read_metal_loss(
+    path: Path, layout: Layout, diameter: str | None, grade: str | None, pressure: str | None, wall: str | None
+) -> Reading:
+    """The listing's metal loss. Its own wall and yield win over those given; the given diameter and pressure win."""
+    problems, given = Problems(), {}
+    options = {"diameter_mm": "--diameter", "pressure_mpa": "--pressure", "wall_mm": "--wall", "smys_mpa": "--grade"}
+    for (field, option), text in zip(options.items(), (diameter, pressure, wall, grade), strict=True):
+        if text is not None:
+            with problems.gathering():
+                given[field] = (
+                    parse_grade(text, option)[0] if field == "smys_mpa" else parse_quantity(text, field, option)
+                )
+    problems.raise_any()
+    reading = read_listing(path, layout, label=str(path), diameter_mm=given.get("diameter_mm"))
+    rows = reading.frame
+    frame = rows[is_metal_loss(rows)].reset_index(drop=True)
+    for field, option in options.items():
+        if field in given:
+            frame[field] = frame[field].fillna(given[field]) if field in ("wall_mm", "smys_mpa") else given[field]
+        elif frame[field].isna().any():
+            row = int(frame.row[frame[field].isna()].iloc[0])
+            problems.append(Problem(reading.file, f"no {field} is given.", f"Add {option}.", reading.sheet, row))
+    problems.raise_any()
+    frame["depth_pct"] = frame.depth_pct.fillna(100 * frame.depth_mm / frame.wall_mm)
+    reading.frame = frame
+    through = refuse(
+        reading,
+        plausibility.deeper_than_wall(frame.depth_pct / 100, 1.0, thresholds()),
+        "depth_mm",
+        lambda row: (
+            f"a depth of {row.depth_mm:.3g} mm is more than the wall of {row.wall_mm:.3g} mm.",
+            "Is this column in per cent, or in another unit?",
+        ),
+    )
+    Problems(through).raise_any()
+    frame["depth_mm"] = frame.depth_pct / 100 * frame.wall_mm
+    return reading

@@ -10,7 +10,7 @@ from piperisk.models.anomalies.cases import Case
 from piperisk.models.burst import BURST_MODELS
 from piperisk.models.reliability.variables import DISTRIBUTIONS, Space, Variable
 from piperisk.parameters import line_of
-from piperisk.readers import read_text
+from piperisk.readers.formats.decoding import read_text
 from piperisk.study import parse_toml
 
 _KEYS = ("burst_model", "limit_state", "years", "growth_exponent", "variables", "correlation")

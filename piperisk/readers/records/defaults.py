@@ -8,12 +8,12 @@ import pandas as pd
 from piperisk.errors import suggest
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.binding import Column
+from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.headers import GUESSED, interpret
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.quantities import GRADE_CURE, find_grade, tensile_for
-from piperisk.readers.tables.vocabulary import schema, squash, without_rates
 from piperisk.readers.types import PLAIN
+from piperisk.readers.vocabulary import schema, squash, without_rates
 
 _OWN = ("segment_id", "start_km", "end_km", "geometry", "status", "retired", "other_material")
 
@@ -33,7 +33,7 @@ def read_defaults(table: Mapping[str, object], label: str) -> dict[str, object]:
         if name in _OWN or name in found or isinstance(given, list | dict):
             origin.add(f"[defaults] cannot give {name} like this.", "Give one value, once, that segments can share.")
             continue
-        column = Column(match.field, place, Cells.of([given]), match.unit)
+        column = FileColumn(match.field, place, Cells.of([given]), match.unit)
         parsed = parse(column, None if "," in str(given) else ".", np.zeros(1, np.int64), origin)
         value = parsed.values.iloc[0]
         if not pd.isna(value):

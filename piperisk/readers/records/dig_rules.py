@@ -9,7 +9,7 @@ from piperisk import data
 from piperisk.errors import InputError, Problem, Problems, suggest
 from piperisk.models.decisions.dig_rules import CLEARED, COMPARISONS, FACTS, OUTCOMES, SIZES, Rule
 from piperisk.models.parameters import Parameters
-from piperisk.readers import read_text
+from piperisk.readers.formats.decoding import read_text
 from piperisk.study import parse_toml
 
 _CHOICES = {"urgency": OUTCOMES, "in_hca": OUTCOMES, "size": SIZES, "all": FACTS, "any": FACTS, "none": FACTS}

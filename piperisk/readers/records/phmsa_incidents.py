@@ -5,13 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 from piperisk.errors import suggest
-from piperisk.questions import Question
-from piperisk.readers.formats.grid import Grid
+from piperisk.readers.formats.cells import Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.parsing import blank
 from piperisk.readers.tables.table import Table, leave_out
-from piperisk.readers.tables.vocabulary import choices, load, schema, squash
 from piperisk.readers.types import Mask, Reading
+from piperisk.readers.vocabulary import choices, load, schema, squash
+from piperisk.study_keys import StudyKey
 from piperisk.text import Note
 
 PHMSA_INCIDENTS = "phmsa_incidents"
@@ -29,9 +29,9 @@ def _equal(texts: pd.Series, wanted: str) -> pd.Series:
     return texts.map(_folded, na_action="ignore") == _folded(wanted)
 
 
-def ask_operator(names: pd.Series) -> Question:
+def ask_operator(names: pd.Series) -> StudyKey:
     asked = f"Which of the file's {names.nunique():,} operators are you? Write your name or id; these have most rows."
-    return Question(("inputs",), "incident_operator", asked, tuple(names.value_counts().index[:3]))
+    return StudyKey(("inputs",), "incident_operator", asked, tuple(names.value_counts().index[:3]))
 
 
 def _of_operator(table: Table, wanted: str) -> pd.Series:

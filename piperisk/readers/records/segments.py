@@ -16,20 +16,19 @@ import pandas as pd
 from piperisk.data import thresholds
 from piperisk.models import plausibility
 from piperisk.models.network.columns import FACTOR
-from piperisk.readers.formats.maps import open_map_or_table
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.records.as_written import AsWritten
-from piperisk.readers.records.factors import factor_columns
+from piperisk.readers.records.own_columns import OwnColumns, Register, factor_columns
 from piperisk.readers.records.service_status import read_status
 from piperisk.readers.tables.asking import ask_default
 from piperisk.readers.tables.bad_rows import leaving_out
+from piperisk.readers.tables.grid import open_map_or_table
 from piperisk.readers.tables.nearest import reinforced, what_it_is
 from piperisk.readers.tables.parsing import text_of
 from piperisk.readers.tables.quantities import GRADE_CURE, find_grade, tensile_for
 from piperisk.readers.tables.selecting import select
 from piperisk.readers.tables.table import Table
-from piperisk.readers.tables.vocabulary import schema
-from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Register
+from piperisk.readers.types import PLAIN, Floats, Layout, Mask
+from piperisk.readers.vocabulary import schema
 from piperisk.text import Note
 
 _STEEL = ("steel", "bare_steel")
@@ -74,7 +73,7 @@ def read_segments(
         _check_ids(table, frame)
         _check_overlaps(table, frame)
         found = Register(**vars(table.reading({str(name): frame[name] for name in frame})))
-        found.crs, found.as_written = layout.crs or crs, AsWritten.of(table)
+        found.crs, found.own_columns = layout.crs or crs, OwnColumns.of(table)
         found.unused = [header for header in found.unused if FACTOR + header not in frame]
         return found
 

@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from piperisk.readers.formats.grid import Grid
+from piperisk.readers.formats.cells import Grid
 from piperisk.readers.origin import Origin
 from piperisk.readers.tables.headers import interpret
 from piperisk.readers.tables.table import Table
-from piperisk.readers.tables.vocabulary import Schema, choices, schema, squash
 from piperisk.readers.types import Layout, Mask
+from piperisk.readers.vocabulary import Schema, choices, schema, squash
 from piperisk.text import Note
 
 FIELDS = ("status", "retired")

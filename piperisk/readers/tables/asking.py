@@ -6,12 +6,12 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from piperisk.questions import OPEN, Question
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.vocabulary import Field, Schema, choices, find_unit, load, squash
-from piperisk.readers.tables.wider_headers import could_name
+from piperisk.readers.tables.headers import could_name
 from piperisk.readers.types import Floats
+from piperisk.readers.vocabulary import Field, Schema, choices, find_unit, load, squash
+from piperisk.study_keys import OPEN, StudyKey
 
 _MOST = 6  # columns to offer for one field
 _SHARE = 0.9  # of a column's numbers that must be plausible in a unit, since a few may be wrong in any
@@ -135,7 +135,7 @@ def ask_default(origin: Origin, field: Field) -> str:
     else:
         answers = load("questions")["examples"].get(field.name, [])
         asked += " Write your own value with its unit: these are only examples."
-    return origin.ask(Question(("defaults",), field.name, asked, tuple(answers)))
+    return origin.ask(StudyKey(("defaults",), field.name, asked, tuple(answers)))
 
 
 def has_numbers(cells: Cells) -> bool:

@@ -4,13 +4,23 @@ import re
 from dataclasses import dataclass, replace
 
 from piperisk.errors import suggest
-from piperisk.readers.formats.cells import Cells
-from piperisk.readers.formats.grid import Grid
+from piperisk.readers.formats.cells import Cells, Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_unit, plausible_units
-from piperisk.readers.tables.headers import FIRM, GUESSED, LOOSE, REMARKED, Match, interpret, unit_in
-from piperisk.readers.tables.vocabulary import Field, Schema, Unit, find_unit, squash
-from piperisk.readers.tables.wider_headers import could_name, interpret_widely, is_foreign, shared_prefix
+from piperisk.readers.tables.headers import (
+    FIRM,
+    GUESSED,
+    LOOSE,
+    REMARKED,
+    HeaderMatch,
+    could_name,
+    interpret,
+    interpret_widely,
+    is_foreign,
+    shared_prefix,
+    unit_in,
+)
+from piperisk.readers.vocabulary import Field, Schema, Unit, find_unit, squash
 from piperisk.text import Note
 
 _QUANTITY = re.compile(r"[-+<]?[.,]?\d[\d.,+ ']*(?:[ -]?\d?/\d)?(\D*\d?)")
@@ -18,7 +28,7 @@ _DATE = re.compile(r"(1[89]|20)\d\d|\d+[-/. ]\w+[-/. ]\d+|^-?\d{5,13}([.,]\d+)?$
 
 
 @dataclass(frozen=True)
-class Column:
+class FileColumn:
     """A column with its meaning. `unit` is for the cells that carry none."""
 
     field: Field
@@ -38,7 +48,7 @@ def _are_quantities(sample: list[str]) -> bool:
     return 2 * sum(bool(parts and (not parts[1] or find_unit(parts[1]))) for parts in found) > len(found)
 
 
-def _fits(match: Match, cells: Cells, origin: Origin) -> bool:
+def _fits(match: HeaderMatch, cells: Cells, origin: Origin) -> bool:
     """Whether the cells bear out a header that might mean something else."""
     field, sample = match.field, cells.sample()
     if field.name in origin.layout.units or field.name in origin.layout.values:
@@ -62,7 +72,7 @@ def _fits(match: Match, cells: Cells, origin: Origin) -> bool:
     return bool(sample) and (numeric or field.type == "text")
 
 
-def _match(header: str, cells: Cells, schema: Schema, origin: Origin, other_than: str = "") -> Match | None:
+def _match(header: str, cells: Cells, schema: Schema, origin: Origin, other_than: str = "") -> HeaderMatch | None:
     layout = origin.layout
     found = [match for match in interpret(schema, header) if match.field.name not in (*layout.columns, other_than)]
     if any(m.unit and m.field.takes(m.unit) and m.field.name in layout.columns for m in interpret(schema, header)):
@@ -71,7 +81,7 @@ def _match(header: str, cells: Cells, schema: Schema, origin: Origin, other_than
     found = [match for match in found if match.field.since_format == 1 or not layout.format_1]
     found = [match for match in found if match.rank < LOOSE or _fits(match, cells, origin)]
 
-    def preference(match: Match) -> tuple[bool, bool, int, bool]:
+    def preference(match: HeaderMatch) -> tuple[bool, bool, int, bool]:
         unit = match.unit or cell_unit(cells)
         fits, named = unit and match.field.takes(unit), match.field.name == squash(header)
         return not fits, match.field.name not in layout.units, match.rank, not named
@@ -79,7 +89,7 @@ def _match(header: str, cells: Cells, schema: Schema, origin: Origin, other_than
     return min(found, key=preference, default=None)
 
 
-def _bears_out(match: Match, cells: Cells, schema: Schema, origin: Origin) -> bool:
+def _bears_out(match: HeaderMatch, cells: Cells, schema: Schema, origin: Origin) -> bool:
     """A name inside a longer header needs more of its cells than a loose name does."""
     field, sample = match.field, cells.sample()
     if not sample:
@@ -97,7 +107,9 @@ def _bears_out(match: Match, cells: Cells, schema: Schema, origin: Origin) -> bo
     return _fits(match, cells, origin)
 
 
-def _wide_matches(grid: Grid, schema: Schema, origin: Origin, matches: dict[int, Match]) -> dict[int, Match]:
+def _wide_matches(
+    grid: Grid, schema: Schema, origin: Origin, matches: dict[int, HeaderMatch]
+) -> dict[int, HeaderMatch]:
     """For the columns that have no meaning yet, or only a guessed one."""
     prefix, found = shared_prefix(schema, grid.headers), {}
     for index, (header, cells) in enumerate(zip(grid.headers, grid.columns, strict=True)):
@@ -112,7 +124,7 @@ def _wide_matches(grid: Grid, schema: Schema, origin: Origin, matches: dict[int,
     return found
 
 
-def _gives_way(index: int, match: Match, grid: Grid, schema: Schema, origin: Origin) -> bool:
+def _gives_way(index: int, match: HeaderMatch, grid: Grid, schema: Schema, origin: Origin) -> bool:
     """A length that is always 0, or a date that is the day of the month, does not hide another column of its name."""
     field = match.field
     if field.name in origin.layout.columns or not (field.type == "date" or (field.unit and field.range[0] > 0)):
@@ -138,8 +150,8 @@ def _check_layout(schema: Schema, origin: Origin) -> None:
     origin.problems.raise_any()
 
 
-def _mapped(grid: Grid, schema: Schema, origin: Origin) -> dict[int, Match]:
-    found: dict[int, Match] = {}
+def _mapped(grid: Grid, schema: Schema, origin: Origin) -> dict[int, HeaderMatch]:
+    found: dict[int, HeaderMatch] = {}
     for name, theirs in origin.layout.columns.items():
         places = [index for index, header in enumerate(grid.headers) if header == theirs]
         places = places or [index for index, header in enumerate(grid.headers) if squash(header) == squash(theirs)]
@@ -152,11 +164,11 @@ def _mapped(grid: Grid, schema: Schema, origin: Origin) -> dict[int, Match]:
                 message = f"The layout takes both {found[index].field.name} and {name} from this column."
                 origin.add(message, "Name it for one of them only.", grid.header_row, header)
             known = (match.unit for match in interpret(schema, header) if match.field is field)
-            found[index] = Match(field, FIRM, next(known, None) or unit_in(header, field))
+            found[index] = HeaderMatch(field, FIRM, next(known, None) or unit_in(header, field))
     return found
 
 
-def _unit(match: Match, header: str, grid: Grid, origin: Origin) -> Unit | None:
+def _unit(match: HeaderMatch, header: str, grid: Grid, origin: Origin) -> Unit | None:
     field = match.field
     if field.name in origin.layout.units:
         return find_unit(origin.layout.units[field.name])
@@ -173,7 +185,7 @@ def _unit(match: Match, header: str, grid: Grid, origin: Origin) -> Unit | None:
     return match.unit if field.unit else None
 
 
-def _unpack(bound: dict[str, list[Column]], schema: Schema, origin: Origin) -> None:
+def _unpack(bound: dict[str, list[FileColumn]], schema: Schema, origin: Origin) -> None:
     """Gives a number written inside another field's cells, as in "PE100 SDR11", a column of its own."""
     for columns in list(bound.values()):
         for place, column in enumerate(columns):
@@ -190,7 +202,7 @@ def _unpack(bound: dict[str, list[Column]], schema: Schema, origin: Origin) -> N
                     bound.setdefault(name, []).append(replace(column, field=schema.fields[name], cells=cells))
 
 
-def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[Column]]:
+def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[FileColumn]]:
     """Each field's columns. A field whose column was refused has an empty list."""
     _check_layout(schema, origin)
     matches = _mapped(grid, schema, origin)
@@ -220,7 +232,7 @@ def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[Column]]:
         if second and second.field.name == "operating_mpa":
             matches[index] = second
 
-    bound: dict[str, list[Column]] = {}
+    bound: dict[str, list[FileColumn]] = {}
     for index, match in sorted(matches.items()):
         field, header, cells = match.field, grid.headers[index], grid.columns[index]
         if outranked(index):
@@ -230,7 +242,7 @@ def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[Column]]:
             unit = _unit(match, header, grid, origin) if cells.filled.any() else None
         except LookupError:
             continue
-        columns.append(Column(field, header, cells, unit, index))
+        columns.append(FileColumn(field, header, cells, unit, index))
         if match.wide or (field.unit and (match.rest or match.rank >= LOOSE)):
             values: dict[str, str | int | float] = {"header": header, "field": field.name}
             origin.notes.append(Note('Column "{header}" was taken as {field}.', values))

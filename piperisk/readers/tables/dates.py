@@ -1,4 +1,4 @@
-"""Dates in their usual spellings. The order of day and month is taken only where the column proves it."""
+"""Dates in their usual spellings, and years with no day. The order of day and month is taken only where it is sure."""
 
 import datetime as dt
 import re
@@ -8,11 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.bare_years import Readings, note_cells, years_shown_as_dates
-from piperisk.readers.tables.binding import Column
-from piperisk.readers.tables.vocabulary import choices, missing_words, squash
+from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.types import Indices, Mask
+from piperisk.readers.vocabulary import choices, missing_words, squash
+from piperisk.text import Note
 
+Readings = dict[str, dt.date | None]
+_DAY_ZERO = (dt.date(1899, 12, 30), dt.date(1904, 1, 1))  # the second is that of workbooks from old Macs
+_YEARS = range(1880, 2061)
+_OF_THAT_AGE = range(1901, 1915)  # 1900 is what databases write for "not known"
 _ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _TIME = re.compile(
@@ -34,6 +38,44 @@ _WEEKDAY = re.compile(
 )
 _EXCEL_ZERO, _UNIX_ZERO = dt.date(1899, 12, 30), dt.date(1970, 1, 1)
 _BARE_YEAR = re.compile(r"(\d{4})(?:[.,]0+|년도?)?")
+
+
+def _year_shown_as(date: dt.date | None) -> int | None:
+    return next((year for zero in _DAY_ZERO if date and (year := (date - zero).days) in _YEARS), None)
+
+
+def years_shown_as_dates(
+    column: FileColumn, readings: list[Readings], orders: list[str], rows: Indices, origin: Origin
+) -> dict[int, int]:
+    """The year that was typed, for each of a column's distinct cells that shows one as a date.
+
+    Pipe may really have been laid on such a day. The dates stand if other pipe in the column is of about that age.
+    """
+    found = {
+        code: year
+        for code, reading in enumerate(readings)
+        if (year := next(filter(None, (_year_shown_as(reading[order]) for order in orders)), None))
+    }
+    if not found:
+        return found
+    others = (reading[orders[0]] for code, reading in enumerate(readings) if code not in found)
+    real = column.field.type == "year" and any(date and date.year in _OF_THAT_AGE for date in others)
+    template = (
+        'In column "{header}", {count} dates such as {cell} were taken as written. If a bare year was typed there, '
+        "format the cell as a number (row {row})."
+        if real
+        else 'In column "{header}", {count} dates such as {cell} are bare years in cells formatted as dates, and were '
+        "read as years (row {row})."
+    )
+    note_cells(column, list(found), template, rows, origin)
+    return {} if real else found
+
+
+def note_cells(column: FileColumn, codes: list[int], template: str, rows: Indices, origin: Origin) -> None:
+    if len(places := np.flatnonzero(np.isin(column.cells.distinct[1], codes))):
+        first = int(places[0])
+        said = {"header": column.header, "cell": quote(column.cells[first])}
+        origin.notes.append(Note(template, {**said, "count": len(places), "row": int(rows[first])}))
 
 
 def _date(year: str, month: str | int, day: str) -> dt.date | None:
@@ -89,7 +131,7 @@ def _orders(readings: list[Readings], origin: Origin) -> list[str]:
     return [stated] if stated else [order for order in _ORDERS if counts[order] == max(counts.values())]
 
 
-def read_dates(column: Column, rows: Indices, origin: Origin) -> tuple[NDArray[np.datetime64], Mask]:
+def read_dates(column: FileColumn, rows: Indices, origin: Origin) -> tuple[NDArray[np.datetime64], Mask]:
     """The dates, and the cells that were refused. For a field of years, only the year must be beyond doubt."""
     texts, codes = column.cells.distinct
     year_only = column.field.type == "year"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from piperisk.readers.formats.cells import text_column
-from piperisk.readers.tables.vocabulary import load, squash, without_rates
+from piperisk.readers.vocabulary import load, squash, without_rates
 from piperisk.text import Note
 
 if TYPE_CHECKING:

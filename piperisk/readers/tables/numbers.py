@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_unit
-from piperisk.readers.tables.binding import Column
-from piperisk.readers.tables.vocabulary import Field, Unit, find_unit, load, missing_words, squash
+from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.types import Floats, Indices, Mask
+from piperisk.readers.vocabulary import Field, Unit, find_unit, load, missing_words, squash
 from piperisk.text import Note
 
 _EITHER = r"[1-9]\d{0,2}[.,]\d{3}"
@@ -90,7 +90,7 @@ def _outside_mm(size: float, system: str, format_1: bool) -> float:
     return size * 25.4 if system == "NPS" else size
 
 
-def _station(parts: re.Match[str], column: Column) -> float:
+def _station(parts: re.Match[str], column: FileColumn) -> float:
     """Metres. "12+345" is km and m; "123+45" is hundreds of feet, but only under a header that says feet."""
     sign, major, minor, decimals = parts.groups()
     feet = column.unit is not None and column.unit.name in ("ft", "mi")
@@ -108,7 +108,7 @@ def _converted(values: Any, unit: Unit | None, field: Field) -> Any:
         return np.round(values * (unit.size / field.unit.size), 9)
 
 
-def _cell(text: str, column: Column, mark: str | None, origin: Origin) -> tuple[float, bool, float]:
+def _cell(text: str, column: FileColumn, mark: str | None, origin: Origin) -> tuple[float, bool, float]:
     """The value in our unit, whether it was assumed, and its DN if it was given as one."""
     field = column.field
     text = unicodedata.normalize("NFKC", text.replace("″", '"')).replace("−", "-").replace("’", "'")
@@ -162,7 +162,7 @@ def _cell(text: str, column: Column, mark: str | None, origin: Origin) -> tuple[
     return _converted(value, unit, field), False, np.nan
 
 
-def _at_once(column: Column, mark: str | None) -> Floats | None:
+def _at_once(column: FileColumn, mark: str | None) -> Floats | None:
     """The whole column in one step, if every cell is a bare number."""
     field, cells, unit = column.field, column.cells, column.unit
     if field.nominal or (field.unit and (unit is None or unit.dimension == "nominal")):
@@ -180,7 +180,7 @@ def _at_once(column: Column, mark: str | None) -> Floats | None:
     return _converted(values, unit, field)
 
 
-def _one_by_one(column: Column, mark: str | None, rows: Indices, origin: Origin) -> Numbers:
+def _one_by_one(column: FileColumn, mark: str | None, rows: Indices, origin: Origin) -> Numbers:
     """Each different text is read once."""
     cells = column.cells
     texts, codes = cells.distinct
@@ -214,7 +214,7 @@ def _one_by_one(column: Column, mark: str | None, rows: Indices, origin: Origin)
     return Numbers(results[:, 0][codes], bad, (results[:, 1] == 1)[codes], results[:, 2][codes])
 
 
-def read_numbers(column: Column, mark: str | None, rows: Indices, origin: Origin) -> Numbers:
+def read_numbers(column: FileColumn, mark: str | None, rows: Indices, origin: Origin) -> Numbers:
     """A column in our unit. `mark` is the decimal mark, or None if the file does not show it."""
     field = column.field
     values = _at_once(column, mark)

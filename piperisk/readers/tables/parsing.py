@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 from piperisk.readers.formats.cells import UNCOMPUTED, Cells, text_column
 from piperisk.readers.origin import SHOWN, Origin, quote
 from piperisk.readers.tables.asking import ask_word
-from piperisk.readers.tables.binding import Column
+from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.dates import read_dates
 from piperisk.readers.tables.numbers import read_numbers
-from piperisk.readers.tables.vocabulary import Field, choices, find_unit, missing_words, squash
 from piperisk.readers.types import Floats, Indices, Mask
+from piperisk.readers.vocabulary import Field, choices, find_unit, missing_words, squash
 from piperisk.text import Note
 
 _ZERO = r"(?i)^(sdr[ -]*)?(0+([.,]0*)?|0+[-/.]0+[-/.]0+)\s*[a-z\"]*$"
@@ -43,7 +43,7 @@ def blank(field: Field, size: int) -> pd.Series:
     return pd.Series(pa.nulls(size, pa.large_string()), dtype="str")
 
 
-def _translated(column: Column, origin: Origin) -> Column:
+def _translated(column: FileColumn, origin: Origin) -> FileColumn:
     """The column with the user's own words replaced as the layout says."""
     mapping = origin.layout.values.get(column.field.name)
     if not mapping:
@@ -54,7 +54,7 @@ def _translated(column: Column, origin: Origin) -> Column:
     return replace(column, cells=Cells(pa.array(changed, pa.string()).take(pa.array(codes)), column.cells.typed))
 
 
-def _without_zeros(column: Column, rows: Indices, origin: Origin) -> Column:
+def _without_zeros(column: FileColumn, rows: Indices, origin: Origin) -> FileColumn:
     """Databases write 0 for a wall or a year that nobody entered."""
     if not column.field.zero_is_blank or origin.layout.format_1:
         return column
@@ -66,7 +66,7 @@ def _without_zeros(column: Column, rows: Indices, origin: Origin) -> Column:
     return replace(column, cells=column.cells.only(~zero))
 
 
-def _choices(column: Column, rows: Indices, origin: Origin) -> Parsed:
+def _choices(column: FileColumn, rows: Indices, origin: Origin) -> Parsed:
     field = column.field
     assert field.values
     known = field.choices()
@@ -122,7 +122,7 @@ def text_of(cells: Cells, verbatim: bool = False) -> pd.Series:
     return pd.Series(text.cast(pa.large_string()), dtype="str")
 
 
-def _clock_unit(column: Column) -> Column:
+def _clock_unit(column: FileColumn) -> FileColumn:
     """Bare numbers above 13 can only be degrees. Smaller ones are hours if they are whole and the header says clock."""
     texts = [text for text in column.cells.sample(5000) if re.fullmatch(r"\d+([.,]\d+)?", text)]
     numbers = [float(text.replace(",", ".")) for text in texts]
@@ -137,7 +137,7 @@ def _clock_unit(column: Column) -> Column:
     return column
 
 
-def parse(column: Column, mark: str | None, rows: Indices, origin: Origin) -> Parsed:
+def parse(column: FileColumn, mark: str | None, rows: Indices, origin: Origin) -> Parsed:
     if origin.sheet is not None and (lost := pc.index(column.cells.text, UNCOMPUTED).as_py()) >= 0:
         cure = "Open the workbook in a spreadsheet and save it again."
         origin.add("The cell is a formula whose result was not saved.", cure, int(rows[lost]), column.header)

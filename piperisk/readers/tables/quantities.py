@@ -8,10 +8,10 @@ import numpy as np
 from piperisk.errors import InputError
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.binding import Column
+from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.numbers import read_numbers
-from piperisk.readers.tables.vocabulary import expand, load, schema, squash, units, words
 from piperisk.readers.types import PLAIN, Floats
+from piperisk.readers.vocabulary import expand, load, schema, squash, units, words
 
 GRADE_CURE = 'Use a grade such as X65, L450, B, 359 or SPPG, or a yield strength with its unit, such as "448 MPa".'
 
@@ -20,7 +20,7 @@ def parse_quantity(text: str, field: str, label: str) -> float:
     """A value with its unit, such as "24 in", in the unit of a segment or listing field."""
     known = {**schema("listing").fields, **schema("segments").fields}[field]
     origin = Origin(label, PLAIN)
-    column = Column(known, "", Cells.of([text]), None)
+    column = FileColumn(known, "", Cells.of([text]), None)
     value = read_numbers(column, None if "," in text else ".", np.zeros(1, np.int64), origin).values[0]
     origin.problems.raise_any()
     if np.isnan(value):

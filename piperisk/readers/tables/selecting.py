@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from piperisk.errors import suggest
-from piperisk.readers.formats.cells import Cells
-from piperisk.readers.formats.grid import Grid
-from piperisk.readers.formats.maps import open_map_or_table
+from piperisk.readers.formats.cells import Cells, Grid
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.vocabulary import Schema, squash, words
+from piperisk.readers.tables.grid import open_map_or_table
 from piperisk.readers.types import Mask
+from piperisk.readers.vocabulary import Schema, squash, words
 from piperisk.text import Note
 
 _OFFERED = 8

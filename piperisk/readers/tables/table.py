@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 
 from piperisk.errors import Problems
-from piperisk.readers.formats.grid import Grid, content_of, grid_of
+from piperisk.readers.formats.cells import Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_column, has_numbers
-from piperisk.readers.tables.binding import Column
+from piperisk.readers.tables.binding import FileColumn
+from piperisk.readers.tables.grid import content_of, grid_of
+from piperisk.readers.tables.headers import could_name
 from piperisk.readers.tables.numbers import marks_shown
-from piperisk.readers.tables.overlooked import overlooked
 from piperisk.readers.tables.parsing import Parsed, blank, parse
 from piperisk.readers.tables.selecting import select
 from piperisk.readers.tables.unit_columns import bind_with_units
-from piperisk.readers.tables.vocabulary import Schema, load, schema, squash
-from piperisk.readers.tables.wider_headers import could_name
+from piperisk.readers.tables.unused_columns import Binding, bearing_on_risk
 from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading
+from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.text import Note
 from piperisk.threads import side_by_side
 
@@ -135,7 +136,7 @@ class Table:
         frame = pd.DataFrame({"row": self.rows, **own}, copy=False)
         headers = {name: found[0].header for name, found in self.columns.items() if found}
         found = Reading(frame, origin.file, origin.sheet, headers, self.unused(), self.grid.left_out, origin.notes)
-        found.overlooked = overlooked(self)
+        found.bear_on_risk = bearing_on_risk(Binding(self.grid, self.schema, origin, self.columns, found.unused))
         return found
 
     def _parse_all(self, only: Mask | None) -> None:
@@ -147,7 +148,7 @@ class Table:
             for columns in self.columns.values():
                 columns[:] = [replace(column, cells=column.cells.keep(only)) for column in columns]
 
-        def apart(column: Column) -> tuple[Parsed, Origin]:
+        def apart(column: FileColumn) -> tuple[Parsed, Origin]:
             """With faults and notes of its own, so that columns can be read side by side and still told of in order."""
             own = replace(self.origin, problems=Problems(), notes=[], row_faults=[])
             if column.field.lenient:
@@ -173,7 +174,7 @@ class Table:
                 empty = self[name].isna().to_numpy() & ~self.refused(name)
                 self.refuse(empty, name, lambda _, name=name: f"The row has no {name}.", "Fill it in.")  # type: ignore[misc]
 
-    def _forgiven(self, column: Column, found: Parsed, own: Origin) -> Parsed:
+    def _forgiven(self, column: FileColumn, found: Parsed, own: Origin) -> Parsed:
         """Cells that could not be read are not known, and get a note in place of a refusal."""
         if own.problems:
             bad = (found.values.isna().to_numpy() & column.cells.filled) if not found.bad.any() else found.bad
@@ -185,13 +186,13 @@ class Table:
             own.row_faults.clear()
         return replace(found, bad=np.zeros(len(self), bool))
 
-    def _where_needed(self, column: Column) -> Column:
+    def _where_needed(self, column: FileColumn) -> FileColumn:
         """A second choice, such as a pressure class, is not read in rows that have the first."""
         assert column.field.second_to
         cells = column.cells.only(self[column.field.second_to].isna().to_numpy())
-        return Column(column.field, column.header, cells, column.unit, column.index)
+        return FileColumn(column.field, column.header, cells, column.unit, column.index)
 
-    def _mark(self, column: Column, own: set[str] | None, everywhere: set[str]) -> str | None:
+    def _mark(self, column: FileColumn, own: set[str] | None, everywhere: set[str]) -> str | None:
         if self.origin.layout.decimal:
             return self.origin.layout.decimal
         if marks := own or everywhere:
@@ -200,7 +201,7 @@ class Table:
         commas = any("," in cell for cell in column.cells.sample(5000))
         return "." if self.grid.point and (korean or not commas) else None
 
-    def _merged(self, first: Column, second: Column, new: Parsed) -> Parsed:
+    def _merged(self, first: FileColumn, second: FileColumn, new: Parsed) -> Parsed:
         """Two columns for one field must agree. The first is used, and the second fills its gaps."""
         field, old = first.field, self.parsed[first.field.name]
         ours, theirs = old.values, new.values

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from piperisk.readers.formats.cells import Cells
-from piperisk.readers.formats.grid import Grid
+from piperisk.readers.formats.cells import Cells, Grid
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.binding import Column, bind
+from piperisk.readers.tables.binding import FileColumn, bind
 from piperisk.readers.tables.headers import interpret
 from piperisk.readers.tables.selecting import column_named, header_words
-from piperisk.readers.tables.vocabulary import Field, Schema, Unit, find_unit, load, missing_words, squash
+from piperisk.readers.vocabulary import Field, Schema, Unit, find_unit, load, missing_words, squash
 from piperisk.text import Note
 
 _BARE = re.compile(r"[-+<]?[\d.,' /]*\d\.?([eE][-+]?\d+)?")
@@ -90,7 +89,7 @@ def _joined(numbers: Cells, units: Cells, field: Field | None, nominal: bool, ow
     return Cells(pa.array(cells, pa.string()).take(pa.array(places)), numbers.typed)
 
 
-def bind_with_units(grid: Grid, schema: Schema, origin: Origin) -> tuple[dict[str, list[Column]], set[int]]:
+def bind_with_units(grid: Grid, schema: Schema, origin: Origin) -> tuple[dict[str, list[FileColumn]], set[int]]:
     """As `bind`, with the units of such columns written into the cells. Also gives the columns of units that are used.
 
     The layout names one by giving its header as a field's unit.
@@ -130,7 +129,7 @@ def bind_with_units(grid: Grid, schema: Schema, origin: Origin) -> tuple[dict[st
     return bound, used
 
 
-def _applies(column: Column, grid: Grid, at: int, origin: Origin, named: bool) -> bool:
+def _applies(column: FileColumn, grid: Grid, at: int, origin: Origin, named: bool) -> bool:
     """A header with a unit of its own is not overruled without a word."""
     field, said = column.field, _said(grid.columns[at])
     fitting = {unit for text in said if (unit := _unit(text, field)) and field.takes(unit)}
@@ -150,7 +149,7 @@ def _applies(column: Column, grid: Grid, at: int, origin: Origin, named: bool) -
     return bool(fitting)
 
 
-def _refuse_stray(grid: Grid, at: int, columns: list[Column], origin: Origin) -> None:
+def _refuse_stray(grid: Grid, at: int, columns: list[FileColumn], origin: Origin) -> None:
     """One unit for a whole column would be wrong if these several units are its own."""
     said = {unit for text in _said(grid.columns[at]) if (unit := _unit(text))}
     for column in columns if len(said) > 1 else []:

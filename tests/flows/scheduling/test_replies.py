@@ -13,7 +13,7 @@ import httpx
 import pytest
 
 from piperisk.errors import RunError
-from piperisk.flows.scheduling.job import Job
+from piperisk.flows.job import Job
 from piperisk.flows.server.api import no_api, prefect_api
 from piperisk.flows.server.replies import fault_of
 from tests.flows.scheduling.fake_prefect import HANG_UP, FakePrefect

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from piperisk.models.anomalies import crack_failure, cracks
+from piperisk.models.anomalies import cracks
 from piperisk.parameters import load_parameters
 
 P = load_parameters()
@@ -86,7 +86,7 @@ def test_the_probability_agrees_with_sampling():
     load = 12 * np.exp(np.linalg.norm([0.067, 0.01, 0.042, 0.05]) * z[4])
     fails = sound * left ** np.exp(0.3 * z[3]) < load
     runs = fails & (cracks.through_wall_mpa(508, 9.5, length, 1.1 * 448, k_squared) < load)
-    found = crack_failure.failures(rows(crack_depth_mm=4.0), P).iloc[0]
+    found = cracks.failures(rows(crack_depth_mm=4.0), P).iloc[0]
     assert_allclose([found.p_failure, found.rupture * 50], [fails.mean(), runs.mean()], rtol=0.03)
 
 
@@ -102,13 +102,13 @@ def test_deeper_longer_or_at_higher_pressure_is_never_safer(name):
         length_tolerance_mm=rng.choice([np.nan, 10], count),
     )
     after = before.assign(**{name: before[name] * rng.uniform(1, 1.5, count)})
-    low, high = (crack_failure.failures(frame, P) for frame in (before, after))
+    low, high = (cracks.failures(frame, P) for frame in (before, after))
     for modes in (["rupture"], ["large_leak", "rupture"]):
         assert (high[modes].sum(axis=1) >= low[modes].sum(axis=1) * (1 - 1e-9)).all()
 
 
 def test_holding_at_one_pressure_proves_nothing_of_a_much_higher_one():
-    found = crack_failure.failures(rows(2, proven_mpa=[12.0, 9.0]), P)
+    found = cracks.failures(rows(2, proven_mpa=[12.0, 9.0]), P)
     assert_allclose((found.large_leak + found.rupture) / found.p_failure, [1 / 50, 1])
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from piperisk.models.evidence.forecast import Record, believe, forecast, observed_range, rank_range
-from piperisk.models.evidence.forecast_backtest import backtest
+from piperisk.models.evidence.forecast import OperatorRecord, backtest, believe, forecast, observed_range, rank_range
 from piperisk.tasks.operators import ranking_parameters
 
 P = ranking_parameters()
@@ -14,17 +13,17 @@ def synthetic(drift, scatter=0.05, operators=400, years=7):
     rng = np.random.default_rng(1)
     km = np.repeat(rng.uniform(1000, 9000, (operators, 1)), years, axis=1)
     rate = rng.gamma(2, 0.01, (operators, 1)) * np.exp(rng.normal(0, drift, km.shape).cumsum(axis=1))
-    return Record(rng.poisson(rate * km * rng.gamma(1 / scatter, scatter, km.shape)).astype(float), km)
+    return OperatorRecord(rng.poisson(rate * km * rng.gamma(1 / scatter, scatter, km.shape)).astype(float), km)
 
 
 def test_the_posterior_matches_its_closed_form():
-    found = believe(Record(np.array([[8.0, 2], [0, 6]]), np.array([[100.0, 100], [100, 100]])), 0.5, 1, np.nan)
+    found = believe(OperatorRecord(np.array([[8.0, 2], [0, 6]]), np.array([[100.0, 100], [100, 100]])), 0.5, 1, np.nan)
     pooled = (4 + 8) / (100 + 200)
     assert found.mean[0, -1] == pytest.approx((1 + 4 + 2) / (1 / pooled + 50 + 100))
 
 
 def test_a_blank_year_is_not_a_zero_and_no_figures_give_the_pooled_rate():
-    record = Record(np.array([[50.0, 0], [50, 0], [0, 0]]), np.array([[100.0, 0], [100, 100], [0, 0]]))
+    record = OperatorRecord(np.array([[50.0, 0], [50, 0], [0, 0]]), np.array([[100.0, 0], [100, 100], [0, 0]]))
     found = believe(record, 1, 0.5, np.nan)
     assert found.mean[:, -1] == pytest.approx([50.5 / 101.5, 50.5 / 201.5, 1 / 3])
     assert found.wait[:, -1].tolist() == [2, 1, 1]
@@ -50,7 +49,7 @@ def test_nine_in_ten_observed_rates_fall_in_the_range():
 
 def test_the_backtest_does_not_see_later_years():
     record = synthetic(0.2)
-    changed = Record(record.leaks * [1, 1, 1, 1, 1, 9, 0], record.km)
+    changed = OperatorRecord(record.leaks * [1, 1, 1, 1, 1, 9, 0], record.km)
     assert list(backtest({"ground": record}, record.km, 4, P)) == list(backtest({"ground": changed}, record.km, 4, P))
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from piperisk.models.inspections import growth, upper_tail
+from piperisk.models.inspections import growth
 from validation.growth import with_fast_defects
 
 
@@ -15,7 +15,7 @@ def test_intervals_hold_the_rates_of_defects_that_grow_ten_times_as_fast(lines, 
 
 
 def test_a_doubtful_defect_is_faster_beside_fast_ones():
-    line = growth.Line(0.05, 0.5, 1.0, np.zeros(2), 0.0, 0.0, 0.0, 1.0, 0.0, 0.02, 10, 0.5, 0.0, 0.5, 0.7)
+    line = growth.LineGrowth(0.05, 0.5, 1.0, np.zeros(2), 0.0, 0.0, 0.0, 1.0, 0.0, 0.02, 10, 0.5, 0.0, 0.5, 0.7)
     grown, ones = np.array([1.8, 4.0, 4.0, 1.8, 0.3, 0.3]), np.ones(6)
     depth, before, joint = np.column_stack([1 + grown, ones]), np.outer(ones, [0, 7]), np.repeat([0, 1], 3)
     readings = growth.Readings(depth, np.full((6, 2), 0.5), before, np.zeros(2, bool), 9 * ones, ones, ones, joint)
@@ -27,12 +27,12 @@ def test_the_stand_in_for_a_lognormal_is_itself():
     values = np.exp(np.linspace(-5, 6, 400))[None]
     weight = stats.norm.pdf(np.log(values), 0, 0.7)
     weight /= weight.sum()
-    assert upper_tail.lognormal_log_sd(weight, values) == pytest.approx(0.7, rel=2e-3)
-    assert upper_tail.quantile(weight, values, 0.95) == pytest.approx(stats.lognorm.ppf(0.95, 0.7), rel=2e-3)
+    assert growth.lognormal_log_sd(weight, values) == pytest.approx(0.7, rel=2e-3)
+    assert growth.quantile(weight, values, 0.95) == pytest.approx(stats.lognorm.ppf(0.95, 0.7), rel=2e-3)
 
 
 def test_a_chance_that_a_deep_reading_is_wrong_does_not_make_a_leak_likelier():
     weight, mean, sd = np.array([[0.8], [0.2]]), np.array([[65.0], [20.0]]), np.full((2, 1), 6.0)
-    leak = stats.norm.sf(80, (weight * mean).sum(), upper_tail.normal_sd(weight, mean, sd))
+    leak = stats.norm.sf(80, (weight * mean).sum(), growth.normal_sd(weight, mean, sd))
     assert leak == pytest.approx((weight * stats.norm.sf(80, mean, sd)).sum(), rel=0.35)
     assert leak < stats.norm.sf(80, 65, 6)

@@ -4,7 +4,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from piperisk.models.network import stretches
-from piperisk.models.network.sliding import worst_window
+from piperisk.models.totals import worst_window
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from piperisk.models.decisions.consequence import consequences
-from piperisk.models.decisions.harm import chances
+from piperisk.models.amounts.harm import chances
+from piperisk.models.consequence import consequences
 from piperisk.models.limits import limit_applies, segment_limits
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.equipment import item_rates
 from piperisk.models.threats.rates import Network
 from piperisk.parameters import load_parameters
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
 from tests.running import write_study
 
 RECORD, PAPERS = load_parameters(), load_parameters({"basis": "papers"})
@@ -42,7 +42,7 @@ def network(tmp_path_factory):
     rng = np.random.default_rng(11)
     path = write_study(tmp_path_factory.mktemp("pipe"), [synthetic_pipe(rng, n) for n in range(150)], basis="record")
     study, p = read_study(path, path.name)
-    files = read_study_files(study, p, path.name, lambda name: path.parent / name)
+    files = read_inputs(study, p, path.name, lambda name: path.parent / name)
     return Network(files.segments.frame, files.tree, explained=False)
 
 

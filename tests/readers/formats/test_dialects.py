@@ -13,15 +13,11 @@ import pandas as pd
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers import (
-    Layout,
-    read_equipment,
-    read_incidents,
-    read_listing,
-    read_repairs,
-    read_segments,
-    read_text,
-)
+from piperisk.readers.formats.decoding import read_text
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.records.logs import read_equipment, read_incidents, read_repairs
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 
 HEADER = ["segment_id", "length_m", "material", "diameter_mm", "pressure_bar", "district"]
 ROWS = [["007", 1250.5, "steel", 406.4, 10, "Süd, 5°C"], ["008", 80, "pe", 160, 0.25, "O'Neil"]]

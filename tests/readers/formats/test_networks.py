@@ -5,7 +5,8 @@ import pytest
 import shapely
 
 from piperisk.errors import InputError
-from piperisk.readers import Layout, read_segments
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 
 # Two parts of 0.01° along a meridian at 37.5° north, where a degree is 110.987 km, and a gap that is not pipe.
 PARTS = [[(127.0, 37.49), (127.0, 37.5)], [(127.01, 37.5), (127.01, 37.51)]]

@@ -2,7 +2,10 @@
 
 import pytest
 
-from piperisk.readers import Layout, read_incidents, read_listing, read_segments
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.records.logs import read_incidents
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 
 HEAD = "segment_id,length_m,material,diameter_mm,pressure_bar\n"
 TABLE = HEAD + "a,100,steel,114.3,4\nb,200,pe,63,2\n"

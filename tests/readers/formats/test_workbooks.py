@@ -12,8 +12,10 @@ import pytest
 import xlwt
 
 from piperisk.errors import InputError
-from piperisk.readers import read_incidents, read_listing, read_segments
-from piperisk.readers.formats import decoding, extents
+from piperisk.readers.formats import decoding, workbook
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.records.logs import read_incidents
+from piperisk.readers.records.segments import read_segments
 
 HEADER = ["Segment ID", "Length (m)", "Material", "OD (mm)", "MAOP (bar)", "Installed"]
 ROWS = [["Synthetic mains"], HEADER, ["007", 1.234, "steel", "406,4", 10, dt.date(1985, 3, 5)], ["Total", 1.234]]
@@ -169,5 +171,5 @@ def test_limits_on_size(refusal, tmp_path, monkeypatch):
     assert "5,000,000" in refusal(read_incidents, "date,cause\n" + "1,2\n" * 5_000_200)
     assert "2,000 columns" in refusal(read_incidents, "date,cause" + ",x" * 3000 + "\n")
     assert "nest" in refusal(read_segments, '{"features":' + "[" * 200_000)
-    monkeypatch.setattr(extents, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
     assert "unpacks" in refusal(read_segments, xlsx(ROWS))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers import Layout, read_listing
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.types import Layout
 from tests.shared import DATA, needs_data
 
 HEADER = "Log distance [m],Feature type,WT [mm],Depth [%],Length [mm],Comments\n"

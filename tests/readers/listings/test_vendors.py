@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from piperisk.readers import read_equipment, read_incidents, read_listing, read_segments
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.records.logs import read_equipment, read_incidents
+from piperisk.readers.records.segments import read_segments
 
 NAN = np.nan
 POF = """Synthetic pipe tally

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from piperisk.readers import Layout, read_listing
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.types import Layout
 
 HEADER = "Distance [m],Feature type,Comments,WT [mm],Depth [%],Length [mm]"
 FLAGS = {

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers import read_incidents
-from piperisk.readers.records.operator_files import read_operator_files
+from piperisk.readers.records.logs import read_incidents
+from piperisk.readers.records.operators import read_operator_files
 
 PLAIN = "operator,year,km,cause,leaks\n"
 ANNUAL = "REPORT_YEAR,REPORT_NUMBER,SUPPLEMENTAL_NUMBER,OPERATOR_ID,OPERATOR_NAME,MMILES_TOTAL," + (

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from piperisk.readers import read_incidents
+from piperisk.readers.records.logs import read_incidents
 from tests.running import TRUNK, views, write_study
 from tests.shared import DATA, needs_data
 

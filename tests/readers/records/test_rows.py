@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers import Layout, read_equipment, read_incidents, read_segments
-from piperisk.readers.records.study_files import read_study, read_study_files
-from piperisk.report.bad_rows import bad_row_lines
+from piperisk.readers.inputs.gather import read_inputs, read_study
+from piperisk.readers.records.logs import read_equipment, read_incidents
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 from piperisk.report.display import Display
+from piperisk.report.summary import bad_row_lines
 from piperisk.tasks.digs import dig_list
 from tests.running import MAIN, TRUNK, feature, in_memory, listing, write_study
 
@@ -21,7 +23,7 @@ LEAK = {"date": "2020-05-01", "cause": "corrosion"}
 
 def files_of(path):
     study, p = read_study(path, path.name)
-    return read_study_files(study, p, path.name, lambda name: path.parent / name)
+    return read_inputs(study, p, path.name, lambda name: path.parent / name)
 
 
 def refused(path):

@@ -5,7 +5,9 @@ import json
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers import parse_grade, parse_quantity, read_defaults, read_segments
+from piperisk.readers.records.defaults import read_defaults
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.tables.quantities import parse_grade, parse_quantity
 from tests.shared import DATA, needs_data
 
 HEADER = "segment_id,pipeline,start_km,end_km,material,diameter_mm,wall_mm,pressure_mpa\n"

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers import Layout, read_incidents, read_segments
-from piperisk.readers.records.study_files import read_study, read_study_files
+from piperisk.readers.inputs.gather import read_inputs, read_study
+from piperisk.readers.records.logs import read_incidents
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 from tests.running import MAIN, in_memory, write_study
 
 FIELD = Path(__file__).parents[2] / "reference" / "field" / "files"
@@ -17,7 +19,7 @@ HEAD = "segment_id,length_km,material,diameter_mm,pressure_mpa"
 
 def files(folder, segments, **options):
     path = write_study(folder, segments, **{"basis": "record", **options})
-    return read_study_files(*read_study(path, path.name), path.name, lambda name: folder / name)
+    return read_inputs(*read_study(path, path.name), path.name, lambda name: folder / name)
 
 
 def register(saved, header, *cells, **options):

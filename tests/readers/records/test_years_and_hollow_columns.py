@@ -7,7 +7,9 @@ import openpyxl
 import pytest
 
 from piperisk.errors import InputError
-from piperisk.readers import Layout, read_incidents, read_repairs, read_segments
+from piperisk.readers.records.logs import read_incidents, read_repairs
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 
 FILES = Path(__file__).parents[2] / "reference" / "field" / "files"
 PIPE = "material,diameter_mm,pressure_bar,length_m,installed\n"

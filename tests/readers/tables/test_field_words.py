@@ -4,7 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from piperisk.readers import Layout, parse_grade, read_defaults, read_incidents, read_segments
+from piperisk.readers.records.defaults import read_defaults
+from piperisk.readers.records.logs import read_incidents
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.tables.quantities import parse_grade
+from piperisk.readers.types import Layout
 from tests.running import MAIN, views, write_study
 
 FILES = Path(__file__).parents[2] / "reference/field/files"

@@ -2,7 +2,10 @@
 
 import pytest
 
-from piperisk.readers import Layout, read_incidents, read_listing, read_segments
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.records.logs import read_incidents
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.types import Layout
 
 BASE = "length_m,material,diameter_mm,pressure_bar"
 ROW = "100,steel,114.3,4"
@@ -88,7 +91,7 @@ def test_korean_headers_without_spaces(saved):
     text += "SPPG,100,120,0.4,1.2,PVC\n"
     found = read_segments(saved(text))
     assert found.frame[["material", "diameter_mm"]].iloc[0].tolist() == ["steel", 114.3]
-    assert [one.field for one in found.overlooked] == ["cover_m"]
+    assert [one.field for one in found.bear_on_risk] == ["cover_m"]
 
 
 def test_a_log_with_long_headers(saved):

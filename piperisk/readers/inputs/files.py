@@ -1,0 +1,66 @@
+"""A study's files, once they have been read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from piperisk.models.decisions import measures
+from piperisk.models.decisions.dig_rules import Rule, shipped_rules
+from piperisk.models.inspections import coverage
+from piperisk.models.inspections.matching import Match
+from piperisk.models.trees.fault_tree import FaultTree
+from piperisk.readers.inputs.listings import Listing
+from piperisk.readers.types import Reading
+
+
+@dataclass
+class Inputs:
+    """Segments are in order of place, numbered by `segment` and with no blanks; the other tables refer to them."""
+
+    segments: Reading
+    tree: FaultTree
+    logs: dict[str, Reading] = field(default_factory=dict)
+    listings: list[Listing] = field(default_factory=list)
+    matches: dict[tuple[int, int], Match] = field(default_factory=dict)
+    as_built: "Inputs | None" = None  # before the study's table of measures, if it has one
+
+    # Pipe that was out of service by the review date, complete like the segments and numbered after them.
+    retired: pd.DataFrame | None = None
+    later_measures: pd.DataFrame | None = None  # those that act from a later year, which is counted from 0
+    dig_rules: Sequence[Rule] = field(default_factory=shipped_rules)
+
+    # What a scenario's `repair_rows` repairs. Features are numbered through all the listings, in their order.
+    repaired_features: list[int] = field(default_factory=list)
+
+    def all_pipe(self) -> pd.DataFrame:
+        """The segments and then the retired pipe, which is `gone`."""
+        live = self.segments.frame.assign(gone=False)
+        return live if self.retired is None else pd.concat([live, self.retired.assign(gone=True)], ignore_index=True)
+
+    def sources(self) -> list[tuple[str, Reading]]:
+        listed = [("inspection", listing.reading) for listing in self.listings]
+        return [("segments", self.segments), *self.logs.items(), *listed]
+
+    def covers(self) -> list[dict[str, Any]]:
+        kept = {"pipeline", "date", "start_km", "depth_tolerance_pct"}
+        return [
+            {
+                **one.spec.model_dump(include=kept),
+                "discovered": one.spec.discovered or one.spec.date,
+                "clustered": one.clustered,
+                "from_km": one.from_km,
+                "to_km": one.to_km,
+            }
+            for one in self.listings
+        ]
+
+    def inspected(self) -> pd.Series:
+        """Whether a listing covers any of each segment."""
+        return coverage.inspected(self.segments.frame, [one.coverage for one in self.listings])
+
+    def valve_removals(self) -> pd.DataFrame:
+        """A `remove_valve` measure for each valve that the review counts."""
+        equipment = self.logs["equipment"].frame if "equipment" in self.logs else None
+        return measures.removals(self.segments.frame, equipment, [one.coverage for one in self.listings])

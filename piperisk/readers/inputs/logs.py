@@ -1,0 +1,231 @@
+"""Equipment, incidents and repairs, each tied to its pipe in the register and put in an order of its own."""
+
+import numpy as np
+import pandas as pd
+
+from piperisk.errors import Problem, Problems
+from piperisk.models.parameters import Parameters
+from piperisk.readers.inputs.register import KM_DIGITS, nearest_name, on_faulty_pipe
+from piperisk.readers.records.logs import names_an_operator
+from piperisk.readers.records.own_columns import Register
+from piperisk.readers.records.phmsa_incidents import ask_operator
+from piperisk.readers.tables.bad_rows import note_rows, refuse, refuse_or_leave_out, refuse_or_leave_out_few
+from piperisk.readers.tables.table import leave_out
+from piperisk.readers.types import Reading
+from piperisk.readers.vocabulary import load
+from piperisk.study import Study
+from piperisk.study_keys import StudyKey
+from piperisk.text import Note
+
+UNUSABLE = -1  # in place of the number of a segment that is planned, or is retired and could not be read
+FAULTY = -2  # and of one that is in service, but left out under `bad_rows`
+ON_FAULTY_PIPE = Note("It is on pipe that has a fault, and is not assessed.")
+_COLUMNS = ["segment", "segment_id", "material", "service", "installed", "assumed", "retired", "geometry"]
+
+
+def every_pipe(register: Register) -> pd.DataFrame:
+    """Each row of the register, with whether it is `gone`, and the year in which it was `laid` if that is known."""
+    parts = [register.frame[_COLUMNS].assign(gone=False)]
+    if register.retired is not None:
+        parts.append(register.retired[_COLUMNS].assign(gone=True))
+    if register.unusable is not None:
+        parts.append(register.unusable.assign(segment=UNUSABLE)[_COLUMNS].assign(gone=True))
+    if register.faulty is not None:
+        parts.append(register.faulty.assign(segment=FAULTY)[_COLUMNS].assign(gone=False))
+    pipe = pd.concat(parts, ignore_index=True)
+    return pipe.assign(laid=pipe.installed.round().mask(pipe.assumed.str.contains("installed", regex=False)))
+
+
+def unknown_id(segment_id: str, register: Reading, hint: bool = True) -> tuple[str, str]:
+    """The search for a `hint` is too slow for every row of a log."""
+    nearest = nearest_name(segment_id, register.frame.segment_id) if hint else ""
+    return (
+        f'"{segment_id}" is no segment of {register.file}.',
+        f"Correct the id, or add the segment to the register.{nearest}",
+    )
+
+
+def by_id(reading: Reading, register: Register, pipe: pd.DataFrame, study: Study) -> list[Problem]:
+    """Gives each row with an id its `segment`.
+
+    Of pipes that share an id, a leak goes to the first to be retired of those in service on its day, and a valve to the
+    one in service now.
+    """
+    frame = reading.frame
+    named = pd.DataFrame({"entry": frame.index, "segment_id": frame.segment_id, "date": frame.get("date", pd.NaT)})
+    pairs = named.dropna(subset="segment_id").merge(pipe[["segment_id", "segment", "laid", "retired", "gone"]])
+    order = ["gone", "segment"]
+    if "date" in frame:
+        pairs["too_early"] = pairs.date.dt.year < pairs.laid
+        pairs["too_late"] = (pairs.date > pairs.retired) | (pairs.gone & pairs.retired.isna())
+        order = ["too_early", "too_late", "retired", *order]
+    frame["segment"] = pairs.sort_values(order).drop_duplicates("entry").set_index("entry").segment.astype("Int64")
+    frame["moved_m"] = np.nan
+    unselected = frame.segment.isna() & frame.segment_id.isin(register.unselected_ids)
+    leave_out(reading, unselected, Note("It is on pipe that `where` does not keep."))
+    frame = reading.frame
+    return refuse_or_leave_out(
+        reading,
+        frame.segment_id.notna() & frame.segment.isna(),
+        "segment_id",
+        lambda row: unknown_id(row.segment_id, register, hint=study.inputs.bad_rows == "refuse"),
+        Note("The register has no segment of its id."),
+        study.inputs.bad_rows,
+    )
+
+
+def leave_out_on_faulty_pipe(reading: Reading) -> None:
+    leave_out(reading, (reading.frame.segment == FAULTY).fillna(False), ON_FAULTY_PIPE)
+
+
+def has_coordinates(reading: Reading) -> bool:
+    return bool(reading.frame[["longitude", "easting"]].notna().any(axis=None))
+
+
+def note_moves(reading: Reading) -> None:
+    if len(moved_m := reading.frame.moved_m.dropna()):
+        template = "{count} were placed by their coordinates, and moved {median} m (median) and {largest} m at most."
+        median, largest = f"{moved_m.median():.1f}", f"{moved_m.max():.1f}"
+        reading.notes.append(Note(template, {"count": len(moved_m), "median": median, "largest": largest}))
+
+
+def _sort(reading: Reading, *keys: str) -> None:
+    reading.frame = reading.frame.sort_values([*keys, "row"], ignore_index=True)
+
+
+def find_segments(reading: Reading, segments: Reading) -> Problems:
+    known = segments.frame.segment_id
+    position = pd.Index(known).get_indexer(reading.frame.segment_id)
+    reading.frame["segment"] = pd.Series(position, reading.frame.index, "Int64").where(position >= 0)
+    return Problems(
+        refuse(
+            reading,
+            reading.frame.segment_id.notna() & (position < 0),
+            "segment_id",
+            lambda row: unknown_id(row.segment_id, segments),
+        )
+    )
+
+
+def place_equipment(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    pipe = every_pipe(segments)
+    problems = Problems(by_id(reading, segments, pipe, study))
+    if has_coordinates(reading):
+        from piperisk.readers.inputs import coordinates
+
+        problems += coordinates.place_valves(reading, segments, pipe, study, p)
+    leave_out_on_faulty_pipe(reading)
+    elsewhere = ~reading.frame.segment.between(0, len(segments.frame) - 1)
+    leave_out(reading, elsewhere.fillna(False), Note("It is on pipe that is not in service."))
+    frame = reading.frame
+    own = segments.frame.reindex(frame.segment.fillna(-1)).set_index(frame.index)
+    frame["from_km"], frame["to_km"] = own.start_km.fillna(0), own.end_km.fillna(own.length_km)
+    note_moves(reading)
+    if "along" in frame:
+        # A chainage that the row gives is used if it is on the segment that the coordinates chose.
+        derived = frame.along.notna() & ~frame.at_km.between(frame.from_km, frame.to_km)
+        frame["at_km"] = frame.at_km.mask(derived, frame.from_km + frame.along * (frame.to_km - frame.from_km))
+    inside = frame["inside_km"] = frame.at_km.clip(frame.from_km, frame.to_km)
+    frame["chained"] = own.start_km.notna()
+    problems += refuse_or_leave_out_few(
+        reading,
+        frame.segment.notna() & ((frame.at_km - inside).abs() > p.scratch()["inspection.end_gap_m"] / 1000),
+        "at_km",
+        lambda row: (
+            f'km {row.at_km:g} is not on segment "{row.segment_id}", which runs from {row.from_km:g} to {row.to_km:g}.',
+            "Correct the chainage or the segment, or leave the chainage blank.",
+        ),
+        study.inputs.bad_rows,
+    )
+    problems.raise_any()
+    frame = reading.frame
+    frame["at_km"] = frame.pop("inside_km").round(KM_DIGITS).where(frame.pop("chained"))
+    _sort(reading, "segment", "at_km", "kind", "count")
+
+
+def place_incidents(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    pipe = every_pipe(segments)
+    problems = Problems(by_id(reading, segments, pipe, study))
+    if has_coordinates(reading):
+        from piperisk.readers.inputs import coordinates
+
+        coordinates.place_leaks(reading, segments, pipe, p)
+    leave_out_on_faulty_pipe(reading)
+    why = Note("It is on pipe that is only planned, or is out of service and cannot be read.")
+    leave_out(reading, (reading.frame.segment == UNUSABLE).fillna(False), why)
+    frame = reading.frame
+    if frame.reportable.any() and study.inputs.incident_basis != "reportable":
+        message = (
+            "this file holds reportable incidents, but the study takes its log for leaks, which are far more common."
+        )
+        basis = StudyKey(("inputs",), "incident_basis", written="reportable")
+        problems.append(Problem(reading.file, message, "Set incident_basis in study.toml.", keys=(basis,)))
+    chosen = study.inputs.incident_operator or any(map(names_an_operator, study.layout.incidents.where))
+    if frame.reportable.any() and frame.operator.nunique() > 1 and not chosen:
+        message = f"this file holds the incidents of {frame.operator.nunique()} operators."
+        cure = "Name yours as incident_operator in study.toml."
+        problems.append(Problem(reading.file, message, cure, keys=(ask_operator(frame.operator),)))
+    problems.raise_any()
+    note_moves(reading)
+    _match_districts(reading, segments)
+    _sort(reading, "date", "cause", "segment", "district", "material", "mode")
+
+
+def _match_districts(reading: Reading, segments: Register) -> None:
+    """Spells districts as the register does. If it has none, the log's count for nothing."""
+    frame = reading.frame
+    theirs = pd.concat([pipe.district for pipe in (segments.retired, segments.frame) if pipe is not None])
+    known = theirs.dropna().unique()
+    district = frame.district.str.casefold().map({name.casefold(): name for name in known}).astype("str")
+    if not len(known):
+        note = Note("{count} incidents name a district, but the register has none; they count for the whole network.")
+    elif theirs.isna().any():
+        note = Note(
+            "{count} incidents name a district that the register does not have; "
+            "they count for the pipe that has no district (row {row})."
+        )
+    else:
+        note = Note("{count} incidents name a district that the register does not have, and are not used (row {row}).")
+    note_rows(reading, frame.district.notna() & district.isna() & frame.segment.isna(), note)
+    frame["district"] = district.fillna(frame.district) if len(known) else district
+
+
+def place_repairs(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    frame = reading.frame
+    lines = segments.frame.dropna(subset="start_km").groupby("pipeline").agg({"start_km": "min", "end_km": "max"})
+    if len(lines) == 1 and (segments.faulty is None or set(segments.faulty.pipeline.dropna()) <= {*lines.index}):
+        frame["pipeline"] = frame.pipeline.fillna(lines.index[0])
+    frame["end_km"] = frame.end_km.fillna(frame.start_km)
+    ends = (on_faulty_pipe(segments, frame.pipeline, frame[end]) for end in ("start_km", "end_km"))
+    leave_out(reading, next(ends) & next(ends), ON_FAULTY_PIPE)
+    frame, bad_rows = reading.frame, study.inputs.bad_rows
+    slack_km = p.scratch()["inspection.overrun_m"] / 1000
+    unknown = refuse_or_leave_out_few(
+        reading,
+        ~frame.pipeline.isin(lines.index),
+        "pipeline",
+        lambda row: (
+            f'"{row.pipeline}" is no pipeline with a chainage in {segments.file}.',
+            f"Name the pipeline as the register does.{nearest_name(row.pipeline, segments.frame.pipeline)}",
+        ),
+        bad_rows,
+    )
+    frame = reading.frame
+    own = lines.reindex(frame.pipeline).set_index(frame.index)
+    beyond = refuse_or_leave_out_few(
+        reading,
+        (frame.start_km < own.start_km - slack_km) | (frame.end_km > own.end_km + slack_km),
+        "start_km",
+        lambda row: (
+            f'km {row.start_km:g} to {row.end_km:g} is beyond the ends of "{row.pipeline}".',
+            "Correct the chainage. Is this column in metres?",
+        ),
+        bad_rows,
+    )
+    Problems([*unknown, *beyond]).raise_any()
+    leave_out(reading, reading.frame.date > pd.Timestamp(study.as_of), Note("dated after the review date"))
+    frame = reading.frame
+    longest_km = load("features")["longest"]["sleeve_m"] / 1000
+    note = Note("{count} sleeves or wraps are unusually long, and repair all that is under them (row {row}).")
+    note_rows(reading, frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km), note)
+    _sort(reading, "pipeline", "start_km", "end_km", "date", "kind", "depth_mm")

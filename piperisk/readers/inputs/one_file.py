@@ -1,0 +1,74 @@
+"""One file by itself, read as a study says that it should be."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from piperisk.errors import InputError, Problem
+from piperisk.readers.formats.decoding import read_text
+from piperisk.readers.inputs.gather import in_study_folder, layout_of, listing_layout
+from piperisk.readers.listings.listing import read_listing
+from piperisk.readers.records.defaults import read_defaults
+from piperisk.readers.records.logs import read_equipment, read_incidents, read_repairs
+from piperisk.readers.records.segments import read_segments
+from piperisk.readers.tables.bad_rows import with_offer
+from piperisk.readers.types import Layout, Reading
+from piperisk.study import FileLayout, Study, parse_layouts
+from piperisk.system import shell_word
+
+
+def read_one(kind: str, path: Path, layout: Layout, study: Study, label: str, study_label: str) -> Reading:
+    if kind == "segments":
+        defaults = read_defaults(study.defaults, study_label)
+        return read_segments(path, layout, label=label, defaults=defaults, as_of=study.as_of)
+    if kind == "incidents":
+        operator, part = study.inputs.incident_operator, study.inputs.incident_system_part
+        return read_incidents(path, layout, label=label, operator=operator, system_part=part)
+    if kind == "equipment":
+        return read_equipment(path, layout, label=label, as_of=study.as_of)
+    reading: Reading = {"repairs": read_repairs, "listing": read_listing}[kind](path, layout, label=label)
+    return reading
+
+
+class OneFile:
+    """A file named on the command line. Within `with`, a cure that needs a study says how to give the command one."""
+
+    def __init__(self, kind: str, path: Path, sheet: str | None, study: Path | None, flag: str = "--sheet") -> None:
+        self.kind, self.path, self.study_path, self.flag = kind, path, study, flag
+        self.study = parse_layouts(read_text(study, str(study)) if study else "", str(study))
+        if kind == "listing":
+            self.layout = self._listing_layout(sheet)
+        else:
+            self.layout = layout_of(self.study, getattr(self.study.layout, kind), ("layout", kind), sheet)
+
+    def _listing_layout(self, sheet: str | None) -> Layout:
+        study, at = self.study, self.study_path
+        own = [
+            one for one in study.inspections if at and in_study_folder(at, one.file).resolve() == self.path.resolve()
+        ]
+        sheets = {one.sheet or one.layout.sheet: one for one in own}
+        if one := sheets.get(sheet) or sheets.get(None) or (own[0] if sheet is None and len(sheets) == 1 else None):
+            return listing_layout(study, one.file, sheet or one.sheet, one.layout)
+        # Another listing of the same name must not lend this one its layout.
+        taken = any(one.file == self.path.name for one in study.inspections)
+        name = own[0].file if own else self.path.absolute().as_posix() if taken else self.path.name
+        return listing_layout(study, name, sheet, FileLayout())
+
+    def read(self) -> Reading:
+        return read_one(self.kind, self.path, self.layout, self.study, str(self.path), str(self.study_path))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(*map(self._with_flags, with_offer(error.problems))) from None
+
+    def _with_flags(self, problem: Problem) -> Problem:
+        cure = problem.cure
+        if problem.keys and self.study_path is None:
+            cure += " Then add --study study.toml to this command."
+        for question in problem.keys:
+            if question.key == "sheet":
+                cure += f" Or add {self.flag} {shell_word(str(question.written))}"
+        return replace(problem, cure=cure)

@@ -1,0 +1,118 @@
+"""The pipe register, put in order and completed, and the way from a chainage to its segment."""
+
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from piperisk.models.network import columns
+from piperisk.models.network.columns import FACTOR
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import Array
+from piperisk.readers.records.own_columns import Register, levels
+from piperisk.readers.tables.quantities import parse_grade
+from piperisk.study import Study
+from piperisk.text import Note
+
+UNNAMED_LINE = "Line"
+KM_DIGITS = 7  # chainages are rounded to 0.1 mm, so that one place has one number
+
+
+def _in_order(frame: pd.DataFrame, study: Study, *ties: str) -> pd.DataFrame:
+    """By place and id, so that the order of the file's rows cannot matter."""
+    frame.loc[frame.start_km.notna() & frame.pipeline.isna(), "pipeline"] = UNNAMED_LINE
+    # A listing needs a chainage, and a pipeline of one segment has an obvious one.
+    lone = frame.pipeline.isin([i.pipeline for i in study.inspections]) & ~frame.pipeline.duplicated(keep=False)
+    lone &= frame.start_km.isna()
+    frame.loc[lone, "start_km"], frame.loc[lone, "end_km"] = 0.0, frame.length_km[lone]
+    frame[["start_km", "end_km"]] = frame[["start_km", "end_km"]].round(KM_DIGITS)
+    frame["length_km"] = (frame.end_km - frame.start_km).round(KM_DIGITS).fillna(frame.length_km)
+    # Digits are padded so that P2 comes before P10.
+    frame["order"] = frame.segment_id.str.replace(r"(\d+)", r"000000000000\1", regex=True).str.replace(
+        r"\d*(\d{12})", r"\1", regex=True
+    )
+    keys = ["pipeline", "start_km", "order", "segment_id", *ties]
+    return frame.sort_values(keys, ignore_index=True).drop(columns="order")
+
+
+def _prepare_factors(reading: Register, frames: list[pd.DataFrame], p: Parameters) -> None:
+    for name in [str(name) for name in frames[0] if str(name).startswith(FACTOR)]:
+        values, in_classes = levels(pd.concat([frame[name] for frame in frames], ignore_index=True), p)
+        _share_out(frames, name, values)
+        if in_classes:
+            template = 'Column "{header}" has many different numbers, and is learned from in {count} classes.'
+            reading.notes.append(Note(template, {"header": name.removeprefix(FACTOR), "count": values.nunique()}))
+
+
+def _share_out(frames: list[pd.DataFrame], name: str, values: pd.Series) -> None:
+    """Gives each frame its part of a column that was made for all of them together."""
+    start = 0
+    for frame in frames:
+        frame[name] = values.array[start : start + len(frame)]
+        start += len(frame)
+
+
+def complete(reading: Register, study: Study, p: Parameters, label: str) -> None:
+    """Puts the pipe in order, numbers it and fills in the defaults. Retired pipe is numbered after the rest."""
+    frames = [_in_order(reading.frame, study)]
+    if reading.retired is not None:
+        frames.append(_in_order(reading.retired, study, "retired", "installed", "material", "length_km", "diameter_mm"))
+    cells = pd.concat([frame[["district", "material"]] for frame in frames], ignore_index=True)
+    _share_out(frames, "cell", cells.groupby([cells.district.fillna(""), "material"]).ngroup())
+    if p.on_record:
+        _prepare_factors(reading, frames, p)
+    elif study.learning.factors:
+        reading.notes.append(Note("On the papers' basis, [learning] factors has no effect."))
+    strengths = parse_grade(p.scratch()["segment.grade"], label)
+
+    def filled(frame: pd.DataFrame, first: int) -> pd.DataFrame:
+        frame = columns.fill(frame, study.as_of.year, strengths, p)
+        return frame.assign(segment=first + np.arange(len(frame)), changed="", proven_mpa=frame.pressure_mpa)
+
+    reading.frame = filled(frames[0], 0)
+    if reading.retired is not None:
+        reading.retired = filled(frames[1], len(frames[0]))
+    if future := int((frames[0].installed > study.as_of.year).sum()):
+        template = "{count} segments were installed after the review date; they are reviewed as new pipe."
+        reading.notes.append(Note(template, {"count": future}))
+
+
+def chained(segments: pd.DataFrame, pipeline: str) -> pd.DataFrame:
+    return segments[(segments.pipeline == pipeline) & segments.start_km.notna()]
+
+
+def on_faulty_pipe(register: Register, pipeline: pd.Series | str, chainage_km: pd.Series) -> pd.Series:
+    """Whether each chainage is on pipe that was left out under `bad_rows`, and on none that was kept."""
+    found = pd.Series(False, chainage_km.index)
+    if register.faulty is None:
+        return found
+    for name, rows in register.faulty.groupby(register.faulty.pipeline.fillna(UNNAMED_LINE)):
+        here, line = pd.Series(pipeline == name, found.index), chained(register.frame, str(name))
+        if not here.any():
+            continue
+        if len(line):
+            ends = np.sort(rows[["start_km", "end_km"]].to_numpy(float))
+            if not np.isnan(ends).any():  # else it may fill any gap
+                here &= np.any([chainage_km.between(start, end) for start, end in ends], axis=0)
+            here &= nearest_on(line, chainage_km.to_numpy()) != chainage_km
+        found |= here
+    return found
+
+
+def main_diameter_mm(segments: pd.DataFrame, pipeline: str) -> float | None:
+    line = chained(segments, pipeline)
+    return None if line.empty else float(line.groupby("diameter_mm").length_km.sum().idxmax())
+
+
+def nearest_on(line: pd.DataFrame, chainage_km: Array) -> Array:
+    """The nearest chainage that lies on one of a line's segments."""
+    start, end = line.start_km.to_numpy(), line.end_km.to_numpy()
+    after = np.searchsorted(start, chainage_km, "right")
+    behind, ahead = (np.clip(chainage_km, start[i], end[i]) for i in np.clip([after - 1, after], 0, len(line) - 1))
+    return np.where(abs(behind - chainage_km) <= abs(ahead - chainage_km), behind, ahead)
+
+
+def nearest_name(name: str, known: pd.Series) -> str:
+    """ " Did you mean …?", or nothing."""
+    nearest = get_close_matches(str(name), known.dropna().unique()[:5000].tolist(), n=1)
+    return f' Did you mean "{nearest[0]}"?' if nearest else ""
