@@ -10,7 +10,7 @@ READY := $(VENV)/.installed
 # One more worker than two cores need, because the fault tests mostly wait. A file stays on one, with its fixtures.
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo venv test lint pytest wheel-test lock bench validate calibrate
+.PHONY: demo venv test system-test lint pytest wheel-test lock bench validate calibrate
 .DELETE_ON_ERROR:
 
 demo: $(READY)
@@ -18,10 +18,10 @@ demo: $(READY)
 
 venv: $(READY)
 
-# The first two each keep one core busy.
-test: $(READY) | $(UV)
-	@$(MAKE) --no-print-directory -j2 lint wheel-test
-	@$(MAKE) --no-print-directory pytest
+test: lint pytest
+
+system-test: wheel-test
+	$(PYTEST) -m "system and not slow"
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
@@ -31,7 +31,7 @@ lint: $(READY)
 	"$(BIN)/lint-imports" --no-logo
 
 pytest: $(READY)
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not system"
 
 # From a wheel and from a git URL. Away from the checkout, so that a file left out cannot be found by accident.
 wheel-test: $(READY) | $(UV)

@@ -9,23 +9,26 @@ from distributed import LocalCluster
 
 from benchmarks.studies import trunk_lines
 from benchmarks.timing import best_of
+from piperisk.assessment import anomalies
+from piperisk.assessment.cluster import Cluster
+from piperisk.assessment.network import Anomalies
+from piperisk.assessment.stages import in_memory
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
-from piperisk.store.database import Database
-from piperisk.tasks import corrosion
-from piperisk.tasks.context import Review
-from piperisk.tasks.ingest import ingest
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, Database() as db:
+    with tempfile.TemporaryDirectory() as folder:
         path = trunk_lines(Path(folder, "study"), 330_000)
         study, p = read_study(path, path.name)
-        review = Review(study, p, read_inputs(study, p, path.name, partial(in_study_folder, path)), db)
-        ingest.fn(review)
-        defects, seconds = corrosion.prepared(review, db.frame(corrosion.METAL_LOSS)), []
-        for workers in (1, 2):
-            options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
-            with LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster:
-                review.dask = cluster.scheduler_address
-                seconds.append(best_of(lambda: sum(1 for _ in corrosion.assessed(review, defects)), 2))
+        inputs, seconds = read_inputs(study, p, path.name, partial(in_study_folder, path)), []
+        with in_memory(study, p, inputs) as calculation:
+            db = calculation.store.output(0, [calculation[Anomalies].tables], []).db
+            db.run("corrosion")
+            metal_loss = db.frame(anomalies.METAL_LOSS, list(range(len(inputs.listings))))
+            defects = anomalies.prepared(db, metal_loss, study, p, None)
+    for workers in (1, 2):
+        options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+        with LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster:
+            results = partial(anomalies.assessed, defects, study.horizon_years, Cluster(cluster.scheduler_address), p)
+            seconds.append(best_of(lambda results=results: sum(1 for _ in results()), 2))  # type: ignore[misc]
     print(f"One worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s; {seconds[0] / seconds[1]:.2f} times")

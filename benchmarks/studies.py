@@ -41,7 +41,7 @@ def trunk_lines(folder: Path, defects: int) -> Path:
     return folder / "study.toml"
 
 
-def city(folder: Path, segments: int, mapped_leaks: int = 0) -> Path:
+def city(folder: Path, segments: int, mapped_leaks: int = 0, named_streets: bool = False) -> Path:
     """Streets of 20 m segments with geometry, in 25 districts, with valves and a located leak log.
 
     With `mapped_leaks`, the log has that many, given by coordinates a few metres off their mains.
@@ -53,6 +53,7 @@ def city(folder: Path, segments: int, mapped_leaks: int = 0) -> Path:
     register = {
         "segment_id": ids,
         "district": street * 25 // (side + 1),
+        **({"street": [f"Street {number}" for number in street]} if named_streets else {}),
         "material": rng.choice(["pe", "steel", "iron"], segments, p=[0.6, 0.37, 0.03]),
         "diameter_mm": rng.choice([110, 160, 225], segments),
         "pressure_mpa": rng.choice([0.0025, 0.1, 0.4], segments),

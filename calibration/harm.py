@@ -6,7 +6,7 @@ import pandas as pd
 from calibration.record import LEAK_CAUSES, MATERIALS, Record, national
 from calibration.transmission import SOURCE as TRANSMISSION
 from calibration.values import Fit, Value, from_log, most_likely, rate, share, slope
-from piperisk.models.amounts.harm import chances
+from piperisk.models.amounts.harm import casualties, reportable
 from piperisk.models.consequence import consequences, people_exposed
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
@@ -121,7 +121,10 @@ def _national(record: Record, p: Parameters) -> dict[str, Value]:
     mains, years = record.mains, len(record.distribution_years)
     incidents = record.distribution[record.distribution.on_main].assign(reportable=1.0)
     km, values = mains.length_km.groupby(mains.material).sum(), {}
-    modelled = sum((modes * np.array(chances(t, mains, p))).sum(axis=2) for t, modes in failures(mains, p).items())
+    modelled = sum(
+        (modes * np.array([of(t, mains, p) for of in (reportable, casualties)])).sum(axis=2)
+        for t, modes in failures(mains, p).items()
+    )
     for name, each in zip(("reportable", "casualties"), np.asarray(modelled), strict=True):
         by_material = pd.Series(each).groupby(mains.material).sum()
         together = by_material.groupby(_AS_REPORTED).transform("sum")

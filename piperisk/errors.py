@@ -41,11 +41,11 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         told = list(map(str, self.problems))
-        if questions := [question for problem in self.problems for question in problem.keys]:
+        if keys := [key for problem in self.problems for key in problem.keys]:
             lead = "Add these lines at the end of study.toml, and check each answer."
-            if any(question.written == OPEN for question in questions):
+            if any(key.written == OPEN for key in keys):
                 lead += f' Write yours in place of "{OPEN}"; a line that keeps the dots is passed over.'
-            told.append(f"{lead}\n{block(questions)}")
+            told.append(f"{lead}\n{block(keys)}")
         return "\n\n".join(told)
 
 
@@ -75,3 +75,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f'Did you mean "{nearest[0]}"?'
     return f"Use one of: {', '.join(names[:25])}{', …' if len(names) > 25 else ''}."
+
+
+def describe(error: OSError) -> str:
+    return f"{error.filename or 'piperisk'}: {error.strerror or error}"

@@ -94,3 +94,12 @@ def stop(status: int) -> NoReturn:
         os._exit(status)
     # exec ends every thread and closes the children's pipes, but leaves them ours to wait for.
     os.execv(sys.executable, [sys.executable, "-I", "-S", "-c", _WAIT_FOR_CHILDREN, str(status)])
+
+
+def prepare_process() -> None:
+    """Call first, before NumPy loads and before any thread starts."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
+    install()
+    # A long dot product is summed in another order on another number of threads.
+    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"))

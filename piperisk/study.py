@@ -2,18 +2,21 @@
 
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from piperisk.errors import InputError, Problem, Problems, suggest
+from piperisk.input_tables import NAMED_ONCE
+from piperisk.models.amounts import AMOUNTS
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
 from piperisk.parameters import line_of, load_parameters
 from piperisk.study_keys import StudyKey, loads_study
 
+Section = TypeVar("Section", bound=BaseModel)
 OBSERVED_FROM = StudyKey(("inputs",), "observed_from", 'From which day is the log complete? Write it as "2016-01-01".')
 
 
@@ -27,19 +30,20 @@ Day = Annotated[date, BeforeValidator(_day), Field(ge=date(1800, 1, 1), le=date(
 
 
 def _as_cells(value: Any) -> list[Any]:
-    """One value or several, each as a cell would hold it."""
-    return [
-        str(one) if isinstance(one, bool | date) else one for one in (value if isinstance(value, list) else [value])
-    ]
+    """One value or several, each as a cell would hold it. From Python they may be NumPy's or pandas' own."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    values = value if isinstance(value, list | tuple | set | frozenset | range) else [value]
+    plain = (one.item() if hasattr(one, "item") else one for one in values)
+    return [str(one) if isinstance(one, bool | date) else one for one in plain]
 
 
-class _Table(BaseModel):
+class _Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, str_strip_whitespace=True
     )
 
 
-class FileLayout(_Table):
+class FileLayout(_Section):
     """How to read a file where the vocabulary cannot tell."""
 
     sheet: str | None = None
@@ -53,36 +57,35 @@ class FileLayout(_Table):
     where: dict[str, Annotated[list[str], BeforeValidator(_as_cells), Field(min_length=1)]] = {}
 
 
-class Layouts(_Table):
-    segments: FileLayout = FileLayout()
-    equipment: FileLayout = FileLayout()
-    incidents: FileLayout = FileLayout()
-    repairs: FileLayout = FileLayout()
-    measures: FileLayout = FileLayout()
-    listings: dict[str, FileLayout] = {}  # by "FILE" or "FILE#SHEET"
+def _for_each_table(kind: Any, default: Any) -> Any:
+    fields: dict[str, Any] = dict.fromkeys(NAMED_ONCE, (kind, default))
+    return create_model("_ForEachTable", __base__=_Section, **fields)
 
 
-class InputFiles(_Table):
+_TableLayouts, _TableFiles = _for_each_table(FileLayout, FileLayout()), _for_each_table(str | None, None)
+
+
+class Layouts(_TableLayouts):  # type: ignore[valid-type, misc]
+    listings: dict[str, FileLayout] = {}  # noqa: RUF012  by "FILE" or "FILE#SHEET"
+
+
+class InputFiles(_TableFiles):  # type: ignore[valid-type, misc]
     segments: str
-    equipment: str | None = None
-    incidents: str | None = None
     observed_from: Day | None = None
     observed_until: Day | None = None
     incident_basis: Literal["leaks", "reportable"] = "leaks"
     incident_operator: str | None = None
     incident_system_part: str | None = None
-    repairs: str | None = None
-    measures: str | None = None
     fault_tree: str | None = None
     dig_rules: str | None = None
     bad_rows: Literal["refuse", "leave_out"] = "refuse"
 
 
-class Learning(_Table):
+class Learning(_Section):
     factors: list[str] = []
 
 
-class Inspection(_Table):
+class Inspection(_Section):
     pipeline: str
     file: str
     sheet: str | None = None
@@ -97,36 +100,36 @@ class Inspection(_Table):
 
 Patrol = Literal["twice_daily", "daily", "weekly", "monthly", "yearly"]
 Markers = Literal["line_marks", "signs", "none"]
+_OBJECTIVES = tuple(name for name, amount in AMOUNTS.items() if amount.objective)
 Money = Annotated[float, Field(ge=0)]
 
 
-class Where(_Table):
-    """Segments that match every key given."""
+class Answer(_Section):
+    """Says that what a question asks about is right as it stands. `question` is its id."""
 
-    segment_id: str | list[str] | None = None
-    pipeline: str | list[str] | None = None
-    district: str | list[str] | None = None
-    operator: str | list[str] | None = None
-    material: str | list[str] | None = None
-    area: str | list[str] | None = None
+    question: str
+    answer: Literal["confirmed"]
+    by: str = ""
+    reason: str = ""
 
 
-class Scenario(_Table):
+class Scenario(_Section):
     name: str
-    where: Where = Where()
+    where: dict[str, Annotated[list[str], BeforeValidator(_as_cells)]] = {}
     patrol: Patrol | None = None
     markers: Markers | None = None
     protection_plate: bool | None = None
     warning_sheet: bool | None = None
     attended: bool | None = None
     pressure_mpa: float | None = Field(None, gt=0, le=30)
+    pressure_at_most: str | None = None
     replace_pe: bool = False
     remove_valves: Annotated[int, Field(ge=0)] | Literal["all"] = 0
     repair: Literal["immediate", "evaluate", "one_year", "two_year", "scheduled"] | None = None
     repair_rows: list[int] = []
 
 
-class Costs(_Table):
+class Costs(_Section):
     """A measure with no cost is not on offer."""
 
     repair: Money | None = None
@@ -141,16 +144,16 @@ class Costs(_Table):
     per_project: Money | None = None
 
 
-class Plan(_Table):
+class Plan(_Section):
     budget: Money
     currency: str = ""
     years: int = Field(1, ge=1, le=100)
-    objective: Literal["casualties", "failures", "risk"] | None = None
+    objective: Literal[_OBJECTIVES] | None = None  # type: ignore[valid-type]
     discount_rate: float | None = Field(None, ge=0, lt=1)
     costs: Costs
 
 
-class Study(_Table):
+class Study(_Section):
     name: str = "Pipeline review"
     as_of: Day = Field(default_factory=date.today)
     horizon_years: int = Field(30, ge=1, le=100)
@@ -161,6 +164,7 @@ class Study(_Table):
     inspections: list[Inspection] = []
     scenarios: list[Scenario] = []
     plan: Plan | None = None
+    answers: list[Answer] = []
     model: dict[str, Any] = {}
     _run_format: int | None = None
 
@@ -183,8 +187,7 @@ class Study(_Table):
     def files(self) -> list[str]:
         """Every path in the study, once, as written."""
         given = self.inputs
-        named = [given.segments, given.equipment, given.incidents, given.repairs, given.measures, given.fault_tree]
-        named.append(given.dig_rules)
+        named = [*(getattr(given, name) for name in NAMED_ONCE), given.fault_tree, given.dig_rules]
         return list(dict.fromkeys(path for path in [*named, *(i.file for i in self.inspections)] if path))
 
 
@@ -198,15 +201,22 @@ def parse_toml(text: str, label: str, loads: Callable[[str], dict[str, Any]] = t
 
 
 def parse_study(
-    text: str, label: str, as_of: date | None = None, run_format: int | None = None
+    text: str,
+    label: str,
+    as_of: date | None = None,
+    run_format: int | None = None,
+    files: Mapping[str, str] | None = None,
 ) -> tuple[Study, Parameters]:
-    """The study in `text` and the parameters in force under it. `as_of` replaces the study's own date.
+    """The study in `text` and the parameters in force under it. `as_of` replaces the study's own date, and `files` its
+    own names for tables under [inputs].
 
     `run_format` is that of the stored run whose study this is. One of format 1 was made on the papers' basis.
     """
     table = parse_toml(text, label, loads_study)
     if as_of is not None:
         table["as_of"] = as_of
+    if files and isinstance(table.setdefault("inputs", {}), dict):
+        table["inputs"] |= files
     problems = Problems()
     with problems.gathering():
         overrides = table.get("model", {})
@@ -220,16 +230,8 @@ def parse_study(
     start = study.inputs.observed_from
     if study.inputs.incidents and start is None:
         cure = "Give the day from which the log is complete in study.toml."
-        asked = OBSERVED_FROM
-        problems.append(
-            Problem(
-                label,
-                "incidents is given without observed_from.",
-                cure,
-                row=line_of(text, "incidents"),
-                keys=(asked,),
-            )
-        )
+        message, row = "incidents is given without observed_from.", line_of(text, "incidents")
+        problems.append(Problem(label, message, cure, row=row, keys=(OBSERVED_FROM,)))
     if study.inputs.incidents and start is not None and start >= study.log_end:
         end = "as_of" if study.log_end == study.as_of else "observed_until"
         message = f"observed_from ({start}) is not before {end} ({study.log_end})."
@@ -239,28 +241,40 @@ def parse_study(
             message = f"{one.file} is given as discovered on {one.discovered}, before its date of {one.date}."
             cure = "Give the day on which its results were known, or leave discovered out."
             problems.append(Problem(label, message, cure, row=line_of(text, "discovered")))
-    if study.plan and study.plan.years > study.horizon_years:
-        message = f"the plan runs for {study.plan.years} years, beyond the horizon of {study.horizon_years}."
-        cure = f"At the top of the study, above any heading, set horizon_years = {study.plan.years}"
-        problems.append(Problem(label, message, cure, row=line_of(text, "years")))
-    if study.plan and study.plan.objective == "casualties" and not problems and not parameters.on_record:
-        message, cure = "the papers' basis gives no casualties.", "Choose another objective in study.toml."
-        asked = StudyKey(("plan",), "objective", "", ("risk", "failures"), "risk")
-        problems.append(Problem(label, message, cure, row=line_of(text, "objective"), keys=(asked,)))
-    if study.plan and study.inspections and study.plan.costs.repair is None:
-        cure = "Give the cost of one excavation as repair in study.toml."
-        asked = StudyKey(("plan", "costs"), "repair", "What does one excavation cost?")
-        problems.append(
-            Problem(
-                label,
-                "a plan pays for due digs first, but they have no cost.",
-                cure,
-                row=line_of(text, "costs"),
-                keys=(asked,),
-            )
-        )
     problems.raise_any()
+    Problems(plan_faults(study, parameters, label, text)).raise_any()
     return study, parameters
+
+
+def plan_faults(study: Study, p: Parameters, label: str, text: str = "") -> Iterator[Problem]:
+    """Where the plan does not fit the rest of the study."""
+    if (plan := study.plan) is None:
+        return
+    if plan.years > study.horizon_years:
+        message = f"the plan runs for {plan.years} years, beyond the horizon of {study.horizon_years}."
+        cure = f"At the top of the study, above any heading, set horizon_years = {plan.years}"
+        yield Problem(label, message, cure, row=line_of(text, "years"))
+    if plan.objective and p.basis not in AMOUNTS[plan.objective].bases:
+        basis = "papers'" if p.basis == PAPERS else p.basis
+        message = f"the {basis} basis gives no {AMOUNTS[plan.objective].words['en']}."
+        cure, key = (
+            "Choose another objective in study.toml.",
+            StudyKey(("plan",), "objective", "", ("risk", "failures"), "risk"),
+        )
+        yield Problem(label, message, cure, row=line_of(text, "objective"), keys=(key,))
+    if study.inspections and plan.costs.repair is None:
+        message = "a plan pays for due digs first, but they have no cost."
+        cure = "Give the cost of one excavation as repair in study.toml."
+        key = StudyKey(("plan", "costs"), "repair", "What does one excavation cost?")
+        yield Problem(label, message, cure, row=line_of(text, "costs"), keys=(key,))
+
+
+def parse_section(section: type[Section], keys: Mapping[str, Any], label: str) -> Section:
+    """A scenario or a plan that is given from Python, checked as it would be in the study."""
+    try:
+        return section.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(*(_explain(fault, label, "", section) for fault in error.errors())) from None
 
 
 def parse_layouts(text: str, label: str) -> Study:
@@ -277,26 +291,22 @@ def parse_layouts(text: str, label: str) -> Study:
         raise InputError(*(_explain(fault, label, text) for fault in error.errors())) from None
 
 
-def _table_at(path: tuple[Any, ...]) -> type[BaseModel]:
-    table: type[BaseModel] = Study
+def _table_at(table: type[BaseModel], path: tuple[Any, ...]) -> type[BaseModel]:
     for key in path:
         if key in table.model_fields:
             kind: Any = table.model_fields[key].annotation
-            table = next((k for k in (kind, *get_args(kind)) if isinstance(k, type) and issubclass(k, _Table)), table)
+            table = next((k for k in (kind, *get_args(kind)) if isinstance(k, type) and issubclass(k, _Section)), table)
     return table
 
 
-def _explain(fault: Any, label: str, text: str) -> Problem:
+def _explain(fault: Any, label: str, text: str, section: type[BaseModel] = Study) -> Problem:
     *path, key = fault["loc"]
     name = ".".join(str(part + 1) if isinstance(part, int) else part for part in fault["loc"])
     if fault["type"] == "extra_forbidden":
-        message, cure = f'unknown key "{name}".', suggest(key, _table_at(tuple(path)).model_fields)
+        message, cure = f'unknown key "{name}".', suggest(key, _table_at(section, tuple(path)).model_fields)
     elif fault["type"] == "missing":
-        return Problem(
-            label,
-            f'"{name}" is missing.',
-            "Add it, or take the # off its line. `piperisk init DIR` writes a study to copy from.",
-        )
+        cure = "Add it, or take the # off its line. `piperisk init DIR` writes a study to copy from."
+        return Problem(label, f'"{name}" is missing.', cure if section is Study else "Give it as a keyword.")
     else:
         message, cure = f"{name} cannot be {fault['input']!r}.", fault["msg"].removeprefix("Value error, ") + "."
     return Problem(label, message, cure, row=line_of(text, str(key)))

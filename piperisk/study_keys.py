@@ -12,7 +12,7 @@ from datetime import date
 from typing import Any
 
 OPEN = "..."  # in place of an answer. A line that still has it says nothing.
-Answer = str | int | date
+Value = str | int | date
 Heading = tuple[str, ...]
 
 _UNSEEN = re.compile("[\x00-\x1f\x7f-\xa0\u2028\u2029]")
@@ -27,15 +27,15 @@ class StudyKey:
     table: Heading
     key: str
     asked: str = ""
-    answers: tuple[Answer, ...] = ()
-    written: Answer = OPEN
+    answers: tuple[Value, ...] = ()
+    written: Value = OPEN
 
     @property
     def path(self) -> Heading:
         return (*self.table, self.key)
 
 
-def toml_value(value: Answer) -> str:
+def toml_value(value: Value) -> str:
     if not isinstance(value, str):
         return str(value)
     text = json.dumps(value.encode(errors="replace").decode(), ensure_ascii=False)
@@ -46,7 +46,7 @@ def toml_key(*parts: str) -> str:
     return ".".join(part if re.fullmatch(r"[A-Za-z_]\w*", part, re.ASCII) else toml_value(part) for part in parts)
 
 
-def toml_line(key: str, value: Answer) -> str:
+def toml_line(key: str, value: Value) -> str:
     return f"{toml_key(key)} = {toml_value(value)}"
 
 
@@ -54,16 +54,16 @@ def comment(text: str) -> str:
     return "# " + _UNSEEN.sub(" ", text.encode(errors="replace").decode())
 
 
-def either(answers: Sequence[Answer]) -> str:
+def either(answers: Sequence[Value]) -> str:
     *first, last = map(toml_value, answers)
     return f"{', '.join(first)} or {last}" if first else last
 
 
-def block(questions: Iterable[StudyKey]) -> str:
-    """Lines to add at the end of a study, with each heading and each key once, and its questions above it."""
+def block(study_keys: Iterable[StudyKey]) -> str:
+    """Lines to add at the end of a study, with each heading and each key once, and what they ask above it."""
     tables: dict[Heading, dict[str, StudyKey]] = {}
-    for question in questions:
-        tables.setdefault(question.table, {}).setdefault(question.key, question)
+    for one in study_keys:
+        tables.setdefault(one.table, {}).setdefault(one.key, one)
     lines = []
     for table, keys in tables.items():
         for one in keys.values():

@@ -1,6 +1,7 @@
-"""Sentences that are kept apart from their values, so that a report can translate them."""
+"""Sentences that are kept apart from their values, so that a report can translate them; and its languages and units."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 
 @dataclass(frozen=True)
@@ -12,3 +13,13 @@ class Note:
 
     def __str__(self) -> str:
         return self.template.format(**self.values)
+
+
+class Language(StrEnum):
+    en = "en"
+    ko = "ko"
+
+
+class UnitSystem(StrEnum):
+    si = "si"
+    us = "us"

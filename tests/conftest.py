@@ -10,6 +10,16 @@ from piperisk.flows.server.api import prefect_api
 from tests.running import piperisk
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that makes runs of its own through Prefect is a system test. The example's run is made once for all."""
+    for item in items:
+        if "prefect_env" in item._fixtureinfo.argnames or {"prefect_env", "example"} & {*item.fixturenames} == {
+            "prefect_env"
+        }:
+            item.add_marker(pytest.mark.system)
+
+
 def pytest_collection_finish():
     """Spare the garbage collector the imported libraries, which it would otherwise walk again and again."""
     gc.freeze()

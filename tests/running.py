@@ -2,18 +2,33 @@
 
 import io
 import os
+import re
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
+from functools import cache, reduce
+from operator import or_
+from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pandas as pd
 import psutil
 
+from piperisk import assess
+from piperisk.assessment.calculation import Store
+from piperisk.assessment.network import Loaded
+from piperisk.assessment.results import NetworkResults
+from piperisk.assessment.stages import begin
+from piperisk.models.parameters import Parameters
+from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.store import manifest, runs
-from piperisk.tasks.sequence import reviewed
+from piperisk.store.database import DATABASE, Database
+from piperisk.study import Study
+from piperisk.tasks.publish import record_parameters
 
 PIPERISK = [sys.executable, "-m", "piperisk"]
 TRUNK = {
@@ -63,10 +78,10 @@ def listing(*features, to_m=3000):
     return [feature(0, event="Girth weld"), *features, feature(to_m, event="Girth weld")]
 
 
-def write_study(folder, segments, extra="", inspections=(), inputs="", basis="papers", **logs):
+def write_study(folder, segments, extra="", inspections=(), inputs="", basis=None, **logs):
     """`inspections` are (date, rows) of pipeline T; `logs` are rows of equipment, incidents or repairs.
 
-    The papers' basis has closed forms to check against, so it is the default here. None leaves it to the product.
+    With no `basis` it is left to the product. The papers' has closed forms to check against.
     """
     if basis:
         line = f'[model]\nbasis = "{basis}"\n'
@@ -83,16 +98,65 @@ def write_study(folder, segments, extra="", inspections=(), inputs="", basis="pa
     return folder / "study.toml"
 
 
+@cache
+def _makers():
+    """For each table and view, the result of the stage that makes it."""
+    with tempfile.TemporaryDirectory() as folder, assess(write_study(Path(folder), [MAIN])) as found:
+        made = {kind: found._calculation[kind] for kind in found._calculation.stages}
+        names = """SELECT table_name AS name FROM information_schema.tables WHERE table_schema = $1
+                   UNION SELECT 'segment_sensitivities' WHERE $2"""
+        return {
+            name: kind
+            for kind, result in reversed(made.items())
+            if hasattr(result, "tables")
+            for name in result.tables.frame(
+                names, result.tables.schemas[0].name.split(".")[1], kind is NetworkResults
+            ).name
+        }
+
+
+class Inside:
+    """An assessment's inner tables, for what its public frames do not show. Only what a query names is worked out."""
+
+    def __init__(self, assessment):
+        self.calculation = assessment._calculation
+        self.study, self.p, self.inputs = (self.calculation[kind] for kind in (Study, Parameters, Inputs))
+
+    def _tables(self, query):
+        named = {_makers().get(word) for word in re.findall(r"(?:FROM|JOIN|,)\s+(\w+)", query)} | {Loaded}
+        return reduce(
+            or_, (self.calculation[kind].tables for kind in reversed(self.calculation.stages) if kind in named)
+        )
+
+    def frame(self, query, *arguments):
+        return self._tables(query).frame(query, *arguments)
+
+    def arrow(self, query, *arguments):
+        return self._tables(query).arrow(query, *arguments)
+
+
 @contextmanager
-def in_memory(path):
+def assessed(path):
+    with assess(path) as found:
+        yield Inside(found)
+
+
+@contextmanager
+def as_in_a_run(path):
+    """A database with every table of a run, made with no Prefect."""
     study, p = read_study(path, path.name)
-    with reviewed(study, p, read_inputs(study, p, path.name, lambda name: path.parent / name)) as review:
-        yield review
+    with tempfile.TemporaryDirectory() as folder, Database(Path(folder, DATABASE)) as db:
+        inputs = read_inputs(study, p, path.name, lambda name: path.parent / name)
+        calculation = begin(Store(db, of_run=True), study, p, inputs)
+        for kind in calculation.stages:
+            calculation[kind]
+        record_parameters(db, calculation)
+        yield SimpleNamespace(db=db, frame=db.frame, inputs=inputs, p=p)
 
 
 def views(path, *names):
-    with in_memory(path) as review:
-        frames = [review.db.frame(f"FROM {name}") for name in names]
+    with assessed(path) as review:
+        frames = [review.frame(f"FROM {name}") for name in names]
     return frames if len(frames) > 1 else frames[0]
 
 

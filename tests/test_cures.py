@@ -15,8 +15,10 @@ import pyogrio
 import pytest
 import shapely
 
+from piperisk.assessment.evidence import Questions
+from piperisk.assessment.stages import in_memory
 from piperisk.cli import app
-from piperisk.cli.output import unused_column_lines
+from piperisk.cli.output import question_lines
 from piperisk.errors import InputError, Problem
 from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.study import parse_study
@@ -145,10 +147,13 @@ CASES = {
         },
     ),
     "unused columns": Case(
-        "To use them",
+        "may give wall_mm",
         MAINS.replace("\n", ",Xq Wall Zz Yy,Xq Cover Zz Yy,Coating Xq Zz\n", 1).replace("4\n", "4,14.6,1.2,yes\n")
         + "B,1,pe,160,0.4,14.6,1,no\nC,1,pe,160,0.4,14.6,1,no\nD,1,pe,160,0.4,14.6,1,Qq\n",
         {"wall_mm": "mm", "cover_m": "m"},
+    ),
+    "silent log": logged(
+        "kept up", "date,cause\n" + "2016-03-01,corrosion\n" * 6, answers={"observed_until": "2016-04-01"}
     ),
     "date order": logged("ambiguous", "date,cause\n03/04/21,corrosion\n"),
     "unknown segment": logged("Zz", "date,cause,segment_id\n2020-01-01,corrosion,Zz\n2020-01-01,corrosion,A\n"),
@@ -258,13 +263,12 @@ ADVICE = {
 }
 
 
-class Overlooked(InputError):
-    """What `check` says of unused columns, which is no refusal but has a cure like one."""
+class OpenQuestions(InputError):
+    """What `check` says of open questions, which is no refusal but has a cure like one."""
 
-    def __init__(self, readings):
-        lines = tuple(line for reading in readings for one in reading.bear_on_risk for line in one.lines)
-        super().__init__(Problem("", "", "", keys=lines))
-        self.text = "\n".join(unused_column_lines(readings))
+    def __init__(self, questions):
+        super().__init__(Problem("", "", "", keys=tuple(key for one in questions for key in one.keys)))
+        self.text = "\n".join(question_lines(questions))
 
     def __str__(self):
         return self.text
@@ -277,11 +281,15 @@ def refusal(command=()):
             with Path("printed").open("w", encoding="utf-8") as stream, redirect_stdout(stream):
                 assert not app(list(command), standalone_mode=False)
             return None
-        files = read_inputs(*read_study(Path("study.toml"), "study.toml"), "study.toml", Path)
+        study, p = read_study(Path("study.toml"), "study.toml")
+        inputs = read_inputs(study, p, "study.toml", Path)
     except InputError as error:
         return error
-    unused = Overlooked([reading for _, reading in files.sources()])
-    return unused if unused.text else None
+    questions = inputs.questions()
+    if "incidents" in inputs.logs and len(inputs.logs["incidents"].frame) > 5:  # only such a log can be silent
+        with in_memory(study, p, inputs) as calculation:
+            questions = calculation[Questions].open
+    return OpenQuestions(questions) if questions else None
 
 
 def pasted(told, answers):

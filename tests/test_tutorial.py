@@ -10,6 +10,8 @@ import pytest
 
 from tests.running import piperisk
 
+pytestmark = pytest.mark.system
+
 PAGE = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
 # A fenced block, with the file that the sentence before it names: "Save this as `x`:" or "Add this to `x`:".
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)

@@ -16,7 +16,10 @@ from piperisk.flows import job
 from piperisk.store import folders, manifest
 from tests.running import MAIN, eventually, gone, piperisk, start, until, verifies, without_prefect, write_study
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the likeness is built on Linux's /proc")
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.skipif(sys.platform != "linux", reason="the likeness is built on Linux's /proc"),
+]
 TESTS = Path(__file__).parent
 
 

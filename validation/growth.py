@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from calibration import DATA, SHARED
+from piperisk.assessment.anomalies import MetalLoss
+from piperisk.assessment.stages import in_memory
 from piperisk.models.anomalies.metal_loss import tolerance_sd
 from piperisk.models.inspections import growth
 from piperisk.models.inspections.matching import Match, match
@@ -16,7 +18,6 @@ from piperisk.parameters import load_parameters
 from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.readers.listings.listing import read_listing
 from piperisk.readers.types import Layout
-from piperisk.tasks.sequence import reviewed
 from validation import reinspection
 from validation.page import table
 from validation.reinspection import SIZING_SD_PCT, WALL_MM, YEARS
@@ -95,9 +96,11 @@ def reviewed_in_2015(changes: dict[str, float]) -> pd.DataFrame:
     study, p = read_study(STUDY, STUDY.name)
     known = [one for one in study.inspections if one.date <= SECOND]
     study = study.model_copy(update={"as_of": SECOND, "inspections": known, "horizon_years": 1})
-    p = Parameters(p.entries | {key: Parameter(value, "assumed") for key, value in changes.items()}, p.basis_version)
-    with reviewed(study, p, read_inputs(study, p, STUDY.name, lambda name: STUDY.parent / name)) as review:
-        return review.db.frame(_OUTLOOKS)
+    p = Parameters(
+        dict(p.entries) | {key: Parameter(value, "assumed") for key, value in changes.items()}, p.basis_version
+    )
+    with in_memory(study, p, read_inputs(study, p, STUDY.name, lambda name: STUDY.parent / name)) as review:
+        return review[MetalLoss].tables.frame(_OUTLOOKS)
 
 
 def backtest(changes: dict[str, float] | None = None) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from calibration import basis, record
 from calibration.harm import failures
 from calibration.record import LEAK_CAUSES, MATERIALS, Record
-from piperisk.models.amounts.harm import chances
+from piperisk.models.amounts.harm import casualties, reportable
 from piperisk.models.parameters import Parameters
 
 FIRST_YEAR, FIRST_LATER_YEAR = 2010, 2016
@@ -30,7 +30,10 @@ def _reports_of(years: range) -> pd.DataFrame:
 
 def _harm(pipe: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """A year's reportable incidents and casualties on each segment."""
-    each = sum((modes * np.array(chances(name, pipe, p))).sum(axis=2) for name, modes in failures(pipe, p).items())
+    each = sum(
+        (modes * np.array([of(name, pipe, p) for of in (reportable, casualties)])).sum(axis=2)
+        for name, modes in failures(pipe, p).items()
+    )
     return pd.DataFrame(np.transpose(each), pipe.index, ["reportable", "casualties"])
 
 

@@ -9,12 +9,13 @@ from scipy import special
 
 from calibration import DATA, SHARED, burst
 from calibration.values import Fit
+from piperisk.assessment.stages import in_memory
+from piperisk.assessment.verdicts import KmVerdicts
 from piperisk.models.anomalies.model_error import unknown_profile_error
 from piperisk.models.burst import BURST_MODELS
 from piperisk.models.parameters import PAPERS
 from piperisk.parameters import load_parameters
 from piperisk.readers.inputs.gather import read_inputs, read_study
-from piperisk.tasks.sequence import reviewed
 from validation.page import figure, table
 
 _KINDS = {series: kind for kind, names in burst.SERIES.items() for series in names}
@@ -56,12 +57,12 @@ def real_line(more: str = "", operating: bool = False, name: str = "line_24in") 
         name,
         lambda written: DATA / written.removeprefix("../../data/") if "/" in written else path.with_name(written),
     )
-    with reviewed(study, p, files) as review:
-        found = review.db.frame(
+    with in_memory(study, p, files) as review:
+        found = review[KmVerdicts].tables.frame(
             "SELECT sum(large_leak + rupture) AS ultimate, sum(p_already_failed) AS already FROM outlooks"
         )
-        worst = review.db.frame(
-            "SELECT mafp_ratio, mafp_ratio_low, mafp_ratio_high FROM km_results ORDER BY rank LIMIT 1"
+        worst = review[KmVerdicts].tables.frame(
+            "SELECT mafp_ratio, mafp_ratio_low, mafp_ratio_high FROM km_verdicts ORDER BY rank LIMIT 1"
         )
     return {**found.iloc[0], **worst.iloc[0]}
 

@@ -7,9 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from calibration import DATA
+from piperisk.assessment.calculation import Store
+from piperisk.assessment.operators import Ranking, begin
 from piperisk.readers.records.operators import OperatorFiles, read_operator_files
 from piperisk.store.database import Database
-from piperisk.tasks.operators import Ranking, forecast, ingest, rank, ranking_parameters
+from piperisk.store.tables import Tables
 from validation.page import table
 
 
@@ -19,15 +21,12 @@ def read(paths: Sequence[Path] = ()) -> OperatorFiles:
 
 
 @contextmanager
-def ranked(files: OperatorFiles) -> Iterator[Database]:
+def ranked(files: OperatorFiles) -> Iterator[Tables]:
     with Database() as db:
-        ranking = Ranking(ranking_parameters(), files, db)
-        for step in (ingest, forecast, rank):
-            step(ranking)
-        yield db
+        yield begin(Store(db), files)[Ranking].tables
 
 
-def scores(db: Database) -> pd.DataFrame:
+def scores(db: Tables) -> pd.DataFrame:
     return db.frame(
         """SELECT b.*, deviance / plain_deviance AS ratio, large_held / large AS coverage
            FROM backtest b JOIN fits USING (threat) ORDER BY year, place"""

@@ -8,11 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from calibration import DATA
+from piperisk.assessment.decisions import Projects
+from piperisk.assessment.stages import in_memory
 from piperisk.readers.inputs.gather import read_inputs, read_study
-from piperisk.tasks.digs import dig_list
-from piperisk.tasks.plan import plan
-from piperisk.tasks.sequence import reviewed
-from piperisk.tasks.what_if import what_if
 from validation.page import table
 
 CUT, YEARS, SHARE = 2015, 5, 0.01
@@ -32,10 +30,9 @@ def scored() -> dict[str, float]:
         pipes.to_csv(path.with_name("segments.csv"), index=False)
         log[log.date < str(CUT)].to_csv(path.with_name("incidents.csv"), index=False)
         study, p = read_study(path, path.name)
-        with reviewed(study, p, read_inputs(study, p, path.name, path.with_name)) as review:
-            for task in (dig_list, what_if, plan):
-                task.fn(review)
-            chosen, years = review.db.frame("FROM plan").segment_id.astype(int), review.db.frame("FROM programme_years")
+        with in_memory(study, p, read_inputs(study, p, path.name, path.with_name)) as review:
+            tables = review[Projects].tables
+            chosen, years = tables.frame("FROM plan").segment_id.astype(int), tables.frame("FROM programme_years")
     oldest = pipes.sort_values("installed", kind="stable")
     oldest = oldest.segment_id[oldest.length_m.cumsum() / 1000 <= YEARS * budget]
     return {

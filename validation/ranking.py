@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 
 from calibration import DATA
+from piperisk.assessment.evidence import Log
+from piperisk.assessment.stages import in_memory
+from piperisk.models.evidence import backtest
 from piperisk.models.evidence.backtest import OLDEST, OURS, PAST, SHARES, Backtest
 from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.parameters import Parameters
 from piperisk.readers.inputs.gather import read_inputs, read_study
-from piperisk.tasks.backtest import tried
-from piperisk.tasks.sequence import past_alone
 from validation.page import table
 from validation.simulated_mains import coverage
 
@@ -31,12 +32,13 @@ _SEEDS = range(10, 16)
 def _kitchener() -> tuple[LeakHistory, Parameters]:
     path = DATA / "history/study.toml"
     study, p = read_study(path, path.name)
-    return past_alone(study, p, read_inputs(study, p, path.name, path.with_name)), p
+    with in_memory(study, p, read_inputs(study, p, path.name, path.with_name)) as calculation:
+        return calculation[Log].past, p
 
 
 def at_cut(year: int) -> Backtest:
     past, p = _kitchener()
-    return tried(past, date(year, 1, 1), p)
+    return backtest.at_cut(past, date(year, 1, 1), p)
 
 
 def section() -> str:

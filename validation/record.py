@@ -5,11 +5,12 @@ import re
 import pandas as pd
 
 from calibration import REFERENCE, record
+from piperisk.assessment.results import NetworkResults
+from piperisk.assessment.stages import in_memory
 from piperisk.models.consequence import consequences
 from piperisk.models.parameters import PAPERS, RECORD
 from piperisk.parameters import load_parameters
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
-from piperisk.tasks.sequence import reviewed
 from validation import held_out
 from validation.page import table
 
@@ -33,12 +34,12 @@ def against_observed(name: str, basis: str) -> pd.DataFrame:
     """The lines of a study's observed.csv, with what a review gives for each as `ours`."""
     path = REFERENCE / "record" / name / "study.toml"
     study, p = read_study(path, name)[0], load_parameters({"basis": basis})
-    with reviewed(study, p, read_inputs(study, p, name, lambda written: in_study_folder(path, written))) as review:
-        segments = review.db.frame(
+    with in_memory(study, p, read_inputs(study, p, name, lambda written: in_study_folder(path, written))) as review:
+        segments = review[NetworkResults].tables.frame(
             "SELECT r.*, material, diameter_mm, location_class, installed "
             "FROM segment_results r JOIN segments USING (segment_id)"
         )
-        ultimate = review.db.frame(
+        ultimate = review[NetworkResults].tables.frame(
             "SELECT segment_id, 'ultimate:' || threat AS name, large_leak_per_yr + rupture_per_yr AS per_yr "
             "FROM segment_years WHERE year = ?",
             study.as_of.year,

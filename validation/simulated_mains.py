@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from piperisk.readers.inputs.gather import read_inputs, read_study
-from piperisk.tasks.sequence import reviewed
+from piperisk import assess
 
 THREATS = ("corrosion", "excavation", "ground", "equipment", "construction", "other")
 _STUDY = 'as_of = 2026-01-01\nhorizon_years = 1\n[inputs]\nsegments = "segments.csv"\n'
@@ -17,9 +16,8 @@ _YEARS, _AGEING = 10, 0.01
 
 def _results(path: Path, text: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     path.write_text(text, encoding="utf-8")
-    study, p = read_study(path, path.name)
-    with reviewed(study, p, read_inputs(study, p, path.name, path.with_name)) as review:
-        return review.db.frame("FROM segment_results"), review.db.frame("FROM km_results")
+    with assess(path) as found:
+        return found.segments, found.km
 
 
 def _register(size: int, rng: np.random.Generator) -> pd.DataFrame:

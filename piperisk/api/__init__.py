@@ -1,1 +1,1 @@
-"""What `import piperisk` offers: a review as the command makes it, and a finished run as data frames."""
+"""What `import piperisk` offers: an assessment in memory, a review as the command makes it, and a finished run."""

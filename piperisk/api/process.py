@@ -6,28 +6,28 @@ talk through standard input and output alone, which every platform has.
 """
 
 import json
+import pickle
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from piperisk import interrupts
-from piperisk.cli import describe, prepare_process
-from piperisk.cli.review import make_run
-from piperisk.errors import InputError, Problem, RunError
+from piperisk.errors import InputError, RunError, describe
 from piperisk.flows.server.children import spawn, when_orphaned
+from piperisk.flows.start import make_run
 
 _PREFIX = "piperisk-message "  # tells our lines from whatever else the child prints
 _POLL_S = 0.1
 _INTERRUPTED = 130
 
 
-def review_in_child(request: Mapping[str, str | None], progress: Callable[[str], object]) -> Path:
+def review_in_child(request: Mapping[str, object], progress: Callable[[str], object]) -> Path:
     """The folder of the finished run. However this ends, the child has gone and has tidied up by then."""
     try:
         child = spawn(answer, [json.dumps(request)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
@@ -56,8 +56,8 @@ def review_in_child(request: Mapping[str, str | None], progress: Callable[[str],
         child.wait()
         reader.join()
         child.stdout.close()
-    if "problems" in outcome:
-        raise InputError(*(Problem(**problem) for problem in outcome["problems"]))
+    if "refusal" in outcome:
+        raise pickle.loads(bytes.fromhex(outcome["refusal"]))  # from our own child, so whole with its cures
     if "failure" in outcome:
         raise RunError(outcome["failure"])
     if "run" not in outcome:
@@ -94,15 +94,16 @@ def answer(request: str) -> None:
         sys.stdout.write(f"{_PREFIX}{json.dumps(message, default=str)}\n")
         sys.stdout.flush()
 
-    prepare_process()
+    interrupts.prepare_process()
     when_orphaned(lambda: interrupts.stop(_INTERRUPTED))
     options = json.loads(request)
-    study, out = options.pop("study"), options.pop("out")
+    study, out, as_of = (options.pop(name) for name in ("study", "out", "as_of"))
+    options |= {"out": out and Path(out), "as_of": as_of and date.fromisoformat(as_of)}
     try:
-        run = make_run(Path(study), out and Path(out), **options, on_stage=lambda stage: send(stage=stage))
+        run = make_run(Path(study), lambda stage: send(stage=stage), **options)
         send(run=run.resolve())
     except InputError as error:
-        send(problems=[asdict(problem) for problem in error.problems])
+        send(refusal=pickle.dumps(error).hex())
     except RunError as error:
         send(failure=str(error))
     except OSError as error:

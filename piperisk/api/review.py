@@ -7,8 +7,8 @@ from os import PathLike
 from piperisk.api import arguments
 from piperisk.api.process import review_in_child
 from piperisk.api.run import Run, open_run
-from piperisk.cli.review import Language, UnitSystem
 from piperisk.errors import RunError
+from piperisk.text import Language, UnitSystem
 
 
 class LimitExceededError(RunError):
@@ -34,6 +34,7 @@ def review(
     dask: str | None = None,
     fail_on_exceed: bool = False,
     progress: Callable[[str], object] | None = None,
+    strict: bool = False,
 ) -> Run:
     """Review a study as the command does, and return the finished run.
 
@@ -45,6 +46,7 @@ def review(
     dask            the address of a Dask scheduler to spread the defects over
     fail_on_exceed  raise LimitExceededError if pipe is over its limit or bad rows were left out
     progress        a function, such as `print`, that is called with each stage's name
+    strict          raise InputError while any question is open
 
     Raises InputError for a fault in the files or the arguments, and RunError if the run could not be made. The work is
     done in a process of its own. KeyboardInterrupt stops it, and no unfinished run is kept.
@@ -52,6 +54,7 @@ def review(
     arguments.require(dask is None or isinstance(dask, str), dask, "dask", "the scheduler's address as text")
     arguments.require(isinstance(fail_on_exceed, bool), fail_on_exceed, "fail_on_exceed", "True or False")
     arguments.require(progress is None or callable(progress), progress, "progress", "a function, such as print")
+    arguments.require(isinstance(strict, bool), strict, "strict", "True or False")
     request = {
         "study": str(arguments.path(study, "study")),
         "out": None if out is None else str(arguments.path(out, "out")),
@@ -59,6 +62,7 @@ def review(
         "lang": arguments.choice(lang, "lang", Language),
         "units": arguments.choice(units, "units", UnitSystem),
         "dask": dask,
+        "strict": strict,
     }
     run = open_run(review_in_child(request, progress or (lambda _: None)))
     if fail_on_exceed and (run.over_km > 0 or len(run.sql("FROM bad_rows LIMIT 1"))):

@@ -64,6 +64,16 @@ class Run:
         return self.sql("FROM plan")
 
     @cached_property
+    def projects(self) -> pd.DataFrame:
+        """The programme's projects, as in projects.csv. A run of format 1 has none."""
+        return self.sql("FROM projects")
+
+    @cached_property
+    def questions(self) -> pd.DataFrame:
+        """The questions that were open, as in questions.csv. A run of format 1 or 2 did not keep any."""
+        return self.sql("FROM open_questions")
+
+    @cached_property
     def over_km(self) -> float:
         """The length that exceeds its limit, whether that applies or is only indicative."""
         return float(self.sql("SELECT coalesce(sum(length_km), 0) AS km FROM km_results WHERE mafp_ratio > 1").km[0])

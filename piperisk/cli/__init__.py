@@ -7,8 +7,8 @@ from collections.abc import Callable
 import typer
 
 from piperisk import __version__, interrupts
-from piperisk.cli import audit, backtest, inputs, models, operators, review, serve
-from piperisk.errors import InputError, RunError
+from piperisk.cli import audit, inputs, models, review, serve
+from piperisk.errors import InputError, RunError, describe
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS: tuple[Callable[..., None], ...] = (
@@ -17,12 +17,12 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     inputs.check,
     inputs.read,
     review.review,
-    backtest.backtest,
+    models.backtest,
     inputs.defects,
     models.case,
     models.fault_tree,
     models.match,
-    operators.rank_operators,
+    review.rank_operators,
     audit.explain,
     audit.diff,
     audit.verify,
@@ -46,21 +46,8 @@ def _root(_: bool = typer.Option(False, "--version", callback=_show_version, hel
     """
 
 
-def prepare_process() -> None:
-    """Call first, before NumPy loads and before any thread starts."""
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
-    interrupts.install()
-    # A long dot product is summed in another order on another number of threads.
-    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"))
-
-
-def describe(error: OSError) -> str:
-    return f"{error.filename or 'piperisk'}: {error.strerror or error}"
-
-
 def main() -> None:
-    prepare_process()
+    interrupts.prepare_process()
     try:
         app(prog_name="piperisk")
     except InputError as error:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from piperisk.cli.output import progress, say
-from piperisk.cli.review import Lang, Language, Units, UnitSystem
+from piperisk.cli.review import Lang, Units
 from piperisk.errors import RunError
+from piperisk.text import Language, UnitSystem
 
 Run = Annotated[Path, typer.Argument(metavar="RUN")]
 
@@ -54,9 +55,9 @@ def diff(
     old: Annotated[Path, typer.Argument(metavar="OLD")], new: Annotated[Path, typer.Argument(metavar="NEW")]
 ) -> None:
     """Say what changed between two reviews, and which input, parameter or lapse of time changed it."""
+    from piperisk.assessment.attribution import attribute
     from piperisk.report.changes import changes, diff_lines, stored_kms
     from piperisk.store.runs import faults, open_review
-    from piperisk.tasks.attribution import attribute
 
     with open_review(old) as (then, old_db), open_review(new) as (now, new_db):
         found, stored = (

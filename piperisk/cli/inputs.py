@@ -1,59 +1,82 @@
 """check, read and defects: the commands that show what was understood, and compute no run."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from piperisk.cli.output import print_csv, progress, remarks, say, unused_column_lines, warn_about
+from piperisk.cli.output import print_csv, print_questions, progress, question_lines, say, source_lines, warn_about
+from piperisk.cli.review import Strict
+from piperisk.errors import InputError
+from piperisk.input_tables import INPUT_TABLES
+from piperisk.questions import in_refusal, refuse_if_any
 
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 WithStudy = Annotated[Path | None, typer.Option("--study", help="Read with this study's layout.", metavar="STUDY")]
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 
 
-class Kind(StrEnum):
-    segments = "segments"
-    equipment = "equipment"
-    incidents = "incidents"
-    repairs = "repairs"
-    listing = "listing"
+Kind = StrEnum("Kind", list(INPUT_TABLES))  # type: ignore[misc]
+OnlyQuestions = Annotated[bool, typer.Option("--questions", help="Print only the open questions, as CSV.")]
 
 
-def check(study: Annotated[Path, typer.Argument(metavar="STUDY")]) -> None:
+@contextmanager
+def _asking(only_questions: bool) -> Iterator[None]:
+    """Under --questions, a refusal that a question lies behind is printed as that question."""
+    try:
+        yield
+    except InputError as error:
+        if not (only_questions and (found := in_refusal(error))):
+            raise
+        progress(error)
+        print_questions(found)
+
+
+def check(
+    study: Annotated[Path, typer.Argument(metavar="STUDY")], questions: OnlyQuestions = False, strict: Strict = False
+) -> None:
     """Read everything that a study names; say what was understood, assumed and left out."""
+    from piperisk.assessment.anomalies import Flaws
+    from piperisk.assessment.digs import Digs
+    from piperisk.assessment.evidence import Log, Questions
+    from piperisk.assessment.network import Equipment
+    from piperisk.assessment.stages import in_memory
     from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
     from piperisk.report.summary import account_lines, state_lines
-    from piperisk.store.database import Database
-    from piperisk.store.load import load
 
-    spec, p = read_study(study, str(study))
-    files = read_inputs(spec, p, study.name, lambda written: in_study_folder(study, written))
-    say(f"{spec.name}, as of {spec.as_of}")
-    if unused := unused_column_lines(reading for _, reading in files.sources()):
-        say("\n" + "\n".join(unused).rstrip())
-    for kind, reading in files.sources():
-        sheet = f', sheet "{reading.sheet}"' if reading.sheet else ""
-        say(f"\n{kind}: {reading.file}{sheet}: {len(reading.frame):,} rows used, {len(reading.left_out):,} left out")
-        named = (f if f == name else f'{f} = "{" ".join(name.split())}"' for f, name in reading.headers.items())
-        say(f"  columns: {'; '.join(named)}")
-        if reading.unused:
-            say("  not used: " + "; ".join(f'"{" ".join(name.split())}"' for name in reading.unused))
-        for line in remarks(reading):
-            say(f"  {line}")
-    with Database() as db:
-        load(db, spec, p, files)
-        say()
-        for line in account_lines(db.frame):
-            say(line)
-    if spec.inspections:
-        from piperisk.tasks.sequence import with_digs
-
-        with with_digs(spec, p, files) as review:
-            for line in state_lines(review.db.frame):
-                say(line)
-    say("\nThe files can be read, but see the unused columns at the top." if unused else "\nNo problems found.")
+    with _asking(questions and not strict):
+        spec, p = read_study(study, str(study))
+        inputs = read_inputs(spec, p, study.name, lambda written: in_study_folder(study, written))
+        with in_memory(spec, p, inputs) as calculation:
+            asked = calculation[Questions]
+            if questions:
+                print_questions(asked.open)
+            else:
+                say(f"{spec.name}, as of {spec.as_of}")
+                account = calculation[Flaws].tables | calculation[Equipment].tables | calculation[Log].tables
+                lines = [
+                    *question_lines(asked.open),
+                    *source_lines(inputs.sources()),
+                    "",
+                    *account_lines(account.frame),
+                ]
+                lines += state_lines(calculation[Digs].tables.frame) if spec.inspections else []
+                lines += [
+                    f"The answer to {name} meets no question: its facts may have changed."
+                    for name in asked.idle_answers
+                ]
+                for line in lines:
+                    say(line)
+                say(
+                    "\nThe files can be read, but see the open questions at the top."
+                    if asked.open
+                    else "\nNo problems found."
+                )
+        if strict:
+            refuse_if_any(asked.open)
 
 
 def read(
@@ -62,14 +85,19 @@ def read(
     sheet: Sheet = None,
     rows: Annotated[bool, typer.Option("--rows", help="Add each line's row number in the file.")] = False,
     study: WithStudy = None,
+    questions: OnlyQuestions = False,
 ) -> None:
     """Print one file as it is understood, as CSV in our units."""
     from piperisk.readers.inputs.one_file import OneFile
 
-    with OneFile(kind.value, file, sheet, study) as one:
-        reading = one.read()
-    warn_about(reading)
-    print_csv(reading.frame.drop(columns=["geometry", "defaulted", *([] if rows else ["row"])], errors="ignore"))
+    with _asking(questions):
+        with OneFile(kind.value, file, sheet, study) as one:
+            reading = one.read()
+        if questions:
+            print_questions(reading.questions)
+            return
+        warn_about(reading)
+        print_csv(reading.frame.drop(columns=["geometry", "defaulted", *([] if rows else ["row"])], errors="ignore"))
 
 
 def defects(

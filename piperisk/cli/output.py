@@ -4,12 +4,13 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import TYPE_CHECKING
 
 from piperisk.errors import InputError, Problem
-from piperisk.study_keys import OPEN, block, toml_value
+from piperisk.questions import COLUMNS, Question, how_to_confirm
+from piperisk.study_keys import OPEN, block
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,22 +41,43 @@ def print_csv(frame: "pd.DataFrame") -> None:
     sys.stdout.flush()
 
 
-def unused_column_lines(readings: Iterable["Reading"]) -> list[str]:
-    """The unused columns that bear on risk, and what to paste to use them."""
-    found = [(reading, one) for reading in readings for one in reading.bear_on_risk if one.header in reading.unused]
-    if not found:
+def print_questions(questions: Iterable[Question]) -> None:
+    import pandas as pd
+
+    print_csv(pd.DataFrame([one.row() for one in questions], columns=COLUMNS, dtype="str"))
+
+
+def question_lines(questions: Sequence[Question]) -> list[str]:
+    """The open questions, and what to add to the study to answer them."""
+    if not questions:
         return []
-    lines = ["These columns seem to bear on risk, and are not used:"]
-    lines += [f"  {reading.file}: {toml_value(one.header)} may give {one.field}" for reading, one in found]
-    questions = [question for _, one in found for question in one.lines]
-    lead = 'To use them, add these lines at the end of study.toml. If a column is something else, write "" for it.'
-    if any(question.written == OPEN for question in questions):
-        lead += f' Write your answer in place of "{OPEN}".'
-    return [*lines, lead, block(questions), ""]
+    lines = ["", "Open questions:", *(f"  {one.file}: {one.text} ({one.id})" for one in questions)]
+    lines += [
+        "Where all is right as it stands, say so in the study, with who you are and why:",
+        how_to_confirm(questions[0]),
+    ]
+    if keys := [key for one in questions for key in one.keys]:
+        lines.append("Otherwise add these lines at the end of study.toml, and check each answer.")
+        if any(key.written == OPEN for key in keys):
+            lines[-1] += f' Write yours in place of "{OPEN}".'
+        lines.append(block(keys))
+    return lines
+
+
+def source_lines(sources: Iterable[tuple[str, "Reading"]]) -> Iterator[str]:
+    """How each file was understood."""
+    for kind, reading in sources:
+        sheet = f', sheet "{reading.sheet}"' if reading.sheet else ""
+        yield f"\n{kind}: {reading.file}{sheet}: {len(reading.frame):,} rows used, {len(reading.left_out):,} left out"
+        named = (f if f == name else f'{f} = "{" ".join(name.split())}"' for f, name in reading.headers.items())
+        yield f"  columns: {'; '.join(named)}"
+        if reading.unused:
+            yield "  not used: " + "; ".join(f'"{" ".join(name.split())}"' for name in reading.unused)
+        yield from (f"  {line}" for line in remarks(reading))
 
 
 def warn_about(reading: "Reading") -> None:
-    for line in unused_column_lines([reading]):
+    for line in question_lines(reading.questions)[1:]:
         progress(line)
     for line in remarks(reading):
         progress(f"{reading.file}: {line}")

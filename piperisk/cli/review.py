@@ -1,8 +1,6 @@
-"""init, demo and review."""
+"""init, demo, review and rank-operators: the commands that start a study or make a run."""
 
 import shutil
-from collections.abc import Callable
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -11,23 +9,15 @@ import typer
 from piperisk import data
 from piperisk.cli.output import parse_day, progress, say
 from piperisk.errors import InputError, Problem
+from piperisk.text import Language, UnitSystem
 
 EXAMPLE = data.FOLDER / "example"
 Out = Annotated[Path | None, typer.Option(help="The run folder, new or empty. [default: runs/DATE]", metavar="DIR")]
 
 
-class Language(StrEnum):
-    en = "en"
-    ko = "ko"
-
-
-class UnitSystem(StrEnum):
-    si = "si"
-    us = "us"
-
-
 Lang = Annotated[Language, typer.Option(help="The report's language.")]
 Units = Annotated[UnitSystem, typer.Option(help="The report's units. The CSV files are always metric.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 2 while any question is open.")]
 Dask = Annotated[str | None, typer.Option(help="A Dask scheduler to spread the defects over.", metavar="ADDRESS")]
 
 
@@ -69,9 +59,13 @@ def review(
     fail_on_exceed: Annotated[
         bool, typer.Option("--fail-on-exceed", help="Exit with 3 if over a limit, or if bad rows were left out.")
     ] = False,
+    strict: Strict = False,
 ) -> None:
     """Take a study through every threat to a verdict for every kilometre."""
-    run = make_run(study, out, as_of, lang.value, units.value, dask, progress)
+    from piperisk.flows.start import make_run
+
+    day = parse_day(as_of, "--as-of")
+    run = make_run(study, progress, out=out, as_of=day, lang=lang.value, units=units.value, dask=dask, strict=strict)
 
     from piperisk.report.summary import overview, summary_lines
     from piperisk.store.database import DATABASE, Database
@@ -85,20 +79,22 @@ def review(
         raise typer.Exit(3)
 
 
-def make_run(
-    study: Path,
-    out: Path | None,
-    as_of: str | None,
-    lang: str,
-    units: str,
-    dask: str | None,
-    on_stage: Callable[[str], None],
-) -> Path:
-    """The work of `review`, which `piperisk.review` shares. Returns the run's folder."""
+def rank_operators(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="PHMSA annual reports, or plain tables.")],
+    out: Annotated[Path, typer.Option(help="The run folder, new or empty.", metavar="DIR")],
+    lang: Lang = Language.en,
+    units: Units = UnitSystem.si,
+) -> None:
+    """Forecast each operator's leak rate for next year, and rank them."""
     from piperisk.flows.server.api import prefect_api
 
     with prefect_api() as api:
-        from piperisk.flows.launch import RunOptions, run_review
+        from piperisk.flows.launch import run_ranking
+        from piperisk.report.operators import summary_lines
+        from piperisk.store.database import DATABASE, Database
 
-        options = RunOptions(out, as_of=parse_day(as_of, "--as-of"), lang=lang, units=units, dask=dask)
-        return run_review(api, study, options, on_stage)
+        run = run_ranking(api, files, out, progress, lang.value, units.value)
+    with Database(run / DATABASE, read_only=True) as db:
+        for line in summary_lines(db.frame):
+            say(line)
+    say(f"Report: {(run / 'report.html').absolute()}")

@@ -9,8 +9,9 @@ import typer
 
 from piperisk import interrupts
 from piperisk.cli.output import progress, say
-from piperisk.cli.review import Dask, Lang, Language, Units, UnitSystem
+from piperisk.cli.review import Dask, Lang, Units
 from piperisk.errors import InputError, Problem, RunError
+from piperisk.text import Language, UnitSystem
 
 
 def serve(

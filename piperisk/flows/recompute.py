@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from piperisk import data
-from piperisk.flows.launch import RunOptions, run_review
-from piperisk.flows.operators import run_ranking
+from piperisk.flows.launch import RunOptions, run_ranking, run_review
 from piperisk.flows.server.api import Api
 from piperisk.store import manifest, runs
 from piperisk.store.folders import removed_afterwards

@@ -25,7 +25,7 @@ from piperisk.flows.launch import RunOptions, run_review
 from piperisk.flows.server.api import OwnApi
 from piperisk.flows.server.crashes import crashes_if_stopped
 from piperisk.flows.server.replies import fault_of
-from piperisk.report.changes import KMS
+from piperisk.report.changes import stored_kms
 from piperisk.report.summary import overview, summary_lines
 from piperisk.store.history import ScheduleHistory, Slot
 from piperisk.store.runs import open_review
@@ -116,7 +116,8 @@ def _superseded(due: datetime, now: datetime) -> bool:
 def _conclude(job: Job, history: ScheduleHistory, slot: Slot, run: Path) -> None:
     """Enter the run in the history, and tell the Prefect server."""
     with open_review(run) as (record, db):
-        found, kms = overview(db.frame), db.frame(f"{KMS} ORDER BY limit_applies DESC, rank, km_id")
+        found, kms = overview(db.frame), stored_kms(db.frame)
+        kms = kms.sort_values(["limit_applies", "rank", "km_id"], ascending=[False, True, True])
         history.name = db.frame("SELECT name FROM review").name[0]
     slot.status, slot.run, slot.fingerprint = "done", run.name, record["fingerprint"]
     slot.total_km, slot.over_km, slot.ultimate_per_yr = found.total_km, found.over_km, float(kms.ultimate_per_yr.sum())

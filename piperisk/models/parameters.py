@@ -1,7 +1,7 @@
-"""The engineering values in force, and a record of which of them a calculation drew on."""
+"""The engineering values in force."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,14 @@ def word(value: object) -> str:
     return ("yes" if value else "no") if isinstance(value, bool | np.bool_) else str(value)
 
 
+@dataclass(frozen=True, eq=False)
 class Parameters:
-    """Values by dotted key, such as `ground.factor.road`."""
+    """Values by dotted key, such as `ground.factor.road`. Reading one changes nothing."""
 
-    def __init__(self, entries: Mapping[str, Parameter], basis_version: str = "") -> None:
-        self.entries, self.basis_version = dict(entries), basis_version
-        self.used: set[str] = set()
+    entries: Mapping[str, Parameter]
+    basis_version: str = ""
 
     def __getitem__(self, key: str) -> Any:
-        self.used.add(key)
         return self.entries[key].value
 
     @property
@@ -65,6 +64,18 @@ class Parameters:
     def modes(self, threat: str) -> Array:
         return np.array([self[f"{threat}.modes.{mode}"] for mode in MODES], float)
 
-    def scratch(self) -> "Parameters":
-        """A copy for what-if work, so that what it reads is not reported as in use."""
-        return Parameters(self.entries, self.basis_version)
+    def traced(self) -> "TracedParameters":
+        """A view for one piece of work, by which its caller learns which values the work drew on."""
+        return TracedParameters(self.entries, self.basis_version)
+
+
+@dataclass(frozen=True, eq=False)
+class TracedParameters(Parameters):
+    """Lists the keys that are `read` through it. A value that only decides whether another applies is taken from
+    `entries`, and so is not listed."""
+
+    read: set[str] = field(default_factory=set)
+
+    def __getitem__(self, key: str) -> Any:
+        self.read.add(key)
+        return super().__getitem__(key)

@@ -7,16 +7,19 @@ in a fixed order, so that a run gives the same bytes every time.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from piperisk.models.amounts import PER_FAILURE, RANKS
+from piperisk.models.limits import verdicts
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.types import ASSESSED_KM, MODES, Array, Ints, summing, totals
 
-AMOUNTS = (*MODES, "risk", "reportable", "casualties")
-_PER_KM = ("ultimate", "risk", "casualties")
+SUMS = (*MODES, *PER_FAILURE)  # what a hazard has of each, a year
+_PER_KM = ("ultimate", *RANKS)
 _RANK_DIGITS = 9
 _TOLERANCE_KM = 1e-9
 
@@ -50,19 +53,20 @@ class Level:
 def by_threat(hazards: pd.DataFrame, level: Level) -> pd.DataFrame:
     """One threat's hazards summed for each `unit` and `year`, apart for the part that `ages`.
 
-    A hazard has the `AMOUNTS`, a `piece`, a `year` (−1 for every year), and says whether it is a `point`, `generic`
+    A hazard has the `SUMS`, a `piece`, a `year` (−1 for every year), and says whether it is a `point`, `generic`
     or `measured`. `updated_per_km_yr` is the generic part of the ultimate rate, and `generic_per_km_yr` all that is
     not measured.
     """
     hazards = level.own(hazards)
-    amounts, years = hazards[list(AMOUNTS)].to_numpy(float), hazards.year.max() + 2 if len(hazards) else 1
-    per_km = level.per_km(hazards, np.column_stack([amounts[:, 1] + amounts[:, 2], amounts[:, 3], amounts[:, 5]]))
+    amounts, years = hazards[list(SUMS)].to_numpy(float), hazards.year.max() + 2 if len(hazards) else 1
+    ranked = amounts[:, [SUMS.index(name) for name in RANKS]]
+    per_km = level.per_km(hazards, np.column_stack([amounts[:, 1] + amounts[:, 2], ranked]))
     parts = per_km[:, :1] * np.column_stack([hazards.generic, ~hazards.measured])
     keys, row = np.unique(
         (level.unit[hazards.piece] * years + hazards.year.to_numpy() + 1) * 2 + hazards.ages.to_numpy(),
         return_inverse=True,
     )
-    names = [*AMOUNTS, *(f"{name}_per_km_yr" for name in (*_PER_KM, "updated", "generic"))]
+    names = [*SUMS, *(f"{name}_per_km_yr" for name in (*_PER_KM, "updated", "generic"))]
     found = pd.DataFrame(summing(row, len(keys)) @ np.hstack([amounts, per_km, parts]), columns=names)
     return found.assign(unit=keys // 2 // years, year=keys // 2 % years - 1, ages=keys % 2 == 1)
 
@@ -72,9 +76,9 @@ def first_year(threats: Mapping[str, pd.DataFrame], level: Level, p: Parameters)
 
     A threat with no rate there is unknown, and not zero. The ratio is the ultimate rate over the limit.
     """
-    out, size = level.units.copy(), len(level.units)
-    names = [*AMOUNTS, *(f"{name}_per_km_yr" for name in (*_PER_KM, "generic"))]
-    summed, ultimate, limit = np.zeros((size, len(names))), {}, out.mafp_per_km_yr.to_numpy()
+    units, size, out = level.units, len(level.units), dict[str, Any]()
+    names = [*SUMS, *(f"{name}_per_km_yr" for name in (*_PER_KM, "generic"))]
+    summed, ultimate, limit = np.zeros((size, len(names))), {}, units.mafp_per_km_yr.to_numpy()
     for name, threat in THREATS.items():
         own = np.zeros_like(summed)
         if name in threats:
@@ -82,15 +86,54 @@ def first_year(threats: Mapping[str, pd.DataFrame], level: Level, p: Parameters)
             own = summing(rows.unit.to_numpy(), size) @ rows[names].to_numpy()
         summed += own
         ultimate[name] = own[:, names.index("ultimate_per_km_yr")].copy()
-        known = np.where(threat.has_rates(p) | (out.equipment_known & (threat.item_rates is not None)), 1.0, np.nan)
+        known = np.where(threat.has_rates(p) | (units.equipment_known & (threat.item_rates is not None)), 1.0, np.nan)
         out[f"{name}_per_yr"], out[f"{name}_ratio"] = known * own[:, :3].sum(axis=1), known * ultimate[name] / limit
     for name, values in zip(names, summed.T, strict=True):
         out[name if name.endswith("_yr") else f"{name}_per_yr"] = values
-    total = out.ultimate_per_km_yr
+    total = pd.Series(out["ultimate_per_km_yr"])
     out["mafp_ratio"], out["generic_share"] = total / limit, (out.pop("generic_per_km_yr") / total).fillna(1.0)
     out["pipe_only_ratio"] = sum(own for name, own in ultimate.items() if not THREATS[name].item_rates) / limit
     out["main_threat"] = pd.array(list(ultimate), "str").take(np.argmax(list(ultimate.values()), axis=0))
-    return out
+    return pd.concat([units, pd.DataFrame(out)], axis=1)
+
+
+def ratios_by_year(threats: Mapping[str, pd.DataFrame], level: Level, growth: Array) -> pd.DataFrame:
+    """The `mafp_ratio` of each `unit` and `year`, from `by_threat` of each threat, for the units in which it changes.
+
+    They are those with rates by year, as listed defects have; every kilometre that ages; and other units if ageing can
+    take them over their limit. `growth` is what a rate that ages is multiplied by in each year.
+    """
+    size, limit = len(level.units), level.units.mafp_per_km_yr.to_numpy()
+    parts = np.zeros(2 * size)
+    for rows in threats.values():
+        parts += np.bincount(rows.unit + size * rows.ages, rows.ultimate_per_km_yr * (rows.year < 0), 2 * size)
+    steady, aged = np.reshape(parts, (2, size))
+    dated = pd.concat(rows.loc[rows.year >= 0, ["unit", "year", "ultimate_per_km_yr"]] for rows in threats.values())
+    crosses = (steady + aged <= limit) & (limit <= steady + aged * growth[-1])
+    ageing = (aged * (growth[-1] - 1) > 0) & (crosses | (level.name == "km"))
+    unit = np.union1d(dated.unit, np.flatnonzero(ageing)).astype(int)
+    cell = np.searchsorted(unit, dated.unit) * len(growth) + dated.year.to_numpy(int)
+    ultimate = totals(cell, dated.ultimate_per_km_yr, len(unit) * len(growth)).reshape(-1, len(growth))
+    ratio = (ultimate + (steady[unit, None] + np.outer(aged[unit], growth))) / limit[unit, None]
+    years = np.tile(np.arange(len(growth), dtype=np.int32), len(unit))
+    return pd.DataFrame({"unit": unit.repeat(len(growth)), "year": years, "mafp_ratio": ratio.ravel()})
+
+
+def with_verdicts(results: pd.DataFrame, ratios: pd.DataFrame, first_year: int) -> pd.DataFrame:
+    """Each unit's `verdict`, and its `first_year_over` the limit by `ratios_by_year`; blank if it stays within."""
+    later = ratios.year[ratios.mafp_ratio > 1].groupby(ratios.unit).min().reindex(results.index).astype("Int64")
+    over = first_year + later.mask(results.mafp_ratio > 1, 0)
+    return results.assign(verdict=verdicts(results.mafp_ratio), first_year_over=over)
+
+
+def with_ranks(results: pd.DataFrame, likely: Mapping[str, tuple[Ints, Ints]]) -> pd.DataFrame:
+    """Each unit's rank by its ratio and by each ranked amount. Its `likely` ranks are widened to hold its own."""
+    found = {rank: ranks(results[f"{name}_per_km_yr"]) for name, rank in RANKS.items()}
+    found["rank"] = ranks(results.mafp_ratio)
+    for name, (low, high) in likely.items():
+        own = found[name].to_numpy(int)
+        found[f"{name}_low"], found[f"{name}_high"] = np.minimum(low, own), np.maximum(high, own)
+    return results.assign(**found)
 
 
 def ranks(values: pd.Series) -> pd.Series:
@@ -150,3 +193,14 @@ def worst_window(
     ratio = np.where(last > first, rate / strictest, 0.0)
     worst = int(np.argmax(ratio >= ratio.max() * (1 - 1e-7)))
     return float(left[worst]), float(right[worst]), float(ratio[worst])
+
+
+def sliding_km(pieces: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The `worst_window` of each `pipeline`, from its pieces in order of chainage, and its hazards at points."""
+    along = pieces[["start_km", "end_km", "uniform", "lumped", "mafp_per_km_yr"]].to_numpy()
+    placed, of_line = points[["at_km", "ultimate"]].to_numpy(float), points.groupby("pipeline").indices
+    worst = [
+        (pipeline, *worst_window(*along[rows].T, *placed[of_line.get(pipeline, [])].T))
+        for pipeline, rows in sorted(pieces.groupby("pipeline").indices.items())
+    ]
+    return pd.DataFrame(worst, columns=["pipeline", "start_km", "end_km", "mafp_ratio"])

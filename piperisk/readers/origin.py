@@ -8,6 +8,8 @@ from pathlib import PurePath
 import numpy as np
 
 from piperisk.errors import InputError, Problem, Problems
+from piperisk.input_tables import INPUT_TABLES
+from piperisk.questions import Question
 from piperisk.readers.types import Indices, Layout, Mask
 from piperisk.study_keys import OPEN, Heading, StudyKey, toml_key
 from piperisk.text import Note
@@ -42,14 +44,19 @@ class Origin:
     notes: list[Note] = field(default_factory=list)
     faulty: set[int] = field(default_factory=set)  # every row given to add_rows, shown or not
     row_faults: list[RowFault] = field(default_factory=list)
-    asked: dict[str, StudyKey] = field(default_factory=dict)  # by the words with which a cure refers to each
+    questions: list[Question] = field(default_factory=list)
+    offered: dict[str, StudyKey] = field(default_factory=dict)  # by the words with which a cure refers to each
 
     def add(
         self, message: str, cure: str, row: int | None = None, column: str | None = None, also: Sequence[str] = ()
     ) -> None:
         """`also` are further results of `ask`, which the cure does not spell out."""
-        questions = tuple(one for words, one in list(self.asked.items()) if words in cure or words in also)
-        self.problems.append(Problem(self.file, message, cure, self.sheet, row, column, questions))
+        keys = tuple(one for words, one in list(self.offered.items()) if words in cure or words in also)
+        self.problems.append(Problem(self.file, message, cure, self.sheet, row, column, keys))
+
+    def question(self, topic: str, text: Note, column: str | None = None, keys: Sequence[StudyKey] = ()) -> None:
+        """Leaves a question open. The reader goes on, with the cautious reading."""
+        self.questions.append(Question(topic, text, self.file, self.sheet, column, tuple(keys)))
 
     def error(self, message: str, cure: str, row: int | None = None) -> InputError:
         """A fault after which nothing more can be read."""
@@ -74,14 +81,14 @@ class Origin:
             self.row_faults.append(RowFault(rows[found], found, column, message))
             self.problems[told:] = [replace(problem, of_rows=True) for problem in self.problems[told:]]
 
-    def ask(self, question: StudyKey) -> str:
-        """The end of a cure's sentence. A fault whose cure holds these words is printed with the question's line."""
-        self.asked[_words(question.table, question.key)] = question
-        return _words(question.table, question.key)
+    def ask(self, key: StudyKey) -> str:
+        """The end of a cure's sentence. A fault whose cure holds these words is printed with the key's line."""
+        self.offered[_words(key.table, key.key)] = key
+        return _words(key.table, key.key)
 
     def asked_already(self, part: str, key: str) -> str | None:
         words = _words(self._table(part), key)
-        return words if words in self.asked else None
+        return words if words in self.offered else None
 
     def paste(self, part: str, entries: Mapping[str, str], asked: str = "", answers: Sequence[str] = ()) -> str:
         """As `ask`, for keys of this file's layout. `part` is a table under the layout, or "" for the layout itself."""
@@ -94,7 +101,7 @@ class Origin:
 
     @property
     def has_layout(self) -> bool:
-        return bool(self.layout.table) or self.kind in ("segments", "equipment", "incidents", "repairs", "listing")
+        return bool(self.layout.table) or self.kind in INPUT_TABLES
 
     def _table(self, part: str) -> Heading:
         own = ("listings", PurePath(self.file).name) if self.kind == "listing" else (self.kind,)

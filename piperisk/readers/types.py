@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from piperisk.study_keys import StudyKey
+from piperisk.questions import Question
 from piperisk.text import Note
 
+UNUSED_COLUMN = "unused-column"
+TableSource = Path | pd.DataFrame  # a file, or from Python the table itself
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.signedinteger]
@@ -41,15 +44,6 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class UnusedColumn:
-    """An unused column that seems to give a field, and the lines of study.toml that would read it."""
-
-    header: str
-    field: str
-    lines: tuple[StudyKey, ...]
-
-
-@dataclass(frozen=True)
 class BadRow:
     """A row that is not assessed, under `bad_rows = "leave_out"`. A register's row has its length, if that is known."""
 
@@ -73,7 +67,12 @@ class Reading:
     notes: list[Note]
     crs: str | None = None  # of the coordinates as the file gives them, if it or its layout names one
     bad_rows: list[BadRow] = field(default_factory=list, kw_only=True)
-    bear_on_risk: list[UnusedColumn] = field(default_factory=list, kw_only=True)
+    asked: list[Question] = field(default_factory=list, kw_only=True)
+
+    @property
+    def questions(self) -> list[Question]:
+        """What was `asked`, but not of a column that found a use afterwards."""
+        return [one for one in self.asked if one.topic != UNUSED_COLUMN or one.column in self.unused]
 
 
 PLAIN = Layout()

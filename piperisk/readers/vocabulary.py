@@ -107,6 +107,7 @@ class Field:
     prefix: str | None = None
     suffix: str | None = None
     second_to: str | None = None
+    total_as: str | None = None
     additive: bool = False
     at_most: bool = False
     chainage: bool = False

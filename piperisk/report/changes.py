@@ -7,17 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from piperisk.models.amounts import AMOUNTS
 from piperisk.models.parameters import PAPERS
 from piperisk.report import Query
 from piperisk.report.display import Display, figure, ratio
-from piperisk.report.explain_place import has_places
 from piperisk.report.urgent import dig_now, digs_first, urgent_digs, with_urgent_digs
 
-_KMS = """
-SELECT km_id, length_km, mafp_ratio, rank, large_leak_per_yr + rupture_per_yr AS ultimate_per_yr, risk_per_yr, {}
-FROM km_results
-"""
-KMS = _KMS.format("place, limit_applies")
 _MOST = 50
 _TOTALS = (
     "Large leaks and ruptures a year",
@@ -27,10 +22,20 @@ _TOTALS = (
 )
 
 
+def comparable(kms: pd.DataFrame) -> pd.DataFrame:
+    """What two reviews are compared by, from their kilometres' results in any format. An amount that a run does not
+    have is unknown. One of format 1 has no places either, and does not say where the limit applies."""
+    kms = kms.assign(
+        place=kms.get("place", kms.km_id),
+        ultimate_per_yr=kms.large_leak_per_yr + kms.rupture_per_yr,
+        failures_per_yr=kms.small_leak_per_yr + kms.large_leak_per_yr + kms.rupture_per_yr,
+    )
+    own = ["km_id", "place", "length_km", "mafp_ratio", "rank", "limit_applies", "ultimate_per_yr"]
+    return kms.reindex(columns=[*own, *(f"{name}_per_yr" for name in AMOUNTS)]).astype({"limit_applies": "boolean"})
+
+
 def stored_kms(query: Query) -> pd.DataFrame:
-    """`KMS` of a run in any format. One of format 1 has no places, and does not say where the limit applies."""
-    kms = query(KMS if has_places(query) else _KMS.format("km_id AS place, NULL::BOOLEAN AS limit_applies"))
-    return kms.astype({"limit_applies": "boolean"})
+    return comparable(query("FROM km_results"))
 
 
 @dataclass(frozen=True)
@@ -141,6 +146,10 @@ def diff_lines(found: Changes, old: pd.DataFrame, steps: Sequence[tuple[str, pd.
 
     for i, name in enumerate(_TOTALS):
         yield f"{name}: {figure(totals[i].iloc[0], 3)} to {figure(totals[i].iloc[-1], 3)}"
+    for amount in (amount for amount in AMOUNTS.values() if not amount.screening):
+        then, now = (kms[f"{amount.name}_per_yr"].astype(float).sum(skipna=False) for kms in (old, stages[-1]))
+        if pd.notna(then) or pd.notna(now):
+            yield f"{Display().title(amount.name)} a year: {figure(then, 3)} to {figure(now, 3)}"
     for title, rows in found.crossings(Display()):
         yield from _listed(title, [crossing(row) for _, row in rows.head(_MOST).iterrows()], len(rows))
     if len(gone := found.kms.place[found.kms.mafp_ratio.isna()]):

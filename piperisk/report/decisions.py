@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from piperisk.models.amounts import COUNTS
 from piperisk.report import Query
 from piperisk.report.display import Display
 from piperisk.report.plot import Axis, Plot
@@ -45,6 +46,7 @@ def decisions(query: Query, d: Display) -> dict[str, Any]:
         "anomaly_counts": query("FROM anomaly_counts"),
         "f_n_chart": _f_n(query("FROM f_n_curve"), d),
         "outcomes": outcomes,
+        "outcome_counts": [name for name in COUNTS if outcomes[f"{name}_per_yr"].notna().any()],
         "budget": budget,
         "mitigations": mitigations.assign(measures=[_measures(listed, d) for listed in mitigations.measures]),
         "mitigation_counts": query(

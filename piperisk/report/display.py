@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy import constants
 
+from piperisk.models.amounts import AMOUNTS
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.parameters import STUDY_SOURCE
 from piperisk.models.threats import THREATS
 
-# Threats and the register's columns bring their own words, in every language. "ground" is both, and means the threat.
+# Threats, amounts and the register's columns bring their own words, in every language.
+# "ground" is a threat and a column, and means the threat.
 DECLARED = {
     **{name: column.words for name, column in COLUMNS.items() if column.words},
+    **{name: amount.words for name, amount in AMOUNTS.items()},
     **{name: threat.words for name, threat in THREATS.items()},
     **{f"field:{name}": column.words for name, column in COLUMNS.items() if column.words},
 }
@@ -31,7 +34,6 @@ WORDS = {
     "lf_erw": "low-frequency ERW",
     "flash": "flash-welded",
     "lap": "lap-welded",
-    "reportable": "reportable incidents",
     "all": "all threats",
     "phmsa_annual": "PHMSA annual report",
     "operator_leaks": "table of leaks",
@@ -150,6 +152,11 @@ class Display:
         if isinstance(code, bool):
             code = "yes" if code else "no"
         return BLANK if pd.isna(code) else self.say(WORDS.get(str(code), str(code).replace("_", " ")))
+
+    def title(self, code: str) -> str:
+        """The same, to start a line or head a column."""
+        word = self.word(code)
+        return word[:1].upper() + word[1:]
 
     def field(self, name: str) -> str:
         """The name of a segment's input. "ground" is a threat as well."""

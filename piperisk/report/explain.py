@@ -91,7 +91,7 @@ class Explainer:
         self._harm_of_kind: dict[int, list[Line]] = {}
         names = query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM factor_names ORDER BY position")
         self.names = {threat: list(rows.itertuples()) for threat, rows in names.groupby("threat")}
-        cells = query("SELECT * EXCLUDE (draws) REPLACE (threat::VARCHAR AS threat) FROM cell_multipliers")
+        cells = query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM cell_multipliers")
         self.cells = {(row.threat, row.cell): row for row in cells.itertuples()}
         self.logged = set(query("SELECT threat::VARCHAR AS threat FROM updates").threat)
         self.factors = rows_of(

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
+from piperisk.models.amounts import AMOUNTS, COUNTS
 from piperisk.report import Query
 from piperisk.report.display import Display, extent, fixed
 from piperisk.report.plot import Axis, Plot
@@ -16,9 +17,8 @@ SELECT count(*) AS projects, count(*) FILTER (recurs) AS recurring,
        coalesce(sum(casualties_avoided) FILTER (compulsory) / nullif(sum(casualties_avoided), 0), 0) AS digs_share
 FROM projects
 """
-_CASES = """
-SELECT programme, budget_share, sum(spent) AS spent, avg(failures) AS failures, avg(reportable) AS reportable,
-       avg(casualties) AS casualties, avg(risk) AS risk
+_CASES = f"""
+SELECT programme, budget_share, sum(spent) AS spent, {", ".join(f"avg({name}) AS {name}" for name in AMOUNTS)}
 FROM programme_results GROUP BY ALL ORDER BY budget_share, programme
 """
 
@@ -33,6 +33,11 @@ class ProgrammeSummary:
     digs_share: float  # of the casualties that the projects avoid, the part due to compulsory digs
     cases: pd.DataFrame  # what each programme and budget costs, and its yearly averages over the horizon
     quantities: dict[str, str]  # the columns of `cases` that this basis has, with their names
+
+    @property
+    def avoided(self) -> list[str]:
+        """The amounts that each project is shown to avoid."""
+        return [name for name in self.quantities if AMOUNTS[name].in_projects]
 
     @property
     def nothing(self) -> Any:
@@ -82,11 +87,12 @@ def programme(query: Query, d: Display) -> ProgrammeSummary | None:
         _MOST_PROJECTS,
     )
     cases, totals = query(_CASES), query(_TOTALS).iloc[0]
-    quantities = {"failures": d.say("Leaks")}
-    if cases.casualties.notna().all():
-        quantities |= {"reportable": d.say("Reportable incidents"), "casualties": d.say("Casualties")}
-    if budget.objective == "risk" or "casualties" not in quantities:
-        quantities["risk"] = d.say("People exposed to fire")
+    known = [name for name in AMOUNTS if cases[name].notna().all()]
+    # A screening amount is shown only where it steers the choice, or would by default.
+    shown = [
+        name for name in known if not AMOUNTS[name].screening or name == budget.objective or not {*COUNTS} & {*known}
+    ]
+    quantities = {name: d.title(name) for name in shown}
     return ProgrammeSummary(
         budget=budget,
         years=query("FROM programme_years ORDER BY year"),

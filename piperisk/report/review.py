@@ -77,6 +77,7 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         **_record(query),
         **learning(query, values, d),
         not_assessed=query(f"FROM not_assessed LIMIT {MOST_LISTED}"),
+        questions=query(f"FROM questions ORDER BY answer IS NOT NULL, rowid LIMIT {MOST_LISTED}"),
         account=summary.account(query),
         assumed_values=_assumed_values(query, d),
         **provenance(query),

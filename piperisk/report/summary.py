@@ -184,6 +184,7 @@ class Overview:
     urgent_split: list[str]
     log_silent_since: pd.Timestamp | None
     bad_rows: list[str]  # empty if no row was set aside for a fault
+    questions: list[str]  # empty if none is open
 
 
 def overview(query: Query, d: Display | None = None) -> Overview:
@@ -209,6 +210,10 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         log=list(against_the_log(query, d)),
         programme=plan,
         bad_rows=bad_row_lines(query, d),
+        questions=[
+            d.say("Open questions: {count}. questions.csv lists them.", count=fixed(count))
+            for count in query("SELECT count(*) AS open FROM open_questions HAVING open > 0").open
+        ],
         log_silent_since=_silent_since(query),
     )
 
@@ -276,6 +281,7 @@ def summary_lines(found: Overview) -> list[str]:
         *found.later_digs,
         *_against_the_limit(found, d),
         *found.bad_rows,
+        *found.questions,
     ]
     lines += [*_beside_the_nation(found.national, d), found.whole_network, *found.log, *_worst(found.worst, d)]
     if found.programme:

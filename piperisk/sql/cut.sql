@@ -56,6 +56,9 @@ SELECT km, pipeline, start_km, end_km, district,
 FROM gathered
 ORDER BY km;
 
+CREATE TABLE segment_kms AS
+SELECT segment, km_id FROM (SELECT segment, min(km) AS km FROM pieces GROUP BY segment) JOIN kms USING (km) ORDER BY segment;
+
 CREATE TABLE groups AS
 SELECT level, row_number() OVER (PARTITION BY level ORDER BY name)::INTEGER - 1 AS unit, name
 FROM (SELECT 'district' AS level, district AS name FROM segments UNION SELECT 'operator', operator FROM segments)
@@ -71,3 +74,10 @@ UNION ALL
 SELECT level, unit, piece FROM pieces JOIN segments s USING (segment) JOIN groups ON level = 'district' AND name = s.district
 UNION ALL
 SELECT level, unit, piece FROM pieces JOIN segments s USING (segment) JOIN groups ON level = 'operator' AND name = s.operator;
+
+-- The pieces for which a feature's own listing is the newest. Elsewhere a later listing has superseded it.
+CREATE VIEW current_features AS
+SELECT f.feature, p.piece
+FROM features f
+ASOF JOIN (FROM pieces WHERE inspection IS NOT NULL) p ON f.inspection = p.inspection AND f.chainage_km >= p.start_km
+WHERE f.kind NOT IN ('weld', 'other') AND f.chainage_km <= p.end_km;

@@ -1,6 +1,6 @@
 -- The defects of each piece, added up year by year in order of chainage.
 
-INSERT INTO hazards BY NAME
+INSERT INTO defect_hazards BY NAME
 SELECT 'corrosion' AS threat, piece, year, true AS point, 'measured' AS basis,
        sum(small_leak) AS small_leak, sum(large_leak) AS large_leak, sum(rupture) AS rupture
 FROM (

@@ -5,6 +5,7 @@ SELECT d.*, s.pipeline::VARCHAR AS pipeline, s.chainage_km, s.far_km, s.excavati
        d.due < r.as_of AS overdue
 FROM digs d JOIN dig_schedule s USING (feature), review r
 ORDER BY s.pipeline, s.chainage_km, d.feature;
+
 DROP TABLE dig_schedule;
 
 CREATE TABLE excavations AS
@@ -15,8 +16,9 @@ FROM dig_list d JOIN anomalies a USING (feature)
 GROUP BY excavation
 ORDER BY excavation;
 
-INSERT INTO urgent_digs
-SELECT piece, count(*) FROM dig_list JOIN anomalies USING (feature) WHERE urgency = 'immediate' OR overdue
+-- How many immediate or overdue digs lie on each piece that has any.
+CREATE TABLE urgent_digs AS
+SELECT piece, count(*)::INTEGER AS digs FROM dig_list JOIN anomalies USING (feature) WHERE urgency = 'immediate' OR overdue
 GROUP BY piece ORDER BY piece;
 
 CREATE VIEW dig_results AS

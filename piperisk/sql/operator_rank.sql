@@ -1,5 +1,7 @@
 -- Rank 1 has the highest forecast rate. Rates that print alike share a rank; an operator with no figures has none.
 
+CREATE TABLE rank_ranges (operator_id VARCHAR NOT NULL, threat VARCHAR NOT NULL, rank_low INTEGER, rank_high INTEGER);
+
 CREATE VIEW operator_results AS
 WITH ranks AS (
     SELECT operator_id, threat, rank_low, rank_high,

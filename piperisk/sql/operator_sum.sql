@@ -31,7 +31,7 @@ WITH known AS (
 ), predicted AS (
     SELECT *, (steel_km * steel + bare_steel_km * bare_steel + iron_km * iron + pe_km * pe) * km / known_km AS expected
     FROM known
-    WHERE least(known_km / km, km / known_km) >= getvariable('known_material_share') AND known_km > 0
+    WHERE least(known_km / km, km / known_km) >= (SELECT known_material_share FROM settings) AND known_km > 0
 )
 SELECT operator_id, threat, sum(leaks)::BIGINT AS mix_observed, sum(expected ORDER BY expected) AS mix_expected
 FROM predicted GROUP BY ALL ORDER BY operator_id, threat;
@@ -42,7 +42,7 @@ WITH latest AS (
     SELECT operator_id, threat, max(year) AS last_figure_year FROM history GROUP BY ALL
 ), threats AS (
     SELECT operator_id, threat, year, last_figure_year
-    FROM operators CROSS JOIN (SELECT unnest(getvariable('threats')) AS threat) LEFT JOIN latest USING (operator_id, threat)
+    FROM operators CROSS JOIN (SELECT unnest(threats) AS threat FROM settings) LEFT JOIN latest USING (operator_id, threat)
 ), together AS (
     SELECT *, false AS partial FROM threats
     UNION ALL

@@ -1,7 +1,5 @@
 -- What any run was made from.
 
-CREATE TABLE parameters (key VARCHAR PRIMARY KEY, value VARCHAR NOT NULL, source VARCHAR NOT NULL, used BOOLEAN NOT NULL);
-
 CREATE TABLE sources (
     source INTEGER PRIMARY KEY,
     kind VARCHAR NOT NULL,
@@ -11,11 +9,11 @@ CREATE TABLE sources (
 );
 
 -- `field` is NULL for a column that was not used.
-CREATE TABLE source_columns (source INTEGER NOT NULL REFERENCES sources, field VARCHAR, header VARCHAR NOT NULL);
+CREATE TABLE source_columns (source INTEGER NOT NULL, field VARCHAR, header VARCHAR NOT NULL);
 
 -- With a `row`, why that row was left out; without, a remark on the file. `template` is filled from `arguments` (JSON).
 CREATE TABLE notes (
-    source INTEGER NOT NULL REFERENCES sources,
+    source INTEGER NOT NULL,
     "row" INTEGER,
     template VARCHAR NOT NULL,
     arguments VARCHAR NOT NULL
@@ -23,7 +21,7 @@ CREATE TABLE notes (
 
 -- The rows that are not assessed for a fault, under `bad_rows = "leave_out"`. Only a register's have a length.
 CREATE TABLE faulty_rows (
-    source INTEGER NOT NULL REFERENCES sources,
+    source INTEGER NOT NULL,
     "row" INTEGER NOT NULL,
     "column" VARCHAR NOT NULL,
     fault VARCHAR NOT NULL,

@@ -1,50 +1,10 @@
--- The views that docs/outputs.md describes. The CSV files are copies of them.
-
-CREATE VIEW result_columns AS
-SELECT level, unit, length_km, {% for name in threats %}{{ name }}_per_yr, {% endfor %}
-       small_leak_per_yr, large_leak_per_yr, rupture_per_yr, ultimate_per_km_yr, mafp_per_km_yr, mafp_ratio,
-       pipe_only_ratio, verdict, cautions, first_year_over, rank, main_threat, generic_share,
-       {% for name in threats %}{{ name }}_ratio, {% endfor %}risk_per_yr, risk_per_km_yr, risk_rank,
-       {% for name in threats|list + ['small_leak', 'large_leak', 'rupture', 'reportable', 'casualties'] %}
-       {{ name }}_low_per_yr, {{ name }}_high_per_yr,{% endfor %}
-       ultimate_low_per_km_yr, ultimate_high_per_km_yr, mafp_ratio_low, mafp_ratio_high, p_exceeds, pipe_only_ratio_low,
-       pipe_only_ratio_high, risk_low_per_km_yr, risk_high_per_km_yr, rank_low, rank_high, risk_rank_low, risk_rank_high,
-       reportable_per_yr, casualties_per_yr, casualties_per_km_yr, casualty_rank, limit_applies
-FROM results;
-
-CREATE VIEW km_results AS
-SELECT k.pipeline, k.start_km, r.* EXCLUDE (level, unit), k.km_id, k.district, coalesce(u.digs, 0) AS urgent_digs,
-       k.place
-FROM kms k JOIN result_columns r ON r.level = 'km' AND r.unit = k.km
-LEFT JOIN (SELECT km, sum(digs)::INTEGER AS digs FROM urgent_digs JOIN pieces USING (piece) GROUP BY km) u USING (km)
-ORDER BY k.km;
-
-CREATE TABLE segment_kms AS
-SELECT km_id FROM (SELECT segment, min(km) AS km FROM pieces GROUP BY segment) JOIN kms USING (km) ORDER BY segment;
-
--- All seven have a row for each segment, in order. Laying them side by side is far quicker than a join and a sort.
-CREATE VIEW segment_results AS
-SELECT s.segment_id, s.pipeline, r.* EXCLUDE (level, unit), k.km_id, s.district, s.operator,
-       c.rupture_radius_m, c.rupture_people,
-       replace(trim(s.defaulted || ',' || s.assumed, ','), ',', '; ') AS assumed, failures_seen, failures_expected,
-       u.urgent_digs, n.place
-FROM segments s
-POSITIONAL JOIN (FROM result_columns WHERE level = 'segment') r
-POSITIONAL JOIN segment_kms k
-POSITIONAL JOIN consequences c
-POSITIONAL JOIN own_records
-POSITIONAL JOIN segment_places n
-POSITIONAL JOIN (
-    SELECT coalesce(digs, 0) AS urgent_digs FROM segments
-    LEFT JOIN (SELECT segment, sum(digs)::INTEGER AS digs FROM urgent_digs JOIN pieces USING (piece) GROUP BY ALL) USING (segment)
-    ORDER BY segment
-) u;
+-- The network as a whole. docs/outputs.md describes the views that users may query.
 
 CREATE VIEW unit_rates AS
 SELECT level, unit, first + y AS year, threat::VARCHAR AS threat,
        sum(small_leak * growth) AS small_leak_per_yr, sum(large_leak * growth) AS large_leak_per_yr,
        sum(rupture * growth) AS rupture_per_yr, sum(ultimate_per_km_yr * growth) AS ultimate_per_km_yr,
-       sum(reportable * growth) AS reportable_per_yr, sum(casualties * growth) AS casualties_per_yr
+       {% for name in counts %}sum({{ name }} * growth) AS {{ name }}_per_yr, {% endfor %}
 FROM (
     SELECT *, exp(per_yr * y * ages::INTEGER) AS growth
     FROM (
@@ -63,22 +23,11 @@ CREATE VIEW segment_years AS
 SELECT s.segment_id, r.* EXCLUDE (level, unit)
 FROM unit_rates r JOIN segments s ON r.level = 'segment' AND r.unit = s.segment;
 
-CREATE VIEW dent_results AS
-SELECT i.pipeline, f."row", f.distance_m, a.chainage_km, a.kind, 100 * a.dent_depth_mm / s.diameter_mm AS dent_depth_pct,
-       100 * a.depth_mm / a.wall_mm AS gouge_depth_pct, a.length_mm, a.repaired, a.status, g.* EXCLUDE (feature, small_leak, large_leak, rupture)
-FROM anomalies a
-JOIN features f USING (feature)
-JOIN inspections i ON a.inspection = i.inspection
-JOIN segments s USING (segment)
-LEFT JOIN gouges g USING (feature)
-WHERE a.kind IN ('dent', 'gouge') AND a.status <> 'superseded'
-ORDER BY a.feature;
-
 -- A line's own remaining life runs until the measured defects of one of its kilometres take that over its limit.
 CREATE VIEW line_results AS
 WITH by_year AS (
     SELECT k.pipeline, t.year, t.ultimate_per_km_yr > u.mafp_per_km_yr AS is_over
-    FROM unit_threats t JOIN units u USING (level, unit) JOIN kms k ON t.level = 'km' AND t.unit = k.km
+    FROM km_threats t JOIN km_verdicts u USING (unit) JOIN kms k ON t.unit = k.km
     WHERE t.year IS NOT NULL
 )
 SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline), n.* EXCLUDE (pipeline),
@@ -101,17 +50,92 @@ SELECT level AS kind, g.name, r.length_km, over_km, {% for name in threats %}{{ 
        ultimate_per_km_yr, ultimate_low_per_km_yr, ultimate_high_per_km_yr, main_threat,
        risk_per_km_yr, risk_low_per_km_yr, risk_high_per_km_yr,
        risk_rank AS rank, risk_rank_low AS rank_low, risk_rank_high AS rank_high,
-       over_where_applies_km, reportable_per_yr, casualties_per_yr, casualty_rank
+       over_where_applies_km, {% for name in counts %}{{ name }}_per_yr, {% if name in ranks %}{{ ranks[name] }}, {% endif %}{% endfor %}
 FROM groups g JOIN result_columns r USING (level, unit) JOIN over USING (level, unit)
 ORDER BY level, risk_rank, g.name;
 
-CREATE VIEW match_results AS
-SELECT n.pipeline, o.date AS old_date, n.date AS new_date, a."row" AS old_row, b."row" AS new_row, m.status,
-       m.confidence, host."row" AS merged_into_row, a.depth_pct AS old_depth_pct, b.depth_pct AS new_depth_pct
-FROM matches m
-JOIN inspections o ON o.inspection = m.old_inspection
-JOIN inspections n ON n.inspection = m.new_inspection
-LEFT JOIN features a ON a.feature = m.old
-LEFT JOIN features b ON b.feature = m.new
-LEFT JOIN features host ON host.feature = m.merged_into
-ORDER BY m.old_inspection, m.new_inspection, m.at_m, m.old, m.new;
+-- The network year by year, if nothing is repaired.
+CREATE VIEW trend AS
+WITH years AS (
+    SELECT unnest(range(horizon_years)) AS year, year(as_of) AS first FROM review
+), failures AS (
+    SELECT y.year, threat, sum(ultimate * exp(per_yr * y.year * ages::INTEGER)) AS ultimate
+    FROM (SELECT year, threat, ages, sum(large_leak + rupture) AS ultimate FROM unit_threats WHERE level = 'km' GROUP BY ALL) f
+    JOIN years y ON coalesce(f.year, y.year) = y.year, ageing
+    GROUP BY ALL
+), changing AS (
+    SELECT y.year, sum(r.length_km * ((y.mafp_ratio > 1)::INTEGER - (r.mafp_ratio > 1)::INTEGER)) AS km,
+           sum(r.length_km * ((y.mafp_ratio > 1)::INTEGER - (r.mafp_ratio > 1)::INTEGER)) FILTER (r.limit_applies) AS applies_km
+    FROM unit_years y JOIN results r USING (level, unit) WHERE level = 'km' GROUP BY ALL
+)
+SELECT y.first + y.year AS year,
+       (SELECT coalesce(sum(length_km), 0) FROM results WHERE level = 'km' AND mafp_ratio > 1) + coalesce(c.km, 0) AS over_km,
+       {% for name in threats %}sum(ultimate) FILTER (threat = '{{ name }}') AS {{ name }}, {% endfor %}
+       (SELECT coalesce(sum(length_km), 0) FROM results WHERE level = 'km' AND mafp_ratio > 1 AND limit_applies)
+           + coalesce(c.applies_km, 0) AS over_where_applies_km
+FROM years y JOIN failures f ON f.year = y.year LEFT JOIN changing c ON c.year = y.year
+GROUP BY y.first, y.year, c.km, c.applies_km
+ORDER BY y.year;
+
+-- Fires a year that would expose this many people or more.
+CREATE VIEW f_n_curve AS
+WITH fires AS (
+    SELECT unnest([c.small_leak_people, c.large_leak_people, c.rupture_people]) AS people,
+           unnest([h.small_leak * c.small_leak_ignition, h.large_leak * c.large_leak_ignition,
+                   h.rupture * c.rupture_ignition]) AS per_yr
+    FROM updated_hazards h JOIN consequences c USING (segment)
+    WHERE coalesce(h.year, 0) = 0
+), steps AS (
+    SELECT pow(10, floor(40 * log10(people)) / 40) AS people, sum(per_yr) AS per_yr FROM fires WHERE people > 0 GROUP BY 1
+)
+SELECT people, sum(per_yr) OVER (ORDER BY people DESC) AS fires_per_yr FROM steps WHERE per_yr > 0 ORDER BY people;
+
+-- Next year's ultimate failures by chainage, for the sliding kilometre.
+CREATE VIEW line_pieces AS
+SELECT s.pipeline, p.start_km, p.end_km, s.mafp_per_km_yr,
+       coalesce(sum(h.large_leak + h.rupture) FILTER (NOT h.point), 0) AS uniform,
+       coalesce(sum(h.large_leak + h.rupture) FILTER (h.point AND h.at_km IS NULL), 0) AS lumped
+FROM pieces p JOIN segments s USING (segment) JOIN updated_hazards h USING (piece, segment)
+WHERE p.start_km IS NOT NULL AND h.year IS NULL
+GROUP BY ALL
+ORDER BY s.pipeline, p.start_km;
+
+CREATE VIEW line_points AS
+SELECT s.pipeline, h.at_km, h.large_leak + h.rupture AS ultimate
+FROM updated_hazards h JOIN segments s USING (segment)
+WHERE h.at_km IS NOT NULL
+UNION ALL
+SELECT s.pipeline, a.chainage_km, o.large_leak + o.rupture
+FROM outlooks o JOIN anomalies a USING (feature) JOIN segments s USING (segment)
+ORDER BY ALL;
+
+CREATE TABLE sliding_km (
+    pipeline VARCHAR PRIMARY KEY,
+    start_km DOUBLE NOT NULL,
+    end_km DOUBLE NOT NULL,
+    mafp_ratio DOUBLE NOT NULL
+);
+
+-- The mains beside the national record, for the same lengths of each material.
+CREATE TABLE national_comparison (
+    quantity VARCHAR NOT NULL, own DOUBLE NOT NULL, national DOUBLE NOT NULL, low DOUBLE NOT NULL, high DOUBLE NOT NULL,
+    length_km DOUBLE NOT NULL
+);
+
+-- The ratio of some segments with an assumed input at the best and at the worst end of its range.
+CREATE MACRO segment_sensitivities(chosen) AS TABLE
+WITH rates AS (
+    SELECT unit AS segment, threat::VARCHAR AS target, sum(updated_per_km_yr) AS ultimate
+    FROM unit_threats WHERE level = 'segment' AND year IS NULL AND unit IN (SELECT unnest(chosen))
+    GROUP BY ALL
+), moved AS (
+    SELECT segment, input, coalesce(sum(ultimate * (low - 1)), 0) AS low, coalesce(sum(ultimate * (high - 1)), 0) AS high,
+           coalesce(min(low) FILTER (target = 'limit'), 1) AS mildest,
+           coalesce(min(high) FILTER (target = 'limit'), 1) AS strictest
+    FROM (FROM sensitivity_kinds WHERE segment IN (SELECT unnest(chosen)))
+    JOIN sensitivities USING (kind) LEFT JOIN rates USING (segment, target)
+    GROUP BY ALL
+)
+SELECT segment, input, (ultimate_per_km_yr + low) * mildest / mafp_per_km_yr AS low_ratio,
+       (ultimate_per_km_yr + high) * strictest / mafp_per_km_yr AS high_ratio
+FROM moved JOIN results ON level = 'segment' AND unit = segment;

@@ -7,14 +7,13 @@ from typing import Any
 
 from piperisk.errors import InputError, Problem
 from piperisk.parameters import load_parameters
-from piperisk.readers.inputs.gather import layout_of, listing_layout, read_inputs
-from piperisk.readers.inputs.one_file import read_one
+from piperisk.readers.inputs.gather import layout_of, listing_layout, read_inputs, read_one
 from piperisk.readers.origin import quote
 from piperisk.readers.types import Reading
 from piperisk.readers.vocabulary import load
 from piperisk.starting.sorting import FoundTable
 from piperisk.study import FileLayout, Study
-from piperisk.study_keys import OPEN, Answer, Heading, StudyKey, comment, merge, toml_key, toml_line
+from piperisk.study_keys import OPEN, Heading, StudyKey, Value, comment, merge, toml_key, toml_line
 
 _TOP = """\
 # Started by `piperisk init`. A line that begins with # does nothing.
@@ -28,13 +27,13 @@ _MOST = 8  # values to offer of a column that tells rows apart
 class StudyDraft:
     """Headings are as a refusal gives them, but for ("inspections", N), which is the study's Nth listing."""
 
-    sure: dict[Heading, Answer] = field(default_factory=dict)
+    sure: dict[Heading, Value] = field(default_factory=dict)
     questions: dict[Heading, StudyKey] = field(default_factory=dict)
 
     def ask(self, question: StudyKey) -> None:
         self.questions[question.path] = question
 
-    def supposing(self, picked: dict[Heading, Answer] | None = None) -> dict[str, Any]:
+    def supposing(self, picked: dict[Heading, Value] | None = None) -> dict[str, Any]:
         """The study, less its listings, if each question had its first answer or the one that is picked."""
         firsts = {path: one.answers[0] for path, one in self.questions.items() if one.answers}
         found: dict[str, Any] = {"inputs": {"segments": ""}}
@@ -64,7 +63,7 @@ class StudyDraft:
 
 
 def _attempt(
-    source: FoundTable, draft: StudyDraft, picked: dict[Heading, Answer] | None = None
+    source: FoundTable, draft: StudyDraft, picked: dict[Heading, Value] | None = None
 ) -> Reading | list[Problem]:
     study = Study.model_validate(draft.supposing(picked))
     if source.kind == "listing":
@@ -77,14 +76,14 @@ def _attempt(
         return list(error.problems)
 
 
-def _faults(source: FoundTable, draft: StudyDraft, picked: dict[Heading, Answer]) -> int:
+def _faults(source: FoundTable, draft: StudyDraft, picked: dict[Heading, Value]) -> int:
     found = _attempt(source, draft, picked)
     return len(found) if isinstance(found, list) else 0
 
 
 def _narrow(source: FoundTable, draft: StudyDraft, paths: list[Heading]) -> None:
     """Drops the units that the rest of the row rules out, such as MPa for a PE main's 4. It stays a question."""
-    faults: dict[Heading, dict[Answer, int]] = {}
+    faults: dict[Heading, dict[Value, int]] = {}
     for path in [*paths, *paths[:-1]]:  # again, since the first were judged beside units that may have been wrong
         question = draft.questions[path]
         faults[path] = {answer: _faults(source, draft, {path: answer}) for answer in question.answers}

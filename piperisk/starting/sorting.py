@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from piperisk.errors import InputError
+from piperisk.input_tables import INPUT_TABLES, RECOGNISED
 from piperisk.readers.formats.cells import Grid
 from piperisk.readers.formats.decoding import read_bytes
 from piperisk.readers.formats.workbook import is_workbook, open_workbook
@@ -15,9 +16,8 @@ from piperisk.readers.tables.grid import open_map_or_table
 from piperisk.readers.tables.headers import GUESSED, interpret
 from piperisk.readers.tables.table import is_marked
 from piperisk.readers.types import Layout
-from piperisk.readers.vocabulary import load, schema, squash
+from piperisk.readers.vocabulary import schema, squash
 
-KINDS = ("segments", "incidents", "equipment", "repairs", "listing")
 PHMSA_ANNUAL = "phmsa_annual"
 
 # A table's score as one kind: a point for each field that it has, and these.
@@ -79,7 +79,7 @@ def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) 
                     worded = True
     met = sum(not fields.isdisjoint(group) for group in table.needs) / len(table.needs)
     name = (source.sheet or source.path.stem).replace("_", " ")
-    hinted = bool(re.search(load("questions")["names"][kind], name, re.IGNORECASE))
+    hinted = bool(re.search(INPUT_TABLES[kind].file_names or "", name, re.IGNORECASE))
     if drawn is not None and kind == "segments":
         met = 1  # a layer of lines can be nothing else
     return len(fields) + _NEEDS * met + _WORDS * worded + _NAME * hinted, met + 0.25 * hinted
@@ -87,7 +87,7 @@ def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) 
 
 def _judge(source: FoundTable) -> None:
     found, opened = [], None
-    for kind in KINDS:
+    for kind in RECOGNISED:
         origin = Origin(source.name, Layout(source.sheet, encoding=source.encoding), kind)
         try:
             # Where the header is depends on the kind that is looked for, except in a map layer.

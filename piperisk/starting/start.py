@@ -13,12 +13,13 @@ from pathlib import Path
 import pandas as pd
 
 from piperisk.errors import InputError, Problem, Problems
+from piperisk.input_tables import RECOGNISED
 from piperisk.readers.inputs.register import UNNAMED_LINE
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, ask_operator
 from piperisk.readers.types import Reading
 from piperisk.readers.vocabulary import schema
 from piperisk.starting.draft import StudyDraft, ask_where, try_out, try_together
-from piperisk.starting.sorting import KINDS, PHMSA_ANNUAL, FoundTable, sort_file
+from piperisk.starting.sorting import PHMSA_ANNUAL, FoundTable, sort_file
 from piperisk.study_keys import StudyKey
 from piperisk.system import shell_word
 
@@ -84,7 +85,7 @@ def _choose(sources: list[FoundTable]) -> tuple[list[FoundTable], list[str]]:
             )
         else:
             used.append(one)
-    return sorted(used, key=lambda one: KINDS.index(_key(one))), others
+    return sorted(used, key=lambda one: RECOGNISED.index(_key(one))), others
 
 
 def _key(source: FoundTable) -> str:

@@ -1,19 +1,23 @@
-"""A review's DuckDB database."""
+"""A DuckDB database, and the scripts of piperisk/sql."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
+from typing import Any, Self
 
 import duckdb
 import pandas as pd
 import pyarrow as pa
 from jinja2 import StrictUndefined, Template
 
+from piperisk.models.amounts import AMOUNTS, COUNTS, PER_FAILURE, RANKS
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.threats import THREATS
+from piperisk.models.totals import SUMS
 
 DATABASE = "review.duckdb"
 # Pinned, so that a run written today opens in whatever DuckDB a later release uses.
@@ -31,35 +35,66 @@ _CONFIG: dict[str, Any] = {
 }
 
 
+_DECLARED = {
+    "threats": THREATS,
+    "threat": f"ENUM ({', '.join(map(repr, THREATS))})",
+    "columns": COLUMNS,
+    "amounts": AMOUNTS,
+    "per_failure": PER_FAILURE,
+    "counts": COUNTS,
+    "ranks": RANKS,
+    "sums": SUMS,
+}
+
+
 @cache
-def _script(name: str) -> str:
-    """A script repeats a line for each threat or column of the register by a Jinja loop. No user's text goes in."""
-    text = (files("piperisk") / "sql" / f"{name}.sql").read_text(encoding="utf-8")
-    return Template(text, undefined=StrictUndefined).render(threats=THREATS, columns=COLUMNS) if "{%" in text else text
+def _script(script: str, **names: str) -> str:
+    """A script repeats a line for each threat, amount or column by a Jinja loop. No user's text goes in."""
+    text = (files("piperisk") / "sql" / f"{script}.sql").read_text(encoding="utf-8")
+    return Template(text, undefined=StrictUndefined).render(**_DECLARED, **names) if "{" in text else text
 
 
 class Database:
-    """In memory if there is no path. Safe to use from several threads. `scale` multiplies the memory it may use."""
+    """In memory if there is no path. Safe to use from several threads.
 
-    def __init__(self, path: Path | None = None, read_only: bool = False, scale: float = 1) -> None:
-        config = {**_CONFIG, "storage_compatibility_version": STORAGE_VERSION}
-        self._setup = "SET enable_progress_bar = false"
-        if path is None or read_only:
-            config["temp_directory"] = ""  # never spill beside a finished run, or into the user's working folder
-            self._connection = duckdb.connect(str(path) if path else ":memory:", read_only=read_only, config=config)
-            return
-        memory = f"{_MEMORY_MB * max(scale, 1):.0f}MB"
-        self._connection = duckdb.connect(config={**config, "memory_limit": memory, "temp_directory": f"{path}.tmp"})
-        # A draft that is cut short is thrown away, so it needs no log to recover from.
-        quoted = str(path).replace("'", "''")
-        self._connection.execute(f"ATTACH '{quoted}' AS draft (TYPE duckdb, RECOVERY_MODE no_wal_writes)")
-        self._setup += "; USE draft"
+    `scale` multiplies the memory that it may use before it works on disk: next to its file, or if it may `spill`, in a
+    temporary folder.
+    """
 
-    def __enter__(self) -> "Database":
+    def __init__(
+        self, path: Path | None = None, read_only: bool = False, scale: float = 1, spill: bool = False
+    ) -> None:
+        # With no folder named it never spills next to a finished run, or into the user's working folder.
+        config = {**_CONFIG, "storage_compatibility_version": STORAGE_VERSION, "temp_directory": ""}
+        self._setup, self._schema, draft = "SET enable_progress_bar = false", "", None if read_only else path
+        self._spill = TemporaryDirectory(prefix="piperisk-", ignore_cleanup_errors=True) if spill else None
+        if folder := self._spill.name if self._spill else draft and f"{draft}.tmp":
+            config |= {"memory_limit": f"{_MEMORY_MB * max(scale, 1):.0f}MB", "temp_directory": folder}
+        self._connection = duckdb.connect(str(path) if read_only else ":memory:", read_only=read_only, config=config)
+        if draft:
+            # A draft that is cut short is thrown away, so it needs no log to recover from.
+            quoted = str(draft).replace("'", "''")
+            self._connection.execute(f"ATTACH '{quoted}' AS draft (TYPE duckdb, RECOVERY_MODE no_wal_writes)")
+            self._setup += "; USE draft"
+
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._connection.close()
+        if self._spill:
+            self._spill.cleanup()
+
+    def within(self, schemas: Sequence[str], read_only: bool = False) -> Self:
+        """The same database, as seen from these schemas alone. It writes only to the first."""
+        view = copy(self)
+        view._setup = f"SET enable_progress_bar = false; SET search_path = '{','.join(schemas)}'"
+        view._setup += "; BEGIN TRANSACTION READ ONLY" * read_only
+        view._schema = f"{schemas[0]}."
+        return view
 
     @contextmanager
     def cursor(self) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -67,12 +102,9 @@ class Database:
             cursor.execute(self._setup)
             yield cursor
 
-    def run(self, script: str, **variables: object) -> None:
-        """Run a file from piperisk/sql. It reads `variables` with getvariable()."""
-        with self.cursor() as cursor:
-            for name, value in variables.items():
-                cursor.execute(f"SET VARIABLE {name} = ?", [value])
-            cursor.execute(_script(script))
+    def run(self, script: str, **names: str) -> None:
+        """Run a file from piperisk/sql. `names` are those of tables, for a script that serves several."""
+        self.execute(_script(script, **names))
 
     def read_as_current(self, script: str) -> None:
         """Lay temporary views over a run in an older format, so that it reads like a new one. Its file stays as is."""
@@ -89,20 +121,30 @@ class Database:
         with self.cursor() as cursor:
             cursor.execute(statement, arguments)
 
-    def insert(self, table: str, rows: pd.DataFrame | Mapping[str, Any]) -> None:
-        """Add the columns of `rows` that the table has. NaN becomes NULL."""
+    def columns(self, table: str) -> list[str]:
         with self.cursor() as cursor:
-            names = [name for name in cursor.table(table).columns if name in rows]
-            arrow = pa.table({name: _column(rows[name]) for name in names})
+            return list(cursor.table(self._schema + table).columns)
+
+    def insert(self, table: str, rows: pd.DataFrame | Mapping[str, Any]) -> None:
+        """Add rows, by the names of their columns. One that the table does not have is an error. NaN becomes NULL."""
+        with self.cursor() as cursor:
+            if unknown := set(rows.keys()) - set(cursor.table(self._schema + table).columns):
+                raise KeyError(f"{table} has no column {', '.join(sorted(map(str, unknown)))}")
+            arrow = pa.table({name: _column(values) for name, values in rows.items()})
             if arrow.num_rows:
                 cursor.register("incoming", arrow)
-                cursor.execute(f"INSERT INTO {table} BY NAME FROM incoming")
+                cursor.execute(f"INSERT INTO {self._schema}{table} BY NAME FROM incoming")
+
+    def fill(self, table: str, rows: pd.DataFrame) -> None:
+        """Add the table's own columns from a model's wider frame. One that the frame does not have is an error."""
+        if len(rows):
+            self.insert(table, rows[self.columns(table)])
 
     def create(self, table: str, rows: pd.DataFrame) -> None:
         """A table with the frame's own columns."""
         with self.cursor() as cursor:
             cursor.register("incoming", pa.Table.from_pandas(rows, preserve_index=False))
-            cursor.execute(f"CREATE OR REPLACE TABLE {table} AS FROM incoming")
+            cursor.execute(f"CREATE TABLE {table} AS FROM incoming")
 
     def checkpoint(self) -> None:
         """Write everything to the file, so that a full disk is heard of here and not lost in closing."""

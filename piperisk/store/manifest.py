@@ -15,7 +15,7 @@ from typing import Any
 from piperisk import __version__
 from piperisk.errors import InputError, Problem, RunError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "manifest.json"
 _LIBRARIES = (
     "duckdb",

@@ -33,7 +33,7 @@ def _distinct(headers: list[str], ours: list[str]) -> list[str]:
     return names
 
 
-def beside_results(db: Database, register: pa.Table) -> pa.Table:
+def extra_columns(db: Database, register: pa.Table) -> pa.Table:
     """A row for each segment, in order, as `register` has."""
     leaks = db.arrow(_LEAKS)
     ours = [*db.arrow("FROM segment_results LIMIT 0").column_names, *leaks.column_names]

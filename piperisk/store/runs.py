@@ -24,8 +24,8 @@ def open_review(folder: Path) -> Iterator[tuple[dict[str, Any], Database]]:
         )
     try:
         with Database(folder / DATABASE, read_only=True) as db:
-            if record["format_version"] < manifest.FORMAT_VERSION:
-                db.read_as_current(f"from_format_{record['format_version']}")
+            for older in range(record["format_version"], manifest.FORMAT_VERSION):
+                db.read_as_current(f"from_format_{older}")
             yield record, db
     except (duckdb.IOException, duckdb.SerializationException) as error:
         raise RunError(f"{folder / DATABASE} cannot be read: {error}") from None

@@ -67,17 +67,17 @@ def _links(targets: Mapping[str, str]) -> str:
     return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{"".join(links)}</Relationships>'
 
 
-def as_sheet(title: str, table: pa.Table, beside: pa.Table | None = None) -> tuple[str, pa.Table]:
+def as_sheet(title: str, table: pa.Table, extra: pa.Table | None = None) -> tuple[str, pa.Table]:
     """A longer table keeps `MOST_ROWS`, the worst where it can tell, and its title says so.
 
-    A count of urgent digs stands before the verdict. The columns of `beside` come last, with all their digits.
+    A count of urgent digs stands before the verdict. The columns of `extra` come last, with all their digits.
     """
     if {"urgent_digs", "verdict"} <= set(table.column_names):
         names = [name for name in table.column_names if name != "urgent_digs"]
         names.insert(names.index("verdict"), "urgent_digs")
         table = table.select(names)
     order = [key for key in _WORST_FIRST if key[0] in table.column_names]
-    for field, column in zip(beside.schema, beside.columns, strict=True) if beside is not None else ():
+    for field, column in zip(extra.schema, extra.columns, strict=True) if extra is not None else ():
         table = table.append_column(field.with_metadata(_IN_FULL), column)
     if len(table) <= MOST_ROWS:
         return title, table

@@ -1,1 +1,1 @@
-"""Thin Prefect tasks: take from the store, call a model, put back."""
+"""Prefect's tasks: one for each stage of a calculation, and those that write a run's files."""

@@ -91,7 +91,7 @@ def test_verify_names_each_file_that_differs(moved):
     ("change", "status", "said"),
     [
         ({"as_of": "2020-01-01"}, 1, "manifest.json: changed"),
-        ({"format_version": 3}, 2, "newer than format 2"),
+        ({"format_version": 4}, 2, "newer than format 3"),
         ({"sha256": 1}, 1, "damaged"),
     ],
 )

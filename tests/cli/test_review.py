@@ -64,7 +64,7 @@ def test_bad_input_lists_every_problem_and_leaves_nothing(tmp_path):
 
 
 def test_check_says_what_was_assumed(tmp_path):
-    result = piperisk("check", write_study(tmp_path, [MAIN], "[defaults]\ncover_m = 0.9"))
+    result = piperisk("check", write_study(tmp_path, [MAIN], "[defaults]\ncover_m = 0.9", basis="papers"))
     assert "Assumed: cover_m for 1 segments (1.0 km), from the study's default" in result.stdout
     assert "Equipment is not assessed" in result.stdout
 

@@ -39,14 +39,14 @@ def register(tmp_path, header, cell, **layout):
 
 
 def test_a_unit_in_doubt_is_left_open(tmp_path):
-    (found,) = register(tmp_path, "Main_Cover_Depth", 3).bear_on_risk
-    assert found.lines[1].written == "..."
-    assert {"m", "ft"} <= set(found.lines[1].answers)
-    assert not register(tmp_path, "Main_Cover_Depth", 3, columns={"cover_m": ""}).bear_on_risk
+    (found,) = register(tmp_path, "Main_Cover_Depth", 3).questions
+    assert found.keys[1].written == "..."
+    assert {"m", "ft"} <= set(found.keys[1].answers)
+    assert not register(tmp_path, "Main_Cover_Depth", 3, columns={"cover_m": ""}).questions
 
 
 @pytest.mark.parametrize(
     ("header", "cell"), [("Casing wall", 6), ("Installed by", "Depot"), ("Coating thickness", 3), ("State", "Ohio")]
 )
 def test_other_columns_are_not_urged(tmp_path, header, cell):
-    assert not register(tmp_path, header, cell).bear_on_risk
+    assert not register(tmp_path, header, cell).questions

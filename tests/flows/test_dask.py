@@ -11,9 +11,11 @@ import pytest
 from distributed import Client
 
 from benchmarks.studies import trunk_lines
+from piperisk.assessment import cluster
 from piperisk.errors import RunError
-from piperisk.tasks import cluster
 from tests.running import eventually, piperisk, start, until
+
+pytestmark = pytest.mark.system
 
 
 @contextmanager

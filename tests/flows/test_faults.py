@@ -5,6 +5,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 from itertools import cycle
 from types import SimpleNamespace
 
@@ -32,9 +33,20 @@ from tests.running import (
     write_study,
 )
 
+pytestmark = pytest.mark.system
+
 STAGES = ("Reading", "Starting", "Loading", "Assessing", "Updating", "Combining", "Working out", "Writing")
 # Ctrl-C and SIGTERM share their handler, so they take turns.
 SIGNALS = [*zip(STAGES, cycle((signal.SIGINT, signal.SIGTERM))), *((stage, signal.SIGKILL) for stage in STAGES)]
+# The command, but it never gets past its last step. So only the signal can end it, however late that comes.
+NEVER_DONE = """
+import threading
+from piperisk.cli import main
+from piperisk.store.run_folder import Draft
+
+Draft.publish = lambda *_, **__: threading.Event().wait()
+main()
+"""
 # A namespace of its own lets anyone mount a small disk.
 OWN_MOUNTS = ["unshare", "--map-root-user", "--mount"]
 needs_mounts = pytest.mark.skipif(
@@ -67,19 +79,20 @@ def left(tmp_path):
 @pytest.mark.parametrize(("stage", "number"), SIGNALS)
 def test_a_signal_leaves_no_half_run_and_no_process(study, tmp_path, shared, private, stage, number):
     env = private if stage in ("Reading", "Starting", "Writing") else shared
-    process = start("review", study, "--out", tmp_path / "out/run", env=env)
-    until(process.stderr, stage)
-    children = psutil.Process(process.pid).children(recursive=True)
-    process.send_signal(number)
-    errors = process.communicate(timeout=60)[1]
+    command = [sys.executable, "-c", NEVER_DONE, "review", study, "--out", tmp_path / "out/run"]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", env=env)
+    try:
+        until(process.stderr, stage)
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(number)
+        errors = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
     assert eventually(lambda: all(map(gone, children)))
     assert "Traceback" not in errors
-    if left(tmp_path) == ["run"]:  # it was nearly done
-        assert verifies(tmp_path / "out/run")
-        return
     assert left(tmp_path) == []
+    assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
     if number != signal.SIGKILL:
-        assert process.returncode == 128 + number
         assert "Interrupted" in errors
         if env is shared:
             (last,) = ask(env, "/flow_runs/filter", sort="START_TIME_DESC", limit=1)

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from contextlib import contextmanager
 
 import pytest
 
@@ -11,34 +10,21 @@ from piperisk.report.display import Display
 from piperisk.report.explain import Explainer
 from piperisk.report.review import render_review, review_content
 from piperisk.report.summary import account_lines, overview, summary_lines
-from piperisk.tasks.digs import dig_list
-from piperisk.tasks.plan import plan
-from piperisk.tasks.publish import record_parameters
-from piperisk.tasks.what_if import what_if
-from tests.running import MAIN, TRUNK, in_memory, write_study
+from tests.running import MAIN, TRUNK, as_in_a_run, write_study
 
 IRON = {**MAIN, "segment_id": "I1", "pipeline": "Old", "material": "iron", "length_km": 2}
 SERVICE = {**MAIN, "segment_id": "S1", "length_km": 0.02, "material": "pe", "service": "service_line"}
 
 
-@contextmanager
-def finished(study):
-    with in_memory(study) as review:
-        for task in (dig_list, what_if, plan):
-            task.fn(review)
-        record_parameters(review.db, review.p)
-        yield review
-
-
 def page(review):
-    return render_review(review_content(review.db.frame, Display()), {"version": "0"}, None)
+    return render_review(review_content(review.frame, Display()), {"version": "0"}, None)
 
 
 def explained(review, segment_id):
     """The lines under each heading, by label."""
-    (segment,) = review.db.frame("SELECT segment FROM segments WHERE segment_id = ?", segment_id).segment
+    (segment,) = review.frame("SELECT segment FROM segments WHERE segment_id = ?", segment_id).segment
     found = {}
-    for line in Explainer(review.db.frame, [segment], Display()).filled(segment):
+    for line in Explainer(review.frame, [segment], Display()).filled(segment):
         if line.depth < 0:
             under = found[line.label] = {}
         else:
@@ -49,7 +35,7 @@ def explained(review, segment_id):
 @pytest.fixture(scope="module")
 def mixed(tmp_path_factory):
     trunk = {**TRUNK, "safety_class": "very_high"}
-    with finished(write_study(tmp_path_factory.mktemp("mixed"), [trunk, IRON, SERVICE], basis="record")) as review:
+    with as_in_a_run(write_study(tmp_path_factory.mktemp("mixed"), [trunk, IRON, SERVICE], basis="record")) as review:
         yield review
 
 
@@ -63,8 +49,8 @@ def test_the_headline_counts_the_indicative_kilometres_apart(mixed):
 
 @pytest.mark.parametrize("basis", ["record", "papers"])
 def test_mains_alone_raise_no_alarm(tmp_path, basis):
-    with finished(write_study(tmp_path, [IRON], basis=basis)) as review:
-        found, shown = overview(review.db.frame), page(review)
+    with as_in_a_run(write_study(tmp_path, [IRON], basis=basis)) as review:
+        found, shown = overview(review.frame), page(review)
     assert found.over_km == 2 and "applies to none" in summary_lines(found)[0]
     assert 'class="headline now indicative"' in shown and 'class="tag exceeds"' not in shown
     assert f"Basis: {basis}, version {found.basis_version}" in shown
@@ -80,7 +66,7 @@ def test_the_national_rate_for_equipment_is_said_everywhere(mixed):
 
 def test_listed_equipment_is_explained_by_its_items_alone(tmp_path):
     valves = [{"segment_id": "I1", "kind": "ball_valve"}]
-    with finished(write_study(tmp_path, [IRON], basis="record", equipment=valves)) as review:
+    with as_in_a_run(write_study(tmp_path, [IRON], basis="record", equipment=valves)) as review:
         lines = explained(review, "I1")["equipment"]
     assert "ball valve" in lines and "Leaks per km·yr" not in lines
 

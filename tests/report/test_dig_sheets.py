@@ -10,8 +10,8 @@ from piperisk.report import dig_sheets
 from piperisk.report.display import Display
 from piperisk.report.review import render_review, review_content
 from piperisk.report.summary import overview, summary_lines
-from tests.report.test_bases import explained, finished
-from tests.running import TRUNK, feature, piperisk, write_study
+from tests.report.test_bases import explained
+from tests.running import TRUNK, as_in_a_run, feature, piperisk, write_study
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 HOSTILE = "Metal loss <img src=x>"
@@ -44,7 +44,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def review(study):
-    with finished(study) as review:
+    with as_in_a_run(study) as review:
         yield review
 
 
@@ -55,7 +55,7 @@ def opened(review):
 
         def opened(**display):
             page = browser.new_page()
-            page.set_content(render_review(review_content(review.db.frame, Display(**display)), {"version": "0"}, None))
+            page.set_content(render_review(review_content(review.frame, Display(**display)), {"version": "0"}, None))
             page.evaluate("window.print = () => {}; null")
             return page
 
@@ -125,7 +125,7 @@ def test_urgent_digs_come_before_the_verdict(opened, review):
     assert words(page, ".headline .lead").startswith("■ Dig now: 21 immediate or overdue, on T km 2 (20), T km 1 (1)")
     for km, first in (("T km 0", "within"), ("T km 1", "dig now: 1"), ("T km 2", "dig now: 20")):
         assert first in page.locator("#km-table tr", has_text=km).locator(".tag").first.inner_text()
-    assert summary_lines(overview(review.db.frame))[0].startswith("Dig now: 21 ")
+    assert summary_lines(overview(review.frame))[0].startswith("Dig now: 21 ")
     assert next(iter(explained(review, "T1")["Result"].values()))[1:3] == ("Immediate or overdue digs", "21")
 
 

@@ -11,9 +11,8 @@ from piperisk.report.display import Display, figure
 from piperisk.report.explain_place import explanation, find
 from piperisk.report.page import render
 from piperisk.store.runs import open_review
-from piperisk.tasks.publish import record_parameters
 from tests.models.network.test_places import TOWN, main
-from tests.running import in_memory, write_study
+from tests.running import as_in_a_run, write_study
 
 LOG = [{"date": f"202{i}-03-01", "cause": "corrosion", "segment_id": "C2"} for i in range(5)]
 
@@ -21,9 +20,8 @@ LOG = [{"date": f"202{i}-03-01", "cause": "corrosion", "segment_id": "C2"} for i
 @pytest.fixture(scope="module")
 def query(tmp_path_factory):
     rows = [{**row, "operator": "Gas Co"} for row in (*TOWN, main("G1", 1, "Quay", "Pier"))]
-    with in_memory(write_study(tmp_path_factory.mktemp("town"), rows, basis="record", incidents=LOG)) as review:
-        record_parameters(review.db, review.p)
-        yield review.db.frame
+    with as_in_a_run(write_study(tmp_path_factory.mktemp("town"), rows, basis="record", incidents=LOG)) as review:
+        yield review.frame
 
 
 def ids(query, name):

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from piperisk.report.summary import overview, summary_lines
-from tests.report.test_bases import finished, page
-from tests.running import MAIN, TRUNK, feature, listing, write_study
+from tests.report.test_bases import page
+from tests.running import MAIN, TRUNK, as_in_a_run, feature, listing, write_study
 
 OLD = {**MAIN, "segment_id": "I1", "street": "Mill Street", "district": "A", "material": "iron", "installed": 1927}
 NEW = {**MAIN, "segment_id": "P1", "street": "New Road", "district": "B", "material": "pe"}
@@ -17,8 +17,8 @@ DEEP = [("2025-12-01", listing(feature(500, 85, 200)))]
 
 def read(study):
     """The words of each part of the page, by its id; and the terminal's summary."""
-    with finished(study) as review:
-        shown, printed = page(review), summary_lines(overview(review.db.frame))
+    with as_in_a_run(study) as review:
+        shown, printed = page(review), summary_lines(overview(review.frame))
     shown = re.sub(r"<(script|style)\b.*?</\1>", "", shown, flags=re.DOTALL)
     parts = re.split(r'<(?:section|div) id="(\w+)"[^>]*>', shown)[1:]
     texts = (" ".join(html.unescape(re.sub(r"<[^>]*>", " ", part)).split()) for part in parts[1::2])

@@ -128,6 +128,7 @@ def english():
         *in_templates(),
         *first_arguments("report/*.py", "say"),
         *first_arguments("readers/**/*.py", "Note"),
+        *first_arguments("assessment/*.py", "Note"),
         *literals(*assigned("readers/**/*.py", "template")),
         *in_models(),
         *dictionary_keys("models/decisions/cautions.py"),

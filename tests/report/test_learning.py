@@ -7,9 +7,8 @@ import pytest
 
 from piperisk.report import review as report
 from piperisk.report.display import Display
-from piperisk.tasks.backtest import try_ranking
-from tests.report.test_bases import explained, finished, page
-from tests.running import MAIN, TRUNK, write_study
+from tests.report.test_bases import explained, page
+from tests.running import MAIN, TRUNK, as_in_a_run, write_study
 
 PIPE, PLACE = "Effects on all threats but excavation", "Effects on excavation"
 MAINS = [
@@ -41,8 +40,7 @@ def number(line):
 def learned(tmp_path_factory):
     extra = "[model]\nbacktest.least_leaks = 20\n"
     study = write_study(tmp_path_factory.mktemp("learned"), [*MAINS, TRUNK], extra, basis="record", incidents=LOG)
-    with finished(study) as review:
-        try_ranking.fn(review)
+    with as_in_a_run(study) as review:
         yield review
 
 
@@ -85,7 +83,7 @@ def test_a_segment_lists_its_own_leaks_by_date_and_row(learned):
 
 def test_a_leak_shows_its_grade_and_that_its_cause_is_unknown(tmp_path):
     log = [{"date": "2020-03-04", "segment_id": "M0", "cause": None, "grade": "2"}]
-    with finished(write_study(tmp_path, MAINS, basis="record", incidents=log)) as review:
+    with as_in_a_run(write_study(tmp_path, MAINS, basis="record", incidents=log)) as review:
         line = explained(review, "M0")["Its own log"]["2020-03-04"]
     assert line[2:] == ("cause unknown", "incidents.csv, row 2; leak grade 2")
 
@@ -104,7 +102,7 @@ def test_the_report_shows_what_was_learned_and_the_backtest(learned):
 
 def test_a_replaced_main_does_not_show_the_old_pipes_effects(tmp_path):
     done = [{"measure": "replace_pe", "segment_id": "M0", "value": "yes"}]
-    with finished(write_study(tmp_path, MAINS, basis="record", incidents=LOG, measures=done)) as review:
+    with as_in_a_run(write_study(tmp_path, MAINS, basis="record", incidents=LOG, measures=done)) as review:
         lines = explained(review, "M0")
     assert list(lines[PIPE]) == ["Together"] and "new pipe" in lines[PIPE]["Together"].origin
     assert lines["The log of the pipe that it replaced"]["Failures seen"].value == "60"
@@ -112,7 +110,7 @@ def test_a_replaced_main_does_not_show_the_old_pipes_effects(tmp_path):
 
 def test_with_no_log_nothing_is_said_to_be_learned(tmp_path):
     extra = "[model]\ncorrosion.leaks_per_km_yr.iron = 0.1\n"
-    with finished(write_study(tmp_path, MAINS[:2], extra, basis="record")) as review:
+    with as_in_a_run(write_study(tmp_path, MAINS[:2], extra, basis="record")) as review:
         iron, steel, shown = explained(review, "M0"), explained(review, "M1"), page(review)
     assert PIPE not in iron and "Its own log" not in iron and "What the log taught" not in shown
     assert number(iron["corrosion"]["Multiplier"]) == 1
@@ -127,7 +125,7 @@ def test_a_short_ranking_holds_the_worst_main_by_casualties(tmp_path, monkeypatc
     mains = [{**plastic, "segment_id": f"P{i}", "pipeline": f"P{i}"} for i in range(4)]
     iron = {**MAIN, "pipeline": "Old", "material": "iron", "pressure_mpa": 0.03, "safety_class": "low"}
     monkeypatch.setattr(report, "MOST_KMS", 2)
-    with finished(write_study(tmp_path, [*mains, iron, *trunk], basis="record")) as review:
-        listed = report.review_content(review.db.frame, Display())["kms"].set_index("pipeline")
+    with as_in_a_run(write_study(tmp_path, [*mains, iron, *trunk], basis="record")) as review:
+        listed = report.review_content(review.frame, Display())["kms"].set_index("pipeline")
     assert len(listed) == 2 and listed["rank"]["Old"] > 4
     assert "T" in listed.index if trunk else listed.index[0] == "Old"

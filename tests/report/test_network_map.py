@@ -9,8 +9,7 @@ from playwright.sync_api import sync_playwright
 from piperisk.report import map_layers, network_map
 from piperisk.report.display import Display
 from piperisk.report.review import render_review, review_content
-from tests.report.test_bases import finished
-from tests.running import MAIN, TRUNK, feature, listing, write_study
+from tests.running import MAIN, TRUNK, as_in_a_run, feature, listing, write_study
 
 needs_chromium = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 ODD_STREET = "</script><b>Mill & Co"
@@ -35,13 +34,13 @@ PLAN = "[plan]\nbudget = 500_000\nyears = 2\n[plan.costs]\nrepair = 1000\nreplac
 def review(tmp_path_factory):
     inspections = [("2025-12-01", listing(*DEEP))]
     study = write_study(tmp_path_factory.mktemp("map"), PIPE, PLAN, inspections, basis="record", incidents=LEAKS)
-    with finished(study) as done:
+    with as_in_a_run(study) as done:
         yield done
 
 
 @pytest.fixture(scope="module")
 def report(review):
-    return render_review(review_content(review.db.frame, Display()), {"version": "0"}, None)
+    return render_review(review_content(review.frame, Display()), {"version": "0"}, None)
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +101,7 @@ def test_a_crowded_map_says_what_it_thinned(review, monkeypatch):
     monkeypatch.setattr(network_map, "MOST_EDGES", 20)
     monkeypatch.setattr(network_map, "MOST_LINKED", 1)
     monkeypatch.setattr(map_layers, "MOST_SPOTS", 1)
-    drawn = review_content(review.db.frame, Display())["map"]
+    drawn = review_content(review.frame, Display())["map"]
     for note in ("Pipe is rounded to a grid", "Leaks are gathered on a grid", "Only the worst 1 kilometres"):
         assert note in drawn
     assert drawn.count("data-km=") == 1

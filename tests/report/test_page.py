@@ -11,6 +11,8 @@ from playwright.sync_api import sync_playwright
 
 from tests.running import piperisk
 
+pytestmark = pytest.mark.system
+
 needs_chromium = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from piperisk.store import workbook
 from piperisk.store.geojson import write_geojson
-from piperisk.tasks.publish import beside_segments
-from tests.running import MAIN, in_memory, write_study
+from piperisk.tasks.publish import register_columns
+from tests.running import MAIN, as_in_a_run, write_study
 
 ODD = '<b>"A&B"</b> \'s'
 REGISTER = [
@@ -31,8 +31,8 @@ LOG = [
 
 
 def published(folder, **more):
-    with in_memory(write_study(folder, REGISTER, '[layout.segments]\ncrs = "EPSG:4326"\n', **more)) as review:
-        beside = beside_segments(review)
+    with as_in_a_run(write_study(folder, REGISTER, '[layout.segments]\ncrs = "EPSG:4326"\n', **more)) as review:
+        beside = register_columns(review.db, review.inputs)
         write_geojson(review.db, folder / "out.geojson", beside)
         sheet = workbook.as_sheet("segments", review.db.arrow("FROM segment_results"), beside)
     workbook.write_workbook(dict([sheet]), folder / "out.xlsx")

@@ -28,6 +28,7 @@ def test_it_beats_both_simple_orders_at_earlier_cuts(year):
 
 
 @pytest.mark.parametrize("options", [{}, {"placed": 0.5, "lognormal": True}])
+@pytest.mark.system
 def test_ninety_per_cent_intervals_hold_known_rates(options):
     runs = [coverage(seed, size=1000, **options) for seed in (20, 21, 22)]
     assert 0.85 <= np.mean([one["segments"] for one in runs]) <= 0.95

@@ -9,6 +9,7 @@ from validation import engine
 @pytest.mark.parametrize(
     "ratios", [engine.reference_ratios, lambda: engine.fresh_ratios(10), lambda: engine.review_ratios(12)]
 )
+@pytest.mark.system
 def test_the_engine_is_right_in_the_tails(ratios):
     found = ratios()
     assert len(found) > 10

@@ -1,16 +1,19 @@
-"""What a failure leads to, by the public record: a reportable incident, and casualties.
+"""What a failure leads to: a reportable incident, casualties, and people exposed to fire.
 
-A casualty is a death, or an injury that needs a hospital bed. The chances are fitted to PHMSA's incident files.
+A casualty is a death, or an injury that needs a hospital bed. The first two are fitted to PHMSA's incident files.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from piperisk.models.amounts.amount import Amount
 from piperisk.models.consequence import consequences, people_exposed
-from piperisk.models.parameters import Parameters
+from piperisk.models.parameters import RECORD, Parameters
 from piperisk.models.threats.generic import is_service_line
 from piperisk.models.threats.rates import is_transmission_steel
-from piperisk.models.types import Array
+from piperisk.models.types import Array, Floats
 
 INPUTS = ("material", "service", "pressure_mpa", "diameter_mm", "people_per_ha", "building_distance_m", "assumed")
 
@@ -35,46 +38,115 @@ def people_nearby(segments: pd.DataFrame, p: Parameters) -> Array:
     return np.where(guessed, people * p["harm.typical_people_per_ha"] / max(usual.value, 1e-9), people)
 
 
-def _on_distribution(threat: str, segments: pd.DataFrame, service: bool, p: Parameters) -> tuple[Array, Array]:
-    """Each chance goes as a power of pressure that is 0 or more, so a lower pressure is never worse."""
-    pressure = segments.pressure_mpa.to_numpy() / p["harm.typical_pressure_mpa"]
-    by_pressure = pressure ** p["harm.reportable_pressure_exponent"]
+def _reportable_share(threat: str, segments: pd.DataFrame, service: bool, p: Parameters) -> tuple[Array, bool]:
+    """Of the leaks on mains or service lines at the typical pressure; and whether it is fitted, not the study's own."""
     if service:
-        usual = np.full(len(segments), 1 / p[f"harm.service_line.leaks_per_reportable.{threat}"])
-        severity, reportable = p[f"harm.service_line.casualties_per_reportable.{threat}"], usual * by_pressure
-    else:
-        leaks = f"updating.leaks_per_reportable.{threat}"
-        severity = p.lookup(f"harm.casualties_per_reportable.{threat}", segments.material)
-        usual = reportable = np.full(len(segments), 1 / p[leaks])
-        if not p.entries[leaks].from_study:
-            usual = usual * p.lookup(f"harm.material_factor.{threat}", segments.material)
-            reportable = usual * by_pressure
-    indoors = p[f"harm.indoor_share.{threat}"]
-    nearby = building_factor(people_nearby(segments, p), segments.building_distance_m.to_numpy(float), p)
-    casualties = usual * severity * pressure ** p["harm.casualty_pressure_exponent"] * (1 + indoors * (nearby - 1))
-    return np.minimum(reportable, 1.0), casualties
+        return np.full(len(segments), 1 / p[f"harm.service_line.leaks_per_reportable.{threat}"]), True
+    leaks = f"updating.leaks_per_reportable.{threat}"
+    usual = np.full(len(segments), 1 / p[leaks])
+    if p.entries[leaks].from_study:
+        return usual, False
+    return usual * p.lookup(f"harm.material_factor.{threat}", segments.material), True
 
 
-def chances(threat: str, segments: pd.DataFrame, p: Parameters) -> tuple[Array, Array]:
-    """Reportable incidents and casualties for each failure, both [segment, mode]. NaN on the papers' basis.
+def _by_pressure(segments: pd.DataFrame, exponent: str, p: Parameters) -> Array:
+    """The power is 0 or more, so a lower pressure is never worse."""
+    return np.asarray((segments.pressure_mpa.to_numpy() / p["harm.typical_pressure_mpa"]) ** p[f"harm.{exponent}"])
 
-    On mains and service lines they go by cause, material and pressure. The casualties that follow gas into a building
-    are scaled by `building_factor`; the rest are of people at the site. On transmission steel every large leak and
-    rupture is reportable, and casualties = those at the site + a share of the people within the fire's radius.
-    A threat that the record does not tell apart takes the chances of `other`.
-    """
-    reportable, casualties = np.full((2, len(segments), 3), np.nan)
+
+def _by_kind_of_pipe(
+    threat: str,
+    segments: pd.DataFrame,
+    on_distribution: Callable[[str, pd.DataFrame, bool], Array],
+    of_reportable: Callable[[pd.DataFrame], Floats],
+    p: Parameters,
+) -> Array:
+    """On transmission steel every large leak and rupture is reportable, and the amount is so much `of_reportable`.
+    A threat that the record does not tell apart takes the figures of `other`."""
+    found = np.full((len(segments), 3), np.nan)
     if not p.on_record:
-        return reportable, casualties
+        return found
     threat = threat if f"harm.indoor_share.{threat}" in p.entries else "other"
     trunk, service = is_transmission_steel(segments), is_service_line(segments, p)
     for rows, of_services in ((~trunk & ~service, False), (service, True)):
         if rows.any():
-            found = _on_distribution(threat, segments[rows], of_services, p)
-            reportable[rows], casualties[rows] = (values[:, None] for values in found)
+            found[rows] = on_distribution(threat, segments if rows.all() else segments[rows], of_services)[:, None]
     if trunk.any():
-        reportable[trunk] = [p[f"harm.transmission.reportable_small_leaks.{threat}"], 1.0, 1.0]
-        exposed = people_exposed(consequences(segments[trunk], p))
-        each = p["harm.transmission.casualties_at_site"] + p["harm.transmission.casualties_per_person"] * exposed
-        casualties[trunk] = reportable[trunk] * each
-    return reportable, casualties
+        shares = np.array([p[f"harm.transmission.reportable_small_leaks.{threat}"], 1.0, 1.0])
+        found[trunk] = shares * of_reportable(segments[trunk])
+    return found
+
+
+def reportable(threat: str, segments: pd.DataFrame, p: Parameters) -> Array:
+    """The chance that a failure is a reportable incident [segment, mode]. NaN on the papers' basis.
+
+    On mains and service lines it goes by cause and material, and as a power of the pressure.
+    """
+
+    def on_distribution(threat: str, rows: pd.DataFrame, service: bool) -> Array:
+        usual, fitted = _reportable_share(threat, rows, service, p)
+        return np.minimum(usual * _by_pressure(rows, "reportable_pressure_exponent", p) if fitted else usual, 1.0)
+
+    return _by_kind_of_pipe(threat, segments, on_distribution, lambda _: 1.0, p)
+
+
+def casualties(threat: str, segments: pd.DataFrame, p: Parameters) -> Array:
+    """The casualties of one failure [segment, mode]. NaN on the papers' basis.
+
+    On mains and service lines they go by cause, material and pressure. Those that follow gas into a building are scaled
+    by `building_factor`; the rest are of people at the site. On transmission steel, the casualties of a reportable
+    incident = those at the site + a share of the people within the fire's radius.
+    """
+
+    def on_distribution(threat: str, rows: pd.DataFrame, service: bool) -> Array:
+        usual = _reportable_share(threat, rows, service, p)[0]
+        if service:
+            severity = p[f"harm.service_line.casualties_per_reportable.{threat}"]
+        else:
+            severity = p.lookup(f"harm.casualties_per_reportable.{threat}", rows.material)
+        nearby = building_factor(people_nearby(rows, p), rows.building_distance_m.to_numpy(float), p)
+        indoors = 1 + p[f"harm.indoor_share.{threat}"] * (nearby - 1)
+        return np.asarray(usual * severity * _by_pressure(rows, "casualty_pressure_exponent", p) * indoors)
+
+    def of_reportable(rows: pd.DataFrame) -> Array:
+        exposed = people_exposed(consequences(rows, p))
+        return np.asarray(
+            p["harm.transmission.casualties_at_site"] + p["harm.transmission.casualties_per_person"] * exposed
+        )
+
+    return _by_kind_of_pipe(threat, segments, on_distribution, of_reportable, p)
+
+
+DECLARED = (
+    Amount(name="failures", position=1, words={"en": "leaks", "ko": "누출"}, per_failure=None),
+    Amount(
+        name="reportable",
+        position=2,
+        words={"en": "reportable incidents", "ko": "보고 대상 사고"},
+        per_failure=reportable,
+        inputs=INPUTS,
+        bases=(RECORD,),
+        objective=False,
+        in_projects=False,
+    ),
+    Amount(
+        name="casualties",
+        position=3,
+        words={"en": "casualties", "ko": "사상자"},
+        per_failure=casualties,
+        inputs=INPUTS,
+        bases=(RECORD,),
+        rank="casualty_rank",
+    ),
+    Amount(
+        name="risk",
+        position=4,
+        words={"en": "people exposed to fire", "ko": "화재 노출 인원"},
+        per_failure=lambda _, segments, p: people_exposed(consequences(segments, p)),
+        inputs=("pressure_mpa", "diameter_mm", "people_per_ha"),
+        by_threat=False,
+        rank="risk_rank",
+        in_projects=False,
+        screening=True,
+    ),
+)

@@ -111,7 +111,7 @@ def assess_chunk(
 ) -> tuple[pd.DataFrame, Any, set[str]]:
     """Each defect's figures, its curves [mode, defect, year], and the parameters drawn on. It touches nothing outside
     its arguments, so it may run anywhere, and twice."""
-    p = p.scratch()
+    p = p.traced()
     found = assess(defects, horizon_years, p, threads)
     share = defects.listed_depth_mm / defects.wall_mm
     figures = {
@@ -125,5 +125,5 @@ def assess_chunk(
     return (
         pd.DataFrame(figures, defects.index),
         np.ascontiguousarray(found.annual.transpose(2, 0, 1), np.float32),
-        p.used,
+        p.read,
     )

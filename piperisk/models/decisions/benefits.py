@@ -1,37 +1,113 @@
-"""What each measure would take off a segment's failures and harm, given the measures already taken there."""
+"""What each measure would take off a segment's failures and harm, given those already taken; and each excavation."""
 
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from piperisk.models.amounts import harm
-from piperisk.models.consequence import consequences, people_exposed
+from piperisk.models import amounts
+from piperisk.models.amounts import AMOUNTS
 from piperisk.models.decisions import measures
-from piperisk.models.decisions.mitigation import KEYS, priced_levels
+from piperisk.models.evidence.update import Multipliers
 from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
-from piperisk.models.threats import THREATS
+from piperisk.models.threats import THREATS, equipment
 from piperisk.models.threats.rates import Network
 from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import Array, Bools, Ints
+from piperisk.models.types import MODES, Array, Ints
 
-AMOUNTS = ("failures", "reportable", "casualties", "risk")
 _FEW = 3000
-_KEYS = list(dict.fromkeys([*KEYS, *harm.INPUTS]))
+_SLACK_KM = 1e-5  # a centimetre
+_RATE_INPUTS = [name for threat in THREATS.values() for name in threat.inputs]
+KEYS = list(dict.fromkeys([*_RATE_INPUTS, "inspected", "listed"]))
+_KEYS = list(dict.fromkeys([*KEYS, *amounts.INPUTS]))
 
 
 @dataclass(frozen=True)
-class Multipliers:
-    """The leak record's multiplier of each [segment, threat], `now` and if `renewed`, and whether that rate `ages`."""
+class Assets:
+    """A network as it stands on the review date, `as_of`, for choosing measures on it.
 
-    threats: list[str]
-    now: Array
-    renewed: Array
-    ages: Bools
+    `segments` say whether they are `inspected`, and their equipment `listed`. `pieces` are the pipe cut at whole
+    kilometres, with `segment`, `km`, `length_km`, `piece_start_km`, and `km_length`, the length of the whole kilometre.
+    `valves` are the possible removals, and `excavations` those of the dig list, as repairs.
+    """
+
+    segments: pd.DataFrame
+    pieces: pd.DataFrame
+    tree: FaultTree
+    multipliers: Multipliers
+    valves: pd.DataFrame
+    excavations: pd.DataFrame
+    as_of: date
+
+    def removable_valves(self, costs: Mapping[str, Any]) -> pd.DataFrame:
+        """A valve is there for emergencies, so only one that the list calls removable is on offer."""
+        found = self.valves[self.valves.removable & ("remove_valve" in costs)].reset_index(drop=True)
+        return measures.located(found, self.segments).assign(cost=costs.get("remove_valve", 0.0))
+
+    def priced_excavations(self, costs: Mapping[str, Any]) -> pd.DataFrame:
+        """Each costs so much, and so much more for each metre."""
+        found, per_m = self.excavations, costs.get("repair_per_m", 0.0)
+        return found.assign(cost=costs.get("repair", 0.0) + per_m * 1000 * (found.end_km - found.start_km))
+
+
+def in_excavations(anomalies: pd.DataFrame, excavations: pd.DataFrame) -> pd.DataFrame:
+    """The anomalies that lie wholly in an `excavation`, give or take a centimetre. A repair there covers them all,
+    whether or not each is a dig itself."""
+    reach = excavations[["pipeline", "excavation", "end_km"]].assign(chainage_km=excavations.start_km - _SLACK_KM)
+    ordered = (
+        rows.astype({"pipeline": object}).sort_values("chainage_km", kind="stable") for rows in (anomalies, reach)
+    )
+    found = pd.merge_asof(*ordered, on="chainage_km", by="pipeline")
+    found = found[found.chainage_km + found.length_mm.fillna(0) / 1e6 <= found.end_km + _SLACK_KM]
+    return found.astype({"excavation": int}).sort_values("feature", ignore_index=True)
+
+
+def excavation_gains(repaired: pd.DataFrame, curves: Array, assets: Assets, p: Parameters) -> Array:
+    """What repairing each excavation takes off each amount [excavation, year, amount].
+
+    `repaired` has a row for each of its anomalies and their `threat`, with the `segment` and the failures a year by
+    mode. Those hold in every year, except for metal loss, which `grows`: it has `curves` [anomaly, year, mode].
+    """
+    yearly = np.repeat(repaired[list(MODES)].to_numpy(float)[:, None], curves.shape[1], axis=1)
+    yearly[repaired.grows.to_numpy(bool)] = curves
+    (threat, threats), (segment, segments) = pd.factorize(repaired.threat), pd.factorize(repaired.segment)
+    gain = np.zeros((len(assets.excavations), curves.shape[1], len(AMOUNTS)))
+    if len(repaired):
+        each = np.nan_to_num(amounts.of_one_failure(list(threats), assets.segments.iloc[segments], p))[threat, segment]
+        np.add.at(gain, repaired.excavation - 1, sum(yearly[..., [i]] * each[:, None, i] for i in range(len(MODES))))
+    return gain
+
+
+def valve_rates(removals: pd.DataFrame, segments: pd.DataFrame, p: Parameters) -> Array:
+    """The failures a year [valve, mode] of `located` removals, before the log is weighed in."""
+    items = pd.DataFrame({"kind": removals.value.array, "count": 1, "ground": segments.ground.array[removals.segment]})
+    return equipment.item_rates(items, p)
+
+
+def priced_levels(
+    kinds: pd.DataFrame, costs: Mapping[str, Any], p: Parameters
+) -> list[list[tuple[str, Any, Any, Any]]]:
+    """For each priced measure, its levels: the measure, its value, where it would help, and its cost per km."""
+    steps = []
+    for field, table in measures.CHOICES.items():
+        prices, now = costs.get(field) or {}, p.lookup(table, kinds[field])
+        paid = kinds[field].map(prices).fillna(0.0).to_numpy(float)
+        steps.append(
+            [(field, level, p[f"{table}.{level}"] < now, np.maximum(cost - paid, 0)) for level, cost in prices.items()]
+        )
+    steps += [
+        [(field, True, ~kinds[field].to_numpy(bool), costs[field])] for field in measures.SWITCHES if field in costs
+    ]
+    if "replace_pe" in costs:
+        steps.append(
+            [("replace_pe", True, measures.can_be_pe(kinds, kinds.inspected, p).to_numpy(), costs["replace_pe"])]
+        )
+    return steps
 
 
 class _Kinds:
@@ -55,10 +131,10 @@ class _Kinds:
 
     def _assessed(self, rows: pd.DataFrame) -> list[Any]:
         p, network = self._p, Network(rows, self._tree, explained=False)
-        exposed = people_exposed(consequences(rows, p))
+        of_threats = np.nan_to_num(amounts.of_one_failure(self._threats, rows, p))
         per_km = np.zeros((len(rows), len(self._threats), len(AMOUNTS)))
         for i, threat in enumerate(THREATS[name] for name in self._threats):
-            each = np.nan_to_num(np.stack([np.ones_like(exposed), *harm.chances(threat.name, rows, p), exposed], -1))
+            each = of_threats[i]
             if threat.rates and threat.has_rates(p):
                 per_km[:, i] = np.einsum("km,kma->ka", threat.rates(network, p).modes, each)
             if i == self.of_items:
@@ -95,20 +171,11 @@ class MeasureEffects:
     and its `gain`[part, amount]: the `AMOUNTS` that it removes in a year, apart for the steady part and that which
     ages.
 
-    `segments` say whether they are `inspected`, and their equipment `listed`. `items` are the failures a year of that
-    equipment [segment, mode]. `costs` are per km.
+    `items` are the failures a year of the listed equipment [segment, mode]. `costs` are per km.
     """
 
-    def __init__(
-        self,
-        segments: pd.DataFrame,
-        tree: FaultTree,
-        update: Multipliers,
-        items: Array,
-        costs: Mapping[str, Any],
-        year: int,
-        p: Parameters,
-    ) -> None:
+    def __init__(self, assets: Assets, items: Array, costs: Mapping[str, Any], p: Parameters) -> None:
+        segments, tree, update, year = assets.segments, assets.tree, assets.multipliers, assets.as_of.year
         rows, self._kind = alike(segments, _KEYS)
         self._kinds = _Kinds(rows[[*_KEYS, "defaulted", "changed"]], tree, update.threats, costs, year, p)
         self._update, self._multiplier, self._items = update, update.now.copy(), items.copy()

@@ -5,6 +5,7 @@ Each function gives, for each caution's wording, the rows to which it applies.
 
 import pandas as pd
 
+from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
 from piperisk.models.reliability.results import IN_DOUBT
 
@@ -67,3 +68,10 @@ def on_lost_defects(lost: pd.DataFrame, p: Parameters) -> dict[str, pd.Series]:
 def on_ranges(units: pd.DataFrame) -> dict[str, pd.Series]:
     """`low_ratio` and `high_ratio` are with all assumed inputs at their best and at their worst."""
     return {"verdict could flip on assumed inputs": (units.low_ratio <= 1) & (units.high_ratio > 1)}
+
+
+def as_text(found: pd.DataFrame) -> pd.Series:
+    """Each row's cautions in alphabetical order, from a column for each that is true where it applies."""
+    patterns, pattern = alike(found[sorted(found)], found)
+    texts = ["; ".join(patterns.columns[row]) for row in patterns.to_numpy(bool)]
+    return pd.Series(pd.array(texts, "str").take(pattern), found.index)

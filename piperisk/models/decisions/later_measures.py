@@ -7,8 +7,9 @@ next its second. The hazards then change by the difference between two such roun
 import numpy as np
 import pandas as pd
 
+from piperisk.models.amounts import AMOUNTS
 from piperisk.models.decisions.measures import ON_SEGMENTS
-from piperisk.models.totals import AMOUNTS
+from piperisk.models.totals import SUMS
 from piperisk.models.types import Array, Ints
 
 _KEYS = ["piece", "year", "point", "ages"]
@@ -37,7 +38,7 @@ def in_rounds(rows: pd.DataFrame, segments: pd.DataFrame) -> tuple[pd.DataFrame,
 def difference(before: pd.DataFrame, after: pd.DataFrame, from_year: Array) -> pd.DataFrame:
     """The change in one threat's hazards on each piece that has a `from_year`."""
     before, after = (
-        rows[~np.isnan(from_year[rows.piece])].groupby(_KEYS)[list(AMOUNTS)].sum() for rows in (before, after)
+        rows[~np.isnan(from_year[rows.piece])].groupby(_KEYS)[list(SUMS)].sum() for rows in (before, after)
     )
     found = after.sub(before, fill_value=0)
     found = found[(found != 0).any(axis=1)].reset_index()
@@ -50,13 +51,12 @@ def year_by_year(changes: pd.DataFrame, growth: Array) -> pd.DataFrame:
     found = changes.loc[changes.index.repeat(np.where(changes.year < 0, len(growth) - changes.from_year, 1))]
     year = np.where(found.year < 0, found.from_year + found.groupby(level=0).cumcount(), found.year)
     found = found.reset_index(drop=True).assign(year=year)
-    found[list(AMOUNTS)] = found[list(AMOUNTS)].mul(np.where(found.ages, growth[year], 1.0), axis=0)
+    found[list(SUMS)] = found[list(SUMS)].mul(np.where(found.ages, growth[year], 1.0), axis=0)
     return found.assign(ages=False).drop(columns="from_year")
 
 
 def network_totals(changes: pd.DataFrame, growth: Array) -> Array:
-    """Failures, reportable incidents, casualties and risk [year, amount], of hazards that each have a `from_year`."""
-    summed = changes.groupby(["from_year", "year", "ages"], as_index=False)[list(AMOUNTS)].sum()
-    found = year_by_year(summed, growth).groupby("year")[list(AMOUNTS)].sum().reindex(range(len(growth)), fill_value=0)
-    failures = found.small_leak + found.large_leak + found.rupture
-    return np.column_stack([failures, found.reportable, found.casualties, found.risk]).astype(float)
+    """Each of `AMOUNTS` [year, amount], of hazards that each have a `from_year`."""
+    summed = changes.groupby(["from_year", "year", "ages"], as_index=False)[list(SUMS)].sum()
+    found = year_by_year(summed, growth).groupby("year")[list(SUMS)].sum().reindex(range(len(growth)), fill_value=0)
+    return found.assign(failures=found.small_leak + found.large_leak + found.rupture)[list(AMOUNTS)].to_numpy(float)

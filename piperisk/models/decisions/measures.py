@@ -18,7 +18,8 @@ SWITCHES = ("protection_plate", "warning_sheet", "attended")
 CHOICES = {"patrol": "excavation.patrol_misses", "markers": "excavation.marker_unseen"}
 ON_SEGMENTS = (*CHOICES, *SWITCHES, "pressure_mpa", "replace_pe")
 MEASURES = (*ON_SEGMENTS, "remove_valve", "repair")
-ON_DEFECTS = ("pressure_mpa", "repair")  # the others leave listed metal loss as it is
+# These leave listed anomalies as they are. PE is never laid in place of inspected pipe.
+NOT_ON_ANOMALIES = (*CHOICES, *SWITCHES, "replace_pe", "remove_valve")
 RECURRING = ("patrol", "attended")  # paid for every year
 BY_AREA = (*RECURRING, "markers")  # ordered for a whole district or line; the rest is work in the ground
 VALVES = ("gate_valve", "ball_valve", "plug_valve", "valve")
@@ -46,7 +47,7 @@ def applied(segments: pd.DataFrame, measure: str, rows: Any, value: Any, year: i
         wall_mm = segments.diameter_mm[rows] / p["segment.diameter_over_wall.pe"]
         changes = {"material": "pe", "installed": year, "wall_mm": wall_mm}
         changes |= dict.fromkeys(("grade", "smys_mpa", "smts_mpa", "charpy_j", "design_factor"), np.nan)
-    out = segments.copy()
+    out = segments.copy(deep=False)
     for field, new in changes.items():
         out.loc[rows, field] = new
     if "material" in changes and "other_material" in out:
@@ -60,8 +61,9 @@ def applied(segments: pd.DataFrame, measure: str, rows: Any, value: Any, year: i
 
 def located(rows: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
     """A table of measures with the position (`segment`) and the `pipeline` of each one's segment."""
-    at = pd.Index(segments.segment_id).get_indexer(rows.segment_id)
-    return rows.assign(segment=at, pipeline=segments.pipeline.iloc[at].to_numpy(), value=rows.value.fillna(""))
+    own = segments.segment_id[segments.segment_id.isin(rows.segment_id.unique())]
+    at = own.index.to_numpy()[pd.Index(own).get_indexer(rows.segment_id)]
+    return rows.assign(segment=at, pipeline=segments.pipeline.loc[at].to_numpy(), value=rows.value.fillna(""))
 
 
 def register_after(segments: pd.DataFrame, rows: pd.DataFrame, year: int, p: Parameters) -> pd.DataFrame:
@@ -112,7 +114,8 @@ def equipment_without(equipment: pd.DataFrame, removed: pd.DataFrame) -> pd.Data
 def features_without(listing: Coverage, removed: pd.DataFrame) -> pd.DataFrame:
     """A listing's features, with `removed` true of the valves at the `pipeline` and `start_km` of a removal."""
     features, places = listing.features, removed.start_km[removed.pipeline == listing.pipeline].round(_KM_DIGITS)
-    return features.assign(removed=(features.kind == "valve") & features.chainage_km.round(_KM_DIGITS).isin(places))
+    there = (features.kind == "valve") & features.chainage_km.round(_KM_DIGITS).isin(places)
+    return features.assign(removed=there | features.get("removed", False))
 
 
 def _one_by_one(equipment: pd.DataFrame) -> pd.DataFrame:
@@ -124,7 +127,9 @@ def _listed(segments: pd.DataFrame, listings: Sequence[Coverage]) -> pd.DataFram
     found = [pd.DataFrame({"segment_id": [], "kind": [], "at_km": []})]
     for i, one in enumerate(listings):
         line = segments[segments.pipeline == one.pipeline].dropna(subset="start_km")
-        at = one.features.chainage_km[one.features.kind == "valve"]
+        at = one.features.chainage_km[
+            (one.features.kind == "valve") & np.logical_not(one.features.get("removed", False))
+        ]
         for later in listings[i + 1 :]:
             at = at[~at.between(later.from_km, later.to_km) | (later.pipeline != one.pipeline)]
         owner = line.segment_id.iloc[np.searchsorted(line.start_km, at, "right") - 1]

@@ -1,8 +1,6 @@
 """How a kilometre that is over its limit could be brought under it: the measures, their costs, and the cheapest set.
 
-`pieces` are the pipe cut at whole kilometres, with `segment`, `km`, `length_km`, `piece_start_km`, and `km_length`, the
-length of the whole kilometre. `multipliers` are the leak record's update of each threat [segment, 2]: as it is, and
-if it is replaced.
+Measures on one segment interact, so each combination of them is evaluated whole.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,55 +12,23 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.decisions import measures, optimisation
+from piperisk.models.decisions.benefits import KEYS, Assets, priced_levels, valve_rates
 from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters, word
-from piperisk.models.threats import THREATS, equipment
+from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network
-from piperisk.models.trees.fault_tree import FaultTree
 from piperisk.models.types import Array, Bools
 
 _BLOCK = 500_000  # options at a time
-_INPUTS = [name for threat in THREATS.values() for name in threat.inputs]
-KEYS = list(dict.fromkeys([*_INPUTS, "inspected", "listed"]))
 
 
-def priced_levels(
-    kinds: pd.DataFrame, costs: Mapping[str, Any], p: Parameters
-) -> list[list[tuple[str, Any, Any, Any]]]:
-    """For each priced measure, its levels: the measure, its value, where it would help, and its cost per km."""
-    steps = []
-    for field, table in measures.CHOICES.items():
-        prices, now = costs.get(field) or {}, p.lookup(table, kinds[field])
-        paid = kinds[field].map(prices).fillna(0.0).to_numpy(float)
-        steps.append(
-            [(field, level, p[f"{table}.{level}"] < now, np.maximum(cost - paid, 0)) for level, cost in prices.items()]
-        )
-    steps += [
-        [(field, True, ~kinds[field].to_numpy(bool), costs[field])] for field in measures.SWITCHES if field in costs
-    ]
-    if "replace_pe" in costs:
-        steps.append(
-            [("replace_pe", True, measures.can_be_pe(kinds, kinds.inspected, p).to_numpy(), costs["replace_pe"])]
-        )
-    return steps
-
-
-def segment_options(
-    segments: pd.DataFrame,
-    tree: FaultTree,
-    multipliers: Mapping[str, Array],
-    costs: Mapping[str, Any],
-    year: int,
-    p: Parameters,
-) -> pd.DataFrame:
+def _segment_options(assets: Assets, costs: Mapping[str, Any], p: Parameters) -> pd.DataFrame:
     """For each segment and combination: `measures` as (measure, value) pairs, and per km its `cost`, and the
     `ultimate` failures that it removes. One is left out if another does as much for no more.
 
-    `segments` say whether they are `inspected`, and their equipment `listed`. New pipe is laid in `year`.
-    `multipliers[threat]` is [segment, 2]: as it is, and if replaced. `costs` are per km, by measure, and by level for
-    patrol and markers.
+    `costs` are per km, by measure, and by level for patrol and markers.
     """
-    kinds, kind = alike(segments, KEYS)
+    update, year, (kinds, kind) = assets.multipliers, assets.as_of.year, alike(assets.segments, KEYS)
     kinds = kinds[[*KEYS, "defaulted", "changed"]].assign(kind=kinds.index)
     tried, combinations = [], list(product(*([None, *levels] for levels in priced_levels(kinds, costs, p))))
     for number, combination in enumerate(combinations):
@@ -79,7 +45,7 @@ def segment_options(
             tried.append(rows)
     rows = pd.concat(tried, ignore_index=True)
     # Only a change of material moves corrosion, and inspected pipe is never offered that.
-    network = Network(rows, tree, explained=False)
+    network = Network(rows, assets.tree, explained=False)
     found = {name: threat.rates(network, p) for name, threat in THREATS.items() if threat.rates and threat.has_rates(p)}
     for name in (name for name in found if THREATS[name].item_rates):
         found[name].modes[rows.listed.to_numpy()] = 0.0
@@ -90,7 +56,8 @@ def segment_options(
         effects[rows.kind, rows.combination, i] = one.ultimate
     listed = pd.Series([tuple(step[:2] for step in combination if step) for combination in combinations], dtype=object)
     replaces = np.array([("replace_pe", True) in taken for taken in listed], int)
-    theta, parts = np.stack([multipliers[name] for name in found], axis=-1), []
+    columns = [update.threats.index(name) for name in found]
+    theta, parts = np.stack([update.now[:, columns], update.renewed[:, columns]], axis=1), []
     for block in np.array_split(np.arange(len(kind)), len(kind) * len(combinations) // _BLOCK + 1):
         after = np.einsum("sct,sct->sc", effects[kind[block]], theta[block][:, replaces])
         gains, costs_here = after[..., :1] - after, cost[kind[block]]
@@ -122,7 +89,7 @@ class MitigationOptions:
     steps: pd.DataFrame
 
 
-def free_of_cost(p: Parameters) -> dict[str, Any]:
+def _free_of_cost(p: Parameters) -> dict[str, Any]:
     """Costs for a study that gives none: the best level of every measure, for nothing. It shows what can be reached."""
     best = {
         field: {min(p.names(table), key=lambda level: p[f"{table}.{level}"]): 0.0}
@@ -131,20 +98,13 @@ def free_of_cost(p: Parameters) -> dict[str, Any]:
     return {**dict.fromkeys(measures.MEASURES, 0.0), **best}
 
 
-def on_segments(
-    segments: pd.DataFrame,
-    pieces: pd.DataFrame,
-    tree: FaultTree,
-    multipliers: Mapping[str, Array],
-    costs: Mapping[str, Any],
-    year: int,
-    p: Parameters,
-) -> MitigationOptions:
+def _on_segments(assets: Assets, costs: Mapping[str, Any], p: Parameters) -> MitigationOptions:
     """Combinations of measures on whole segments, at most one to a segment. `costs` are per km.
 
     A kilometre's rate falls by the segment's fall per km × the share of the kilometre that the segment makes up.
     """
-    found = segment_options(segments, tree, multipliers, costs, year, p).rename_axis("option")
+    segments, pieces = assets.segments, assets.pieces
+    found = _segment_options(assets, costs, p).rename_axis("option")
     options = pd.DataFrame({"group": found.segment})
     parts = found.reset_index().merge(pieces, on="segment")
     parts = parts.assign(cost=parts.cost * parts.length_km, ultimate=parts.ultimate * parts.length_km / parts.km_length)
@@ -156,46 +116,31 @@ def on_segments(
     return MitigationOptions(options, parts, steps.reset_index().merge(spelled))
 
 
-def valve_rates(removals: pd.DataFrame, segments: pd.DataFrame, p: Parameters) -> Array:
-    """The failures a year [valve, mode] of `located` removals, before the log is weighed in."""
-    items = pd.DataFrame({"kind": removals.value.array, "count": 1, "ground": segments.ground.array[removals.segment]})
-    return equipment.item_rates(items, p)
-
-
-def of_valves(
-    removals: pd.DataFrame,
-    segments: pd.DataFrame,
-    pieces: pd.DataFrame,
-    multipliers: Mapping[str, Array],
-    cost: float,
-    p: Parameters,
-) -> MitigationOptions:
-    """Taking out each valve of the `located` removals, at `cost` apiece, which removes all its failures.
+def _of_valves(removals: pd.DataFrame, assets: Assets, p: Parameters) -> MitigationOptions:
+    """Taking out each valve of the `located` removals, at its `cost`, which removes all its failures.
 
     A valve with no chainage is shared among its segment's pieces by length. Like every point hazard, its failures are
     divided by the kilometre's length or by 1 km, whichever is more.
     """
-    found = removals.rename_axis("option")
+    segments, pieces, update, found = assets.segments, assets.pieces, assets.multipliers, removals.rename_axis("option")
     own = segments.iloc[found.segment].set_index(found.index)
-    modes = valve_rates(found, segments, p) * multipliers["equipment"][found.segment, :1]
+    modes = valve_rates(found, segments, p) * update.now[found.segment, update.threats.index("equipment"), None]
     parts = found.assign(ultimate=modes[:, 1:].sum(axis=1), whole_km=own.length_km)
     parts = parts.reset_index().merge(pieces, on="segment")
     parts = parts[~(parts.piece_start_km > parts.start_km)]
     parts = parts[parts.start_km.isna() | ~parts.duplicated("option", keep="last")]
     share = (parts.length_km / parts.whole_km).where(parts.start_km.isna(), 1.0)
-    parts = parts.assign(cost=cost * share, ultimate=parts.ultimate * share / parts.km_length.clip(lower=1))
+    parts = parts.assign(cost=parts.cost * share, ultimate=parts.ultimate * share / parts.km_length.clip(lower=1))
     return MitigationOptions(pd.DataFrame({"group": found.index}), parts, found.reset_index())
 
 
-def dig_costs(excavations: pd.DataFrame, cost: float, cost_per_m: float) -> pd.Series:
-    return cost + cost_per_m * 1000 * (excavations.end_km - excavations.start_km)
-
-
-def of_excavations(excavations: pd.DataFrame, benefits: pd.DataFrame, pieces: pd.DataFrame) -> MitigationOptions:
+def _of_excavations(excavations: pd.DataFrame, repaired: pd.DataFrame, pieces: pd.DataFrame) -> MitigationOptions:
     """Repairing each excavation of the dig list, at its `cost`.
 
-    `benefits` has the `ultimate` failures a year of the anomalies in each `excavation` and `km`.
+    `repaired` has the failures a year of the anomalies in each `excavation`, with their `km`.
     """
+    benefits = repaired.assign(ultimate=repaired.large_leak + repaired.rupture)
+    benefits = benefits.groupby(["excavation", "km"], as_index=False).ultimate.sum()
     found = excavations.rename_axis("option")
     km_length = pieces.groupby("km").km_length.first().to_numpy()[benefits.km]
     parts = benefits.assign(option=benefits.excavation - 1, ultimate=benefits.ultimate / np.maximum(km_length, 1))
@@ -203,7 +148,7 @@ def of_excavations(excavations: pd.DataFrame, benefits: pd.DataFrame, pieces: pd
     return MitigationOptions(pd.DataFrame({"group": found.index}), parts, found.reset_index())
 
 
-def combined(kinds: Sequence[MitigationOptions]) -> MitigationOptions:
+def _combined(kinds: Sequence[MitigationOptions]) -> MitigationOptions:
     """Several kinds of candidate as one list, with their options and groups numbered through."""
     options, effects, steps, first_option, first_group = [], [], [], 0, 0
     for one in kinds:
@@ -220,18 +165,25 @@ def combined(kinds: Sequence[MitigationOptions]) -> MitigationOptions:
     return MitigationOptions(pd.concat(options, ignore_index=True), summed, pd.concat(steps, ignore_index=True))
 
 
-def for_solver(options: pd.DataFrame, gain: str) -> tuple[Any, Array, Array]:
-    """The group, the cost and this column of each option, as the knapsack functions take them."""
-    return options.group.to_numpy(), options.cost.to_numpy(), options[gain].to_numpy()
+def _options(assets: Assets, repaired: pd.DataFrame, costs: Mapping[str, Any], p: Parameters) -> MitigationOptions:
+    found = [_on_segments(assets, costs, p)]
+    if len(valves := assets.removable_valves(costs)):
+        found.append(_of_valves(valves, assets, p))
+    if "repair" in costs:
+        found.append(_of_excavations(assets.priced_excavations(costs), repaired, assets.pieces))
+    return _combined(found)
 
 
-def mitigations(over: pd.DataFrame, candidates: MitigationOptions, priced: bool) -> pd.DataFrame:
+def mitigations(
+    over: pd.DataFrame, assets: Assets, repaired: pd.DataFrame, costs: Mapping[str, Any] | None, p: Parameters
+) -> pd.DataFrame:
     """For each kilometre: `way_under` (whether it can be done), the `measures`, their `cost`, and `ratio_after`.
 
     `over` is indexed by km, with `ultimate_per_km_yr` and `mafp_per_km_yr`. The measures are the cheapest that take off
-    at least the difference between the two. Where none do, or the candidates are not `priced`, they are the most
+    at least the difference between the two. Where none do, or there are no `costs`, they are the most
     effective of every group, and have no cost.
     """
+    candidates, priced = _options(assets, repaired, _free_of_cost(p) if costs is None else costs, p), costs is not None
     effects = candidates.effects[candidates.effects.km.isin(over.index) & (candidates.effects.ultimate > 0)]
     effects = effects.assign(group=candidates.options.group.to_numpy()[effects.option])
     chosen = effects.loc[effects.groupby(["km", "group"]).ultimate.idxmax()]
@@ -239,17 +191,25 @@ def mitigations(over: pd.DataFrame, candidates: MitigationOptions, priced: bool)
     possible = chosen.groupby("km").ultimate.sum().reindex(over.index, fill_value=0.0) >= excess
     if priced:
         cheapest = [
-            rows[optimisation.least_cost(*for_solver(rows, "ultimate"), excess[km])]
+            rows[
+                optimisation.least_cost(
+                    rows.group.to_numpy(), rows.cost.to_numpy(), rows.ultimate.to_numpy(), excess[km]
+                )
+            ]
             for km, rows in effects[effects.km.isin(over.index[possible])].groupby("km")
         ]
         chosen = pd.concat([chosen[~chosen.km.isin(over.index[possible])], *cheapest])
     totals = chosen.groupby("km")[["cost", "ultimate"]].sum().reindex(over.index, fill_value=0.0)
-    return over.assign(
-        way_under=possible,
-        ratio_after=(over.ultimate_per_km_yr - totals.ultimate) / over.mafp_per_km_yr,
-        cost=totals.cost.where(possible & priced),
-        measures=_counted(chosen[["km", "option"]].merge(candidates.steps)).reindex(over.index, fill_value=""),
-    ).reset_index()
+    return (
+        over[[]]
+        .assign(
+            way_under=possible,
+            ratio_after=(over.ultimate_per_km_yr - totals.ultimate) / over.mafp_per_km_yr,
+            cost=totals.cost.where(possible & priced),
+            measures=_counted(chosen[["km", "option"]].merge(candidates.steps)).reindex(over.index, fill_value=""),
+        )
+        .reset_index()
+    )
 
 
 def _counted(steps: pd.DataFrame) -> pd.Series:

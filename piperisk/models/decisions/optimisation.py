@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from piperisk.models.types import Array, Bools, Ints
+from piperisk.threads import side_by_side
 
 _EXACT_GAP, _EXACT_NODES = 1e-9, 2000
 _MOST_FOR_SOLVER, _NODES, _GAP = 80, 50, 2e-3
@@ -35,7 +36,10 @@ def maximise(benefit: Array, uses: csr_array, limits: Array, gap: float, nodes: 
     solver.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
     solver.addRows(len(limits), np.full(len(limits), -np.inf), limits, uses.nnz, uses.indptr, uses.indices, uses.data)
     solver.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    solver.run()
+    # HiGHS fixes its number of threads at the first solve in each thread, and refuses another afterwards. A thread of
+    # our own neither meets the caller's setting nor leaves ours behind.
+    if side_by_side(solver.run)[0] == highspy.HighsStatus.kError:
+        raise RuntimeError(f"HiGHS failed: {solver.modelStatusToString(solver.getModelStatus())}")
     found = solver.getSolution()
     if not found.value_valid:
         return np.zeros(count, bool), np.inf

@@ -4,17 +4,24 @@ The benefit of a measure is the discounted harm that it avoids from its year to 
 year counts that year's harm only. Years are counted from 0, the year after the review date.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from piperisk.models.decisions.benefits import AMOUNTS, MeasureEffects
+from piperisk.models.amounts import AMOUNTS
+from piperisk.models.decisions import measures
+from piperisk.models.decisions.benefits import Assets, MeasureEffects, valve_rates
+from piperisk.models.decisions.dig_rules import IMMEDIATE
 from piperisk.models.decisions.measures import BY_AREA, RECURRING
 from piperisk.models.decisions.optimisation import Candidates, best_choice
+from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array, Bools, Ints
 
+OTHER_BUDGETS = (0.5, 2.0)  # as shares of the study's, for comparison
 REPAIR, VALVE = -1, -2  # beside the levels of `MeasureEffects`
 
 
@@ -52,11 +59,36 @@ def funded_years(due: Ints, cost: Array, budget: float, years: int) -> tuple[Int
 
 
 @dataclass(frozen=True)
+class Terms:
+    """A programme's `budget` for each of its `years`, and the amount that is its `objective`. `costs` are by measure,
+    per km where they go by length. Patrols and markers are ordered for no less than `least_area_km`, or a whole
+    area."""
+
+    budget: float
+    currency: str
+    years: int
+    objective: str
+    discount_rate: float
+    costs: Mapping[str, Any]
+    least_area_km: float
+
+    @property
+    def set_up(self) -> float:
+        """What each site costs, whatever is done there."""
+        return float(self.costs.get("per_project", 0.0))
+
+
+def usual_objective(p: Parameters) -> str:
+    """Casualties, where the basis gives them."""
+    return "casualties" if p.basis in AMOUNTS["casualties"].bases else "risk"
+
+
+@dataclass(frozen=True)
 class PossibleWork:
     """All that could be done, and how it is valued.
 
-    Each segment has a `site`, where work in the ground shares a `set_up` cost, and an `area`, which is patrolled as a
-    whole. It is `free` unless the study already has measures for it in a later year, and `obsolete` if it is of a
+    Each segment has a `site`, where work in the ground shares the cost of setting up, and an `area`, which is patrolled
+    as a whole. It is `free` unless the study already has measures for it in a later year, and `obsolete` if it is of a
     material that is replaced, not protected. `growth` is the ageing factor of each year. `valves` have a `segment` and
     a `cost`, with their failures in `valve_modes`. `digs` are in order of urgency with a `cost` and a `due` year, and
     remove `dig_gain`[dig, year, amount].
@@ -67,26 +99,58 @@ class PossibleWork:
     area: Ints
     free: Bools
     obsolete: Bools
-    least_area_km: float
     length_km: Array
-    set_up: float
     valves: pd.DataFrame
     valve_modes: Array
     digs: pd.DataFrame
     dig_gain: Array
     growth: Array
-    years: int
-    objective: str
-    discount_rate: float
+    terms: Terms
+
+    @property
+    def amount(self) -> int:
+        """The objective's place among the amounts."""
+        return list(AMOUNTS).index(self.terms.objective)
 
     def weights(self, year: int, recurs: bool = False) -> Array:
         """The discount on each year of the horizon in which a measure taken in this year counts."""
         years = np.arange(len(self.growth))
-        return np.asarray((years == year if recurs else years >= year) / (1 + self.discount_rate) ** years)
+        return np.asarray((years == year if recurs else years >= year) / (1 + self.terms.discount_rate) ** years)
 
     def benefit(self, gain: Array, year: int, recurs: bool = False) -> Array:
         weights = self.weights(year, recurs)
-        return np.asarray(gain[:, :, AMOUNTS.index(self.objective)] @ [weights.sum(), weights @ self.growth])
+        return np.asarray(gain[:, :, self.amount] @ [weights.sum(), weights @ self.growth])
+
+
+def possible_work(
+    assets: Assets, items: Array, dig_gain: Array, planned: pd.DataFrame | None, terms: Terms, p: Parameters
+) -> PossibleWork:
+    """What a programme chooses from. The segments have their `projects.places`, `dig_gain` is by excavation, and
+    `items` are the failures a year of listed equipment [segment, mode]. What is already `planned` for later years is
+    left out.
+    """
+    segments, horizon = assets.segments, dig_gain.shape[1]
+    planned = measures.located(pd.DataFrame(columns=measures.COLUMNS) if planned is None else planned, segments)
+    free = ~segments.index.isin(planned.segment[planned.measure != "repair"])
+    valves, digs = assets.removable_valves(terms.costs), assets.priced_excavations(terms.costs)
+    valves = valves[free[valves.segment]]
+    for one in planned[planned.measure == "repair"].itertuples():
+        digs = digs[(digs.pipeline != one.pipeline) | (digs.end_km < one.start_km) | (digs.start_km > one.end_km)]
+    digs = digs.assign(can_wait=digs.urgency != IMMEDIATE).sort_values(["can_wait", "due", "excavation"])
+    return PossibleWork(
+        effects=MeasureEffects(assets, items, terms.costs, p),
+        site=segments.site.to_numpy(),
+        area=segments.zone.to_numpy(),
+        free=free,
+        obsolete=measures.obsolete(segments, p) & ("replace_pe" in terms.costs),
+        length_km=segments.length_km.to_numpy(),
+        valves=valves,
+        valve_modes=valve_rates(valves, segments, p),
+        digs=digs.assign(due=due_years(digs.due, assets.as_of, horizon)),
+        dig_gain=dig_gain[digs.index],
+        growth=assets.multipliers.growth(horizon),
+        terms=terms,
+    )
 
 
 @dataclass(frozen=True)
@@ -113,12 +177,12 @@ class Allocation:
     def __post_init__(self) -> None:
         work = self.work
         self.effects, self.avoided = work.effects.branch(), np.zeros((len(work.growth), len(AMOUNTS)))
-        self.spent, self.gap = np.zeros(len(work.growth)), np.zeros(work.years)
+        self.spent, self.gap = np.zeros(len(work.growth)), np.zeros(work.terms.years)
         cost, due = work.digs.cost.to_numpy(float), work.digs.due.to_numpy(int)
-        self.dig_year, self.shortfall = funded_years(due, cost, self.budget, work.years)
+        self.dig_year, self.shortfall = funded_years(due, cost, self.budget, work.terms.years)
         for year in np.unique(self.dig_year[self.dig_year >= 0]):
             self.dig(int(year), np.flatnonzero(self.dig_year == year), compulsory=True)
-        self.due_digs = self.spent[: work.years].copy()
+        self.due_digs = self.spent[: work.terms.years].copy()
 
     def money(self, year: int) -> float:
         """While a due dig waits for money, nothing else is bought."""
@@ -139,11 +203,22 @@ class Allocation:
         else:
             cost, gain = self.effects.cost[level, rows], self.effects.take(level, rows)
             if measure not in BY_AREA:
-                cost[np.unique(work.site[rows], return_index=True)[1]] += work.set_up
-        self.spent[year : work.years if measure in RECURRING else year + 1] += cost.sum()
+                cost[np.unique(work.site[rows], return_index=True)[1]] += work.terms.set_up
+        self.spent[year : work.terms.years if measure in RECURRING else year + 1] += cost.sum()
         steady, aged = gain.sum(axis=0)
         self.avoided[year:] += steady + np.outer(work.growth[year:], aged)
         self.purchases.append(Purchase(year, level, rows, cost, gain))
+
+    @property
+    def unfunded(self) -> int:
+        """How many excavations fall due within the programme, and are never paid for."""
+        return int(((self.dig_year < 0) & (self.work.digs.due < self.work.terms.years)).sum())
+
+    def avoided_by_later_digs(self) -> list[tuple[int, Array]]:
+        """For the digs of each year after the first: that year, and what they take off each [year, amount] from
+        then."""
+        digs = (one for one in self.purchases if one.level == REPAIR and one.year > 0)
+        return [(one.year, one.gain.sum(axis=0)[one.year :]) for one in digs]
 
     def bought(self, levels: list[int]) -> Ints:
         return np.concatenate([np.zeros(0, int), *(one.rows for one in self.purchases if one.level in levels)])
@@ -158,7 +233,7 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
 
     def add(level: int, rows: Ints, cost: Array, benefit: Array, like: int, site: Ints | None = None) -> None:
         own, recurs = level * span + rows, level >= 0 and effects.levels[level][0] in RECURRING
-        where, set_up = (own, 0.0) if site is None else (level * span + site, work.set_up)
+        where, set_up = (own, 0.0) if site is None else (level * span + site, work.terms.set_up)
         parts.append(np.broadcast_arrays(cost, benefit, like * span + rows, where, set_up, recurs, level, rows))
 
     for level, (measure, _) in enumerate(effects.levels):
@@ -172,7 +247,7 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
                 np.bincount(work.area, work.length_km),
                 np.bincount(work.area[rows], work.length_km[rows]),
             )
-            areas = np.flatnonzero(helped_km >= np.minimum(whole_km[: len(cost)], work.least_area_km))
+            areas = np.flatnonzero(helped_km >= np.minimum(whole_km[: len(cost)], work.terms.least_area_km))
             areas = np.setdiff1d(areas, work.area[plan.bought(alike)])
             add(level, areas, cost[areas], benefit[areas], alike[0])
         else:
@@ -182,8 +257,8 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
     add(VALVE, rows, work.valves.cost.to_numpy(float)[rows], work.benefit(gain, year), VALVE)
     # A dig that is due after the programme will be done by then anyway, so doing it now buys only the years between.
     due = work.digs.due.to_numpy(int)
-    rows = np.flatnonzero((plan.dig_year < 0) & (due >= work.years))
-    early = work.dig_gain[rows, :, AMOUNTS.index(work.objective)] * (np.arange(len(work.growth)) < due[rows, None])
+    rows = np.flatnonzero((plan.dig_year < 0) & (due >= work.terms.years))
+    early = work.dig_gain[rows, :, work.amount] * (np.arange(len(work.growth)) < due[rows, None])
     add(REPAIR, rows, work.digs.cost.to_numpy(float)[rows], early @ work.weights(year), REPAIR)
     cost, benefit, group, site, set_up, recurs, level_of, rows = map(np.concatenate, zip(*parts, strict=True))
     return Candidates(cost, benefit, group - VALVE * span, site - VALVE * span, set_up, recurs), level_of, rows
@@ -192,9 +267,9 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
 def best(work: PossibleWork, budget: float) -> Allocation:
     """Each year is chosen in turn, on the network as the years before have left it."""
     plan = Allocation(work, budget)
-    for year in (year for year in range(work.years) if not plan.shortfall[year]):
+    for year in (year for year in range(work.terms.years) if not plan.shortfall[year]):
         candidates, levels, rows = _candidates(plan, year)
-        yearly = min(plan.money(later) for later in range(year, work.years))
+        yearly = min(plan.money(later) for later in range(year, work.terms.years))
         taken, plan.gap[year] = best_choice(candidates, plan.money(year), yearly)
         for level in np.unique(levels[taken])[::-1].tolist():
             chosen = rows[taken & (levels == level)]
@@ -212,10 +287,18 @@ def oldest_first(work: PossibleWork, budget: float, installed: Array) -> Allocat
     plan, level = Allocation(work, budget), work.effects.levels.index(("replace_pe", True))
     queue = np.flatnonzero(work.effects.helps[level] & work.free)
     queue, saved = queue[np.lexsort((work.site[queue], installed[queue]))], 0.0
-    for year in range(work.years):
+    for year in range(work.terms.years):
         cost, saved = work.effects.cost[level, queue], saved + plan.money(year)
-        cost[np.unique(work.site[queue], return_index=True)[1]] += work.set_up
+        cost[np.unique(work.site[queue], return_index=True)[1]] += work.terms.set_up
         if count := int(np.searchsorted(np.cumsum(cost), saved, "right")):
             plan.buy(year, level, queue[:count])
             queue, saved = queue[count:], saved - cost[:count].sum()
     return plan
+
+
+def comparisons(work: PossibleWork, installed: Array) -> Iterator[tuple[str, float, Allocation]]:
+    """The programme at other shares of its budget, and oldest first if pipe can be replaced: name, share and result."""
+    for share in OTHER_BUDGETS:
+        yield "programme", share, best(work, share * work.terms.budget)
+    for share in (1, *OTHER_BUDGETS) if "replace_pe" in work.terms.costs else ():
+        yield "oldest_first", share, oldest_first(work, share * work.terms.budget, installed)

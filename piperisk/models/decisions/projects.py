@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from piperisk.models.decisions.benefits import AMOUNTS
+from piperisk.models.amounts import AMOUNTS
 from piperisk.models.decisions.dig_rules import IMMEDIATE
 from piperisk.models.decisions.measures import BY_AREA, RECURRING
 from piperisk.models.decisions.programme import REPAIR, VALVE, Allocation, Purchase
 from piperisk.models.parameters import word
 
 _JOB = ["year", "compulsory", "measure", "level", "job"]
-_AVOIDED = ["failures_avoided", "casualties_avoided"]
+_AVOIDED = [f"{name}_avoided" for name, amount in AMOUNTS.items() if amount.in_projects]
 
 
 def places(segments: pd.DataFrame) -> pd.DataFrame:
@@ -55,14 +55,14 @@ def _lines(one: Purchase, plan: Allocation, segments: pd.DataFrame) -> list[pd.D
         return np.asarray(np.einsum("rpa,p->ar", one.gain, parts))
 
     tables = []
-    for year in range(one.year, work.years if recurs else one.year + 1):
+    for year in range(one.year, work.terms.years if recurs else one.year + 1):
         avoided = over(1.0 * (years == year if recurs else years >= year))
         tables.append(
             found.assign(
                 year=year,
-                benefit=over(work.weights(year, recurs))[AMOUNTS.index(work.objective)],
-                risk_removed_per_yr=over(1.0 * (years == year))[AMOUNTS.index("risk")],
-                **{name: avoided[AMOUNTS.index(name.removesuffix("_avoided"))] for name in _AVOIDED},
+                benefit=over(work.weights(year, recurs))[work.amount],
+                risk_removed_per_yr=over(1.0 * (years == year))[list(AMOUNTS).index("risk")],
+                **{name: avoided[list(AMOUNTS).index(name.removesuffix("_avoided"))] for name in _AVOIDED},
             )
         )
     return tables

@@ -14,20 +14,20 @@ from piperisk.models.parameters import Parameters, word
 from piperisk.models.types import Thresholds
 
 
-def chosen_segments(segments: pd.DataFrame, where: Mapping[str, str | list[str]]) -> pd.DataFrame:
-    """Those that match every field given, in one of its values."""
-    for field, wanted in where.items():
-        segments = segments[segments[field].isin(wanted if isinstance(wanted, list) else [wanted])]
-    return segments
-
-
 def segment_measures(
-    chosen: pd.DataFrame, inspected: pd.Series, settings: Mapping[str, Any], p: Parameters
+    chosen: pd.DataFrame, inspected: pd.Series, settings: Mapping[str, Any], most_mpa: float | None, p: Parameters
 ) -> list[pd.DataFrame]:
-    """A table for each measure that is set. It falls on every chosen segment, but PE only on those that can take it."""
+    """A table for each measure that is set. It falls on every chosen segment, but PE only on those that can take it,
+    and `most_mpa` only on those that would be above it."""
     tables = []
     for measure in measures.ON_SEGMENTS:
         value = settings[measure]
+        if measure == "pressure_mpa" and most_mpa is not None:
+            if value is None:
+                above = chosen.loc[chosen.pressure_mpa > most_mpa, ["segment_id"]]
+                tables.append(above.assign(measure=measure, value=word(most_mpa)))
+            else:
+                value = min(value, most_mpa)
         if measure == "replace_pe" and value:
             fit = measures.can_be_pe(chosen, inspected[chosen.index], p)
             tables.append(chosen.loc[fit, ["segment_id"]].assign(measure=measure, value="yes"))

@@ -1,7 +1,7 @@
 """How well a ranking made on one day foretold the failures that came after it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from piperisk.models.evidence import ageing
 from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.incidents import weighted_years
+from piperisk.models.evidence.update import update
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, Array
 
@@ -79,3 +80,17 @@ def score(past: LeakHistory, cut: date, per_yr: Array, ageing_per_yr: float) -> 
     totals = {OURS: float(forecast), PAST: float((before / earlier_years) @ years + loose)}
     observed = int(after.sum() + (later & ~past.placed).sum())
     return Backtest(cut, past.period.end, float(km.sum()), int(after.sum()), observed, totals, pd.concat(curves))
+
+
+def at_cut(past: LeakHistory, cut: date, p: Parameters) -> Backtest:
+    """Learn from what came before the cut, and score what came after."""
+    early = past.before(cut)
+    # Pipe laid later must not even lend its levels to the fit.
+    known = np.flatnonzero(early.pipe.first_day < pd.Timestamp(cut))
+    pipe = early.pipe.iloc[known].reset_index(drop=True)
+    pipe = pipe.assign(cell=pd.factorize(pipe.cell, sort=True)[0])
+    log = early.log.assign(segment=early.log.segment.map(pd.Series(np.arange(len(known)), known)))
+    found = update(replace(early, pipe=pipe, per_yr=early.per_yr[known], log=log), p).multipliers
+    multipliers = np.zeros_like(past.per_yr)
+    multipliers[known] = found.now
+    return score(past, cut, past.per_yr * multipliers, found.ageing_per_yr)

@@ -5,15 +5,19 @@ Arrays are [operator, year], over consecutive years. Where a count is not known,
 Rates are leaks per km·yr. The method is this package's own; `forecast_backtest` scores it on past years.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array, Bools, Ints
+
+_POISSON_SHAPE = 1e9  # so large that a count has no scatter but its own
 
 ALL = "all"
 LEVEL = 0.9
@@ -156,7 +160,8 @@ def _next_year(fit: Fit, record: OperatorRecord, posterior: RatePosterior, threa
 
 def generic_rate(threat: str, record: OperatorRecord, p: Parameters) -> float:
     """The prior's mean where no operator has a figure. It counts as in use only if it decides the forecast."""
-    return float((p.scratch() if record.km.any() else p)[f"operators.generic_per_km_yr.{threat}"])
+    key = f"operators.generic_per_km_yr.{threat}"
+    return float(p.entries[key].value if record.km.any() else p[key])
 
 
 def summed(records: Mapping[str, OperatorRecord]) -> OperatorRecord:
@@ -239,11 +244,11 @@ def backtest(records: Mapping[str, OperatorRecord], km: Array, year: int, p: Par
     The plain forecast is `believe` with no discount.
     """
     past = {threat: record.before(year) for threat, record in records.items()}
-    shape, scratch = p["operators.backtest.plain_prior_shape"], p.scratch()
-    plain = {name: believe(r, 1.0, shape, generic_rate(name, r, scratch)).mean[:, -1] for name, r in past.items()}
+    shape = p["operators.backtest.plain_prior_shape"]
+    plain = {name: believe(r, 1.0, shape, generic_rate(name, r, p)).mean[:, -1] for name, r in past.items()}
     plain[ALL] = np.sum(list(plain.values()), axis=0)
     actual = {**records, ALL: summed(records)}
-    for threat, ours in forecast(past, scratch).items():
+    for threat, ours in forecast(past, p).items():
         scored = (actual[threat].km[:, year] > 0) & ~np.isnan(km[:, year - 1])
         if not scored.any():
             continue
@@ -257,3 +262,21 @@ def backtest(records: Mapping[str, OperatorRecord], km: Array, year: int, p: Par
         yield Score(
             threat, len(held), plain_deviance, own_deviance, int(held.sum()), int(large.sum()), int(held[large].sum())
         )
+
+
+def funnel(record: OperatorRecord) -> pd.DataFrame:
+    """Where 90 % of a year's observed rates would fall by chance alone, if every operator had the pooled rate."""
+    leaks, km = record.leaks[:, -1], record.km[:, -1]
+    if not leaks.any():
+        return pd.DataFrame()
+    lengths = np.geomspace(km[km > 0].min() / 2, km.max() * 2, 80)
+    rate = np.full(len(lengths), leaks.sum() / km.sum())
+    low, high = observed_range(rate, np.full(len(lengths), _POISSON_SHAPE), lengths)
+    return pd.DataFrame({"km": lengths, "rate_per_km_yr": rate, "low_per_km_yr": low, "high_per_km_yr": high})
+
+
+def material_rates(materials: Iterable[str], p: Parameters) -> dict[str, list[Any]]:
+    """Generic leaks per km·yr on each material, for the threats that depend on it."""
+    ground = p["ground.base_rate_per_km_yr"] + p["ground.small_leaks_per_km_yr"]
+    rates = {m: [p[f"corrosion.leaks_per_km_yr.{m}"], ground * p[f"ground.material_factor.{m}"]] for m in materials}
+    return {"threat": ["corrosion", "ground"], **rates}

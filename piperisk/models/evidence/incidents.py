@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
-from piperisk.models.threats import THREATS
+from piperisk.models.threats import THREATS, threats_in_use
 from piperisk.models.types import DAYS_PER_YEAR, STEELS, Array, Floats, Ints
 
 USED = "used"
@@ -130,7 +130,7 @@ def classify(incidents: pd.DataFrame, pipe: pd.DataFrame, period: Period, p: Par
     around = _surroundings(incidents, pipe)
     seen_by_tools = [name for name, threat in THREATS.items() if threat.inspected_share]
     on_items = [name for name, threat in THREATS.items() if not threat.has_rates(p)]
-    modelled = incidents.cause.isin([name for name, threat in THREATS.items() if threat.in_use(p)])
+    modelled = incidents.cause.isin(threats_in_use(p))
     # Only as much of an equipment leak counts as may have been on pipe whose equipment is known.
     share = around.known.where(incidents.cause.isin(on_items), 1.0)
     days = pipe[["first_day", "last_day"]].reindex(incidents.segment.fillna(-1)).set_axis(incidents.index)

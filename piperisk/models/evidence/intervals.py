@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import special
 from scipy.sparse import csr_array
 
+from piperisk.models.amounts import COUNTS
 from piperisk.models.threats import THREATS
 from piperisk.models.totals import Level
 from piperisk.models.types import INTERVAL, MODES, Array, Ints
@@ -70,8 +71,8 @@ def of_results(
     cell: Ints,
     cells: pd.DataFrame,
     draws: Array,
-) -> pd.DataFrame:
-    """The 90 % intervals of a level's results, `p_exceeds`, and the likely ranks.
+) -> tuple[pd.DataFrame, dict[str, tuple[Ints, Ints]]]:
+    """The 90 % intervals of a level's results and `p_exceeds`; and the likely ranks.
 
     `generic` are the updated hazards, and `cell` is each piece's. `draws` are for the `threat` and `cell` of each row
     of `cells`, as multiples of their mean.
@@ -88,7 +89,7 @@ def of_results(
         return weights, np.where(rest < 1e-9 * total, 0.0, rest)
 
     leaks = parts.small_leak + parts.large_leak + parts.rupture
-    for name in (*THREATS, *MODES, "reportable", "casualties"):
+    for name in (*THREATS, *MODES, *COUNTS):
         low = high = np.nan * limit
         if (total := results[f"{name}_per_yr"]).notna().any():
             low, high, _ = interval(
@@ -103,6 +104,5 @@ def of_results(
     out["pipe_only_ratio_low"], out["pipe_only_ratio_high"], _ = interval(*of_pipe, draws)
     per_km = split(risk, results.risk_per_km_yr)
     out["risk_low_per_km_yr"], out["risk_high_per_km_yr"], _ = interval(*per_km, draws)
-    out["rank_low"], out["rank_high"] = rank_interval(*ratio, draws)
-    out["risk_rank_low"], out["risk_rank_high"] = rank_interval(*per_km, draws)
-    return pd.DataFrame(out, results.index)
+    likely = {"rank": rank_interval(*ratio, draws), "risk_rank": rank_interval(*per_km, draws)}
+    return pd.DataFrame(out, results.index), likely

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from piperisk.models.trees.fault_tree import FaultTree
 from piperisk.models.types import Array, Ints, summing
 
 ALL, LIMIT = "all", "limit"
+_MOST_ROWS_AT_ONCE = 50_000
 _LIMIT_INPUTS = ("safety_class", "pressure_mpa", "diameter_mm")
 
 
@@ -43,22 +45,29 @@ def _ranges(
     """For each input and for all at once, the lowest and highest factor [kind, 2] on a result."""
     base, guessed = result(kinds), "," + kinds.assumed + "," + kinds.defaulted + ","
 
-    def relative(rows: pd.DataFrame) -> Array:
-        own = base[rows.index]
-        return np.divide(result(rows), own, out=np.ones_like(own), where=own > 0)
+    def relative(trials: list[pd.DataFrame]) -> list[Array]:
+        """A call of a model costs more than a few rows do, so small trials go through it together."""
+        together = sum(map(len, trials)) <= _MOST_ROWS_AT_ONCE
+        found = np.concatenate(
+            [result(rows) for rows in ([pd.concat(trials, ignore_index=True)] if together else trials)]
+        )
+        own = base[np.concatenate([rows.index for rows in trials])]
+        ratios = np.divide(found, own, out=np.ones_like(own), where=own > 0)
+        return np.split(ratios, np.cumsum([len(rows) for rows in trials])[:-1])
 
+    assumed = {field: kinds[guessed.str.contains(f",{field},", regex=False)] for field in options}
+    if not (assumed := {field: rows for field, rows in assumed.items() if len(rows)}):
+        return {}
+    ratios = iter(relative([rows.assign(**{field: one}) for field, rows in assumed.items() for one in options[field]]))
     ends, found = [kinds.copy(), kinds.copy()], {}
-    for field, choices in options.items():
-        rows = kinds[guessed.str.contains(f",{field},", regex=False)]
-        if rows.empty:
-            continue
-        tried = np.stack([np.ones(len(rows)), *(relative(rows.assign(**{field: one})) for one in choices)])
-        values = np.array([rows[field].to_numpy(object), *([one] * len(rows) for one in choices)], dtype=object)
+    for field, rows in assumed.items():
+        tried = np.stack([np.ones(len(rows)), *islice(ratios, len(options[field]))])
+        values = np.array([rows[field].to_numpy(object), *([one] * len(rows) for one in options[field])], dtype=object)
         for end, pick in zip(ends, (tried.argmin(axis=0), tried.argmax(axis=0)), strict=True):
             end.loc[rows.index, field] = values[pick, np.arange(len(rows))].tolist()
         found[field] = np.ones((len(kinds), 2))
         found[field][rows.index] = np.column_stack([tried.min(axis=0), tried.max(axis=0)])
-    return {**found, ALL: np.column_stack([relative(end) for end in ends])} if found else {}
+    return {**found, ALL: np.column_stack(relative(ends))}
 
 
 def sensitivities(segments: pd.DataFrame, tree: FaultTree, p: Parameters) -> tuple[Ints, pd.DataFrame]:
@@ -67,7 +76,6 @@ def sensitivities(segments: pd.DataFrame, tree: FaultTree, p: Parameters) -> tup
     A target is a threat's large leaks and ruptures, or `LIMIT` for 1 / MAFP, so a larger factor is always worse.
     An input is varied only where the register did not give it. Factors of 1 are left out.
     """
-    p = p.scratch()
     options = dict(_options(p))
     threats = [threat for threat in THREATS.values() if threat.in_use(p)]
     targets: dict[str, Any] = {one.name: (one.inputs, partial(_ultimate, one, tree, p)) for one in threats}
@@ -75,7 +83,8 @@ def sensitivities(segments: pd.DataFrame, tree: FaultTree, p: Parameters) -> tup
     outcomes, ranges = pd.DataFrame({"segment": np.arange(len(segments))}), {}
     for target, (inputs, result) in targets.items():
         if own := {field: choices for field, choices in options.items() if field in inputs}:
-            kinds, kind = alike(segments, [*inputs, "assumed", "defaulted"])
+            columns = list(dict.fromkeys([*inputs, "assumed", "defaulted"]))
+            kinds, kind = alike(segments[columns], columns)
             if found := _ranges(kinds, own, result):
                 # Many kinds differ only in what cancels out of a factor.
                 factors = np.hstack(list(found.values())).round(12)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from piperisk.models.amounts import COUNTS
 from piperisk.models.anomalies import common_errors
 from piperisk.models.evidence.effects import Effect, Posterior
 from piperisk.models.threats import THREATS
@@ -22,8 +23,9 @@ from piperisk.models.types import INTERVAL, MODES, Array, Ints, summing
 _MOST_POINTS = 2_000_000
 _POINTS, _STEP = 377, 233  # neighbours in Fibonacci's series, which spread pairs of quantiles evenly
 SCORES = special.ndtri((np.arange(_POINTS) + 0.5) / _POINTS)
-_SUMS = (*MODES, "reportable", "casualties")
+_SUMS = (*MODES, *COUNTS)
 _ULTIMATE, _PIPE_ONLY, _RISK, _FIRST_THREAT = range(len(_SUMS), len(_SUMS) + 4)
+_RANKED = {"rank": _ULTIMATE, "risk_rank": _RISK}
 _BLOCK = 32_768  # units at a time, which keeps the work in the processor's cache
 
 
@@ -135,21 +137,23 @@ def _of_effects(posterior: Posterior, unit: Ints, segment: Ints, by_family: Arra
         yield by_level(unit, level, [(amounts, effect.certainty) for effect, amounts in parts], units)
 
 
-def _doubt(posterior: Posterior, level: Level, amounts: list[Array]) -> Array:
-    """For each [unit, result]: the mean of its uncertain part, and the variance of that part's logarithm; and the same
-    variance relative to the whole network, which is what moves a rank."""
+def _doubt(posterior: Posterior, level: Level, amounts: list[Array]) -> tuple[Array, Array, Array]:
+    """For each [unit, result]: the mean of its uncertain part, and the variance of that part's logarithm.
+
+    And for each [unit, ranked result]: the share of that variance which the effects give, and then the part of the mean
+    that hangs on each threat's θ in each network.
+    """
     units, width = len(level.units), _FIRST_THREAT + len(amounts)
-    segments = level.pieces.segment.to_numpy()
+    segments, ranked = level.pieces.segment.to_numpy(), list(_RANKED.values())
     networks = posterior.network[segments] == np.arange(len(posterior.theta))[:, None]
-    overall = np.array([(networks & (level.unit >= 0)) @ rows[:, :-1] for rows in amounts])
-    shares = overall / np.maximum(overall.sum(axis=(0, 1)), 1e-300)
-    found, order = np.zeros((3, units, width)), np.argsort(level.unit, kind="stable")
+    for_ranks = np.zeros((units, len(ranked), 1 + len(amounts) * len(networks)))
+    found, order = np.zeros((2, units, width)), np.argsort(level.unit, kind="stable")
     starts = np.searchsorted(level.unit[order], np.arange(0, units + _BLOCK, _BLOCK))
     for block, first in enumerate(range(0, units, _BLOCK)):
         pieces, size = order[starts[block] : starts[block + 1]], min(_BLOCK, units - first)
         unit = level.unit[pieces] - first
         adding, by_family = summing(unit, size), np.zeros((len(posterior.families), len(pieces), width))
-        (mean, of_theta, apart), parts = np.zeros((3, size, width)), []
+        (mean, of_theta), parts = np.zeros((2, size, width)), []
         for threat, rows in enumerate(amounts):
             own, columns = rows[pieces], [*range(_FIRST_THREAT), _FIRST_THREAT + threat]
             by_family[[family.threats[threat] for family in posterior.families].index(True)][:, columns] += own
@@ -159,14 +163,27 @@ def _doubt(posterior: Posterior, level: Level, amounts: list[Array]) -> Array:
                 of_theta[:, columns] += part**2 / np.append(
                     [shape] * _FIRST_THREAT, posterior.cause_certainty[network, threat]
                 )
-                parts.append((part[:, :-1], shares[threat, network], shape))
-        for part, share, shape in parts:
-            apart[:, :_FIRST_THREAT] += (part - mean[:, :_FIRST_THREAT] * share) ** 2 / shape
+                parts.append(part[:, ranked])
         of_effects = combined(_of_effects(posterior, unit, segments[pieces], by_family, size), mean)
-        found[:, first : first + size] = (
-            mean,
-            *(of_effects + combined([one], mean) for one in (of_theta, apart)),
+        found[:, first : first + size] = mean, of_effects + combined([of_theta], mean)
+        for_ranks[first : first + size] = np.stack([of_effects[:, ranked], *parts], axis=-1)
+    return found[0], found[1], for_ranks
+
+
+def likely_ranks(doubt: Array, limit: Array, posterior: Posterior) -> dict[str, tuple[Ints, Ints]]:
+    """Each unit's best and worst rank by its ratio and by its risk, from what `of_results` gives of every unit.
+
+    Only doubt relative to the whole network moves a rank. So each θ counts by how far the unit's part on it is from
+    the share that it has overall.
+    """
+    found, shapes = {}, posterior.certainty.T.ravel()
+    for i, (name, scale) in enumerate(zip(_RANKED, (limit, 1.0), strict=True)):
+        (fixed, mean, of_effects), parts = doubt[:, i, :3].T, doubt[:, i, 3:].T
+        shares = parts.sum(axis=1) / max(parts.sum(), 1e-300)
+        apart = sum(
+            (part - mean * share) ** 2 / shape for part, share, shape in zip(parts, shares, shapes, strict=True)
         )
+        found[name] = rank_interval(fixed / scale, mean / scale, of_effects + combined([np.asarray(apart)], mean))
     return found
 
 
@@ -176,11 +193,13 @@ def of_results(
     generic: Mapping[str, pd.DataFrame],
     posterior: Posterior,
     defects: pd.DataFrame,
-) -> pd.DataFrame:
-    """The 90 % intervals of a level's results, `p_exceeds`, and the likely ranks. `generic` are the updated hazards,
-    and `defects` those of listed metal loss, with what `shared.of_pieces` says of them.
+) -> tuple[pd.DataFrame, Array]:
+    """The 90 % intervals of a level's results and `p_exceeds`; and each unit's doubt, for `likely_ranks`.
+
+    No unit's figures depend on another's. `generic` are the updated hazards,
+    and `defects` those of listed metal loss, with what `common_errors.of_pieces` says of them.
     """
-    means, variance, relative = _doubt(
+    means, variance, for_ranks = _doubt(
         posterior,
         level,
         [
@@ -230,7 +249,5 @@ def of_results(
     low, high = interval(_PIPE_ONLY, results.pipe_only_ratio * limit)
     out["pipe_only_ratio_low"], out["pipe_only_ratio_high"] = low / limit, high / limit
     out["risk_low_per_km_yr"], out["risk_high_per_km_yr"] = interval(_RISK, results.risk_per_km_yr)
-    out["rank_low"], out["rank_high"] = rank_interval(fixed / limit, mean / limit, relative[:, _ULTIMATE])
-    risk = parts(_RISK, results.risk_per_km_yr)
-    out["risk_rank_low"], out["risk_rank_high"] = rank_interval(*risk, relative[:, _RISK])
-    return pd.DataFrame(out, results.index)
+    sizes = np.transpose([(fixed, mean), parts(_RISK, results.risk_per_km_yr)], (2, 0, 1))
+    return pd.DataFrame(out, results.index), np.concatenate([sizes, for_ranks], axis=-1)

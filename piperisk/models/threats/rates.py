@@ -8,7 +8,7 @@ import pandas as pd
 
 from piperisk.models.parameters import BASES, Parameters
 from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import STEELS, Array, Bools
+from piperisk.models.types import MODES, STEELS, Array, Bools
 
 
 @dataclass(frozen=True)
@@ -98,3 +98,15 @@ def constant(name: str, key: str, applies: Bools, p: Parameters) -> Factor:
 
 def is_transmission_steel(segments: pd.DataFrame) -> Bools:
     return ((segments.service == "transmission") & segments.material.isin(STEELS)).to_numpy()
+
+
+def on_pieces(threat: Threat, found: Rates, pieces: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """The failures a year by mode of each `piece`: the rate of the segment at its `position` × its `length_km`.
+
+    Where a piece is `inspected` and a tool can see the threat, only its `inspected_share` stays, as a residual rate.
+    """
+    residual = pieces.inspected.to_numpy() & (threat.inspected_share is not None)
+    share = p[threat.inspected_share] if threat.inspected_share and residual.any() else 1.0
+    per_yr = found.modes[pieces.position] * (pieces.length_km.to_numpy() * np.where(residual, share, 1.0))[:, None]
+    basis = pd.array(["generic", "residual"], "str").take(residual.astype(int))
+    return pieces[["piece"]].assign(point=False, basis=basis, **dict(zip(MODES, per_yr.T, strict=True)))

@@ -125,6 +125,17 @@ class Grid:
     left_out: list[tuple[int, Note]] = field(default_factory=list)
 
 
+def sheet_of(frame: pd.DataFrame) -> Sheet:
+    """A data frame as a workbook would hold it, with its header in row 1. An index that has a name is a column."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    own = (values.astype(object).where(values.notna(), None).tolist() for _, values in frame.items())
+    columns = [Cells.of([header, *values]) for header, values in zip(frame.columns, own, strict=True)]
+    rows = np.arange(len(frame) + 1)
+    top = [[column[row] for column in columns] for row in rows[:TOP_ROWS].tolist()]
+    return Sheet(None, top, lambda start, _: [column.keep(rows >= start) for column in columns], separator=",")
+
+
 def columns_of(rows: Sequence[Sequence[object]], width: int) -> list[Cells]:
     width = max(width, max(map(len, rows), default=0))
     return [Cells.of([row[index] if index < len(row) else None for row in rows]) for index in range(width)]

@@ -119,15 +119,15 @@ def place_leaks(reading: Reading, register: Register, pipe: pd.DataFrame, p: Par
         reading.notes.append(Note(template, {"count": len(lost), "reach": reach, "rows": listed}))
 
 
-def place_valves(
-    reading: Reading, register: Register, pipe: pd.DataFrame, study: Study, p: Parameters
+def place_items(
+    reading: Reading, kind: str, register: Register, pipe: pd.DataFrame, study: Study, p: Parameters
 ) -> list[Problem]:
-    _snap(reading, register, pipe, "equipment", lambda pairs, _: snapping.pipe_of_valves(pairs, pipe, p), p)
+    _snap(reading, register, pipe, kind, lambda pairs, _: snapping.pipe_of_valves(pairs, pipe, p), p)
     rows = reading.frame[reading.frame.fault == "no_map"]
     if len(rows) and (study.inputs.bad_rows == "refuse" or len(rows) == len(reading.frame)):
         message = f"{len(rows):,} rows have coordinates and no segment id, but {register.file} has no geometry."
         raise _error(reading, rows, message, "Give their segment ids, or use a register with a map.")
-    reach_m = p.scratch()["snapping.reach_m"]
+    reach_m = p.entries["snapping.reach_m"].value
 
     def explain(row: pd.Series) -> tuple[str, str]:
         if row.fault == "swapped":

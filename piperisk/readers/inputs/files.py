@@ -1,9 +1,10 @@
-"""A study's files, once they have been read."""
+"""A study's inputs, once they have been read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from piperisk.models.decisions import measures
@@ -11,15 +12,18 @@ from piperisk.models.decisions.dig_rules import Rule, shipped_rules
 from piperisk.models.inspections import coverage
 from piperisk.models.inspections.matching import Match
 from piperisk.models.trees.fault_tree import FaultTree
+from piperisk.models.types import Ints
+from piperisk.questions import Question
 from piperisk.readers.inputs.listings import Listing
+from piperisk.readers.records.own_columns import Register
 from piperisk.readers.types import Reading
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Inputs:
     """Segments are in order of place, numbered by `segment` and with no blanks; the other tables refer to them."""
 
-    segments: Reading
+    segments: Register
     tree: FaultTree
     logs: dict[str, Reading] = field(default_factory=dict)
     listings: list[Listing] = field(default_factory=list)
@@ -34,6 +38,8 @@ class Inputs:
     # What a scenario's `repair_rows` repairs. Features are numbered through all the listings, in their order.
     repaired_features: list[int] = field(default_factory=list)
 
+    parameters_used: frozenset[str] = frozenset()  # in reading them
+
     def all_pipe(self) -> pd.DataFrame:
         """The segments and then the retired pipe, which is `gone`."""
         live = self.segments.frame.assign(gone=False)
@@ -42,6 +48,18 @@ class Inputs:
     def sources(self) -> list[tuple[str, Reading]]:
         listed = [("inspection", listing.reading) for listing in self.listings]
         return [("segments", self.segments), *self.logs.items(), *listed]
+
+    def questions(self) -> list[Question]:
+        return [question for _, reading in self.sources() for question in reading.questions]
+
+    def first_features(self) -> Ints:
+        """The number of each listing's first feature."""
+        return np.cumsum([0, *(len(one.reading.frame) for one in self.listings)])[:-1]
+
+    def listing_of_features(self) -> Ints:
+        return np.repeat(
+            np.arange(len(self.listings)), np.array([len(one.reading.frame) for one in self.listings], int)
+        )
 
     def covers(self) -> list[dict[str, Any]]:
         kept = {"pipeline", "date", "start_km", "depth_tolerance_pct"}
@@ -56,9 +74,9 @@ class Inputs:
             for one in self.listings
         ]
 
-    def inspected(self) -> pd.Series:
-        """Whether a listing covers any of each segment."""
-        return coverage.inspected(self.segments.frame, [one.coverage for one in self.listings])
+    def inspected(self, segments: pd.DataFrame) -> pd.Series:
+        """Whether a listing covers any of each of these segments."""
+        return coverage.inspected(segments, [one.coverage for one in self.listings])
 
     def valve_removals(self) -> pd.DataFrame:
         """A `remove_valve` measure for each valve that the review counts."""

@@ -1,35 +1,37 @@
-"""Reading a study's files, with all their faults reported at once."""
+"""Reading a study's inputs, with all their faults reported at once."""
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from piperisk import data
 from piperisk.errors import Problems
+from piperisk.input_tables import LISTING, NAMED_ONCE
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats.excavation import EVENTS
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs import logs, measures, register
+from piperisk.readers.inputs import logs, measures, register, scenarios
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.listings import Listing, check_ages, match_listings, place_listings
 from piperisk.readers.listings.listing import read_listing
 from piperisk.readers.records.defaults import read_defaults
 from piperisk.readers.records.dig_rules import read_dig_rules
-from piperisk.readers.records.logs import read_equipment, read_incidents, read_repairs
+from piperisk.readers.records.logs import read_equipment, read_incidents, read_repairs, read_rows
 from piperisk.readers.records.openpsa import read_fault_tree
+from piperisk.readers.records.own_columns import Register
 from piperisk.readers.records.segments import read_segments
 from piperisk.readers.tables.bad_rows import with_offer
 from piperisk.readers.tables.table import read_table
-from piperisk.readers.types import Layout, Reading
+from piperisk.readers.types import Layout, Reading, TableSource
 from piperisk.study import FileLayout, Study, parse_study
 from piperisk.study_keys import merge
 
-_LOGS: dict[str, Callable[..., Reading]] = {
-    "equipment": read_equipment,
-    "incidents": read_incidents,
-    "repairs": read_repairs,
-}
+# The tables whose rows are tied to the register by rules of their own.
+_PLACE = {"equipment": logs.place_equipment, "incidents": logs.place_incidents, "repairs": logs.place_repairs}
 
 
 def read_study(
@@ -62,42 +64,54 @@ def listing_layout(study: Study, file: str, sheet: str | None, own: FileLayout) 
     return layout_of(study, FileLayout(**table), ("layout", "listings", keys[-1]), sheet)
 
 
-def read_inputs(study: Study, p: Parameters, label: str, locate: Callable[[str], Path]) -> Inputs:
-    """`locate` finds the file for a path as the study writes it; `label` names the study in messages."""
-    problems, given = Problems(), study.inputs
+def read_one(
+    kind: str, source: TableSource, layout: Layout, study: Study, label: str, study_label: str, operators: bool = False
+) -> Reading:
+    """One table by itself. With `operators`, a log may be that of several, as the register is."""
+    if kind == "segments":
+        defaults, factors = read_defaults(study.defaults, study_label), study.learning.factors
+        return read_segments(source, layout, label=label, defaults=defaults, as_of=study.as_of, factors=factors)
+    only: dict[str, Any] = {
+        "operator": study.inputs.incident_operator,
+        "system_part": study.inputs.incident_system_part,
+    }
+    readers: dict[str, Callable[..., Reading]] = {
+        "equipment": partial(read_equipment, as_of=study.as_of),
+        "incidents": partial(read_incidents, **only, many_operators=operators),
+        "repairs": read_repairs,
+        "measures": partial(read_table, "measures"),
+        LISTING: read_listing,
+    }
+    return readers.get(kind, partial(read_rows, kind))(source, layout, label=label)
+
+
+def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[[str], TableSource]) -> Inputs:
+    """`locate` finds the table for a path as the study writes it; `label` names the study in messages."""
+    problems, given, p = Problems(), study.inputs, given_p.traced()
+
+    def table(kind: str, operators: bool = False) -> Reading:
+        name, layout = getattr(given, kind), layout_of(study, getattr(study.layout, kind), ("layout", kind))
+        return read_one(kind, locate(name), layout, study, name, label, operators)
+
     segments = tree = None
     with problems.gathering():
-        defaults = read_defaults(study.defaults, label)
-        layout = layout_of(study, study.layout.segments, ("layout", "segments"))
-        segments = read_segments(
-            locate(given.segments),
-            layout,
-            label=given.segments,
-            defaults=defaults,
-            as_of=study.as_of,
-            factors=study.learning.factors,
-        )
+        segments = table("segments")
+        assert isinstance(segments, Register)
         register.complete(segments, study, p, label)
     with problems.gathering():
         path = locate(given.fault_tree) if given.fault_tree else data.FOLDER / "excavation.xml"
         tree = read_fault_tree([path], labels=[given.fault_tree or path.name], supplied=EVENTS)
-    if segments is not None and "segment" not in segments.frame:
+    if not isinstance(segments, Register) or "segment" not in segments.frame:
         segments = None
 
     read = {}
-    for kind, reader in _LOGS.items():
-        if name := getattr(given, kind):
-            with problems.gathering():
-                many = segments is None or segments.frame.operator.nunique() > 1
-                only = {"operator": given.incident_operator, "system_part": given.incident_system_part}
-                options: dict[str, dict[str, object]] = {
-                    "incidents": {**only, "many_operators": many},
-                    "equipment": {"as_of": study.as_of},
-                }
-                layout = layout_of(study, getattr(study.layout, kind), ("layout", kind))
-                read[kind] = reader(locate(name), layout, label=name, **options.get(kind, {}))
-                if segments is not None:
-                    getattr(logs, f"place_{kind}")(read[kind], segments, study, p)
+    for kind in (kind for kind in NAMED_ONCE if kind not in ("segments", "measures") and getattr(given, kind)):
+        with problems.gathering():
+            read[kind] = table(kind, segments is None or segments.frame.operator.nunique() > 1)
+            if segments is not None and kind in _PLACE:
+                _PLACE[kind](read[kind], segments, study, p)
+            elif segments is not None:
+                logs.place_rows(read[kind], kind, segments, study, p)
     listings = []
     for spec in study.inspections:
         with problems.gathering():
@@ -114,13 +128,13 @@ def read_inputs(study: Study, p: Parameters, label: str, locate: Callable[[str],
             matches = match_listings(listings, segments, label)
     Problems(with_offer(problems)).raise_any()
     assert segments is not None and tree is not None
-    files = Inputs(segments, tree, read, listings, matches, retired=segments.retired)
+    segments.frame = segments.frame.assign(**logs.totals_by_segment(read, len(segments.frame)))
+    inputs = Inputs(segments, tree, read, listings, matches, retired=segments.retired)
     if given.dig_rules:
-        files.dig_rules = read_dig_rules(locate(given.dig_rules), given.dig_rules, p)
+        inputs = replace(inputs, dig_rules=read_dig_rules(locate(given.dig_rules), given.dig_rules, p))
     if given.measures:
-        layout = layout_of(study, study.layout.measures, ("layout", "measures"))
-        taken = read_table("measures", locate(given.measures), layout, label=given.measures)
-        measures.check_measures(taken, files, study, p)
-        files = measures.with_table(files, taken, study, p)
-    measures.check_scenarios(study, files, p, label)
-    return files
+        taken = table("measures")
+        measures.check_measures(taken, inputs, study, given_p)
+        inputs = measures.with_table(inputs, taken, study, p)
+    scenarios.check_scenarios(study.scenarios, study, inputs, given_p, label)
+    return replace(inputs, parameters_used=frozenset(p.read))

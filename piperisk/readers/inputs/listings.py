@@ -67,7 +67,7 @@ def place_listings(
     for i, one in enumerate(listings):
         for other in listings[:i]:
             same = (one.spec.pipeline, one.spec.date) == (other.spec.pipeline, other.spec.date)
-            if same and overlap_km(one.coverage, other.coverage) > p.scratch()["inspection.overrun_m"] / 1000:
+            if same and overlap_km(one.coverage, other.coverage) > p["inspection.overrun_m"] / 1000:
                 message = f"{other.spec.file} and {one.spec.file} cover the same pipe on the same date."
                 problems.append(Problem(label, message, "Correct a date or a start_km, or merge the two listings."))
     problems.raise_any()
@@ -75,7 +75,7 @@ def place_listings(
 
 
 def _place(listing: Listing, segments: Register, p: Parameters, label: str, bad_rows: str) -> None:
-    spec, reading, settings = listing.spec, listing.reading, p.scratch()
+    spec, reading = listing.spec, listing.reading
     line = register.chained(segments.frame, spec.pipeline)
     stated_km = (spec.start_km + reading.frame.distance_m / 1000).round(KM_DIGITS)
     if (lost := register.on_faulty_pipe(segments, spec.pipeline, stated_km)).any():
@@ -95,7 +95,7 @@ def _place(listing: Listing, segments: Register, p: Parameters, label: str, bad_
     frame["stated_km"] = (spec.start_km + frame.distance_m / 1000).round(KM_DIGITS)
     frame["chainage_km"] = register.nearest_on(line, frame.stated_km.to_numpy())
     first, last = line.start_km.min(), line.end_km.max()
-    slack_km = overrun_km(last - first, settings)
+    slack_km = overrun_km(last - first, p)
     off_km = (frame.stated_km - frame.chainage_km).abs()
     astray = refuse(
         reading,
@@ -118,7 +118,7 @@ def _place(listing: Listing, segments: Register, p: Parameters, label: str, bad_
     low, high = frame.chainage_km.min(), frame.chainage_km.max()
     if spec.end_km is not None:
         low, high = min(low, max(spec.start_km, first)), max(high, min(spec.end_km, last))
-    listing.from_km, listing.to_km = covered_km((low, high), (first, last), KM_DIGITS, settings, thresholds())
+    listing.from_km, listing.to_km = covered_km((low, high), (first, last), KM_DIGITS, p, thresholds())
     _check_walls(reading, line, bad_rows)
     tensile = {smys: parse_grade(f"{smys:.4f} MPa", spec.file)[1] for smys in frame.smys_mpa.dropna().unique()}
     frame["smts_mpa"] = frame.smys_mpa.map(tensile).astype(float)

@@ -1,10 +1,14 @@
 """Equipment, incidents and repairs, each tied to its pipe in the register and put in an order of its own."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from piperisk.errors import Problem, Problems
+from piperisk.input_tables import NAMED_ONCE
 from piperisk.models.parameters import Parameters
+from piperisk.models.types import totals
 from piperisk.readers.inputs.register import KM_DIGITS, nearest_name, on_faulty_pipe
 from piperisk.readers.records.logs import names_an_operator
 from piperisk.readers.records.own_columns import Register
@@ -12,7 +16,7 @@ from piperisk.readers.records.phmsa_incidents import ask_operator
 from piperisk.readers.tables.bad_rows import note_rows, refuse, refuse_or_leave_out, refuse_or_leave_out_few
 from piperisk.readers.tables.table import leave_out
 from piperisk.readers.types import Reading
-from piperisk.readers.vocabulary import load
+from piperisk.readers.vocabulary import load, schema
 from piperisk.study import Study
 from piperisk.study_keys import StudyKey
 from piperisk.text import Note
@@ -79,7 +83,7 @@ def leave_out_on_faulty_pipe(reading: Reading) -> None:
 
 
 def has_coordinates(reading: Reading) -> bool:
-    return bool(reading.frame[["longitude", "easting"]].notna().any(axis=None))
+    return bool(reading.frame.filter(["longitude", "easting"]).notna().any(axis=None))
 
 
 def note_moves(reading: Reading) -> None:
@@ -107,16 +111,46 @@ def find_segments(reading: Reading, segments: Reading) -> Problems:
     )
 
 
-def place_equipment(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+def _on_pipe_in_service(reading: Reading, kind: str, segments: Register, study: Study, p: Parameters) -> Problems:
     pipe = every_pipe(segments)
     problems = Problems(by_id(reading, segments, pipe, study))
     if has_coordinates(reading):
-        from piperisk.readers.inputs import coordinates
+        from piperisk.readers.inputs import coordinates  # the map libraries are slow to load
 
-        problems += coordinates.place_valves(reading, segments, pipe, study, p)
+        problems += coordinates.place_items(reading, kind, segments, pipe, study, p)
     leave_out_on_faulty_pipe(reading)
     elsewhere = ~reading.frame.segment.between(0, len(segments.frame) - 1)
     leave_out(reading, elsewhere.fillna(False), Note("It is on pipe that is not in service."))
+    return problems
+
+
+def place_rows(reading: Reading, kind: str, segments: Register, study: Study, p: Parameters) -> None:
+    """For a table with no rules of its own. Each row goes to its segment, by its id or its coordinates."""
+    if "segment_id" in reading.frame:
+        _on_pipe_in_service(reading, kind, segments, study, p).raise_any()
+        said = ("The row names no segment.", "Give its segment_id.")
+        nowhere = reading.frame.segment.isna()
+        why, bad_rows = Note("It names no segment."), study.inputs.bad_rows
+        Problems(refuse_or_leave_out(reading, nowhere, "segment_id", lambda _: said, why, bad_rows)).raise_any()
+    _sort(reading, *(name for name in ("segment", *schema(kind).fields) if name in reading.frame))
+
+
+def totals_by_segment(logs: Mapping[str, Reading], count: int) -> dict[str, np.ndarray]:
+    """The columns that fields with `total_as` give the register. With no such table they are unknown, and not zero."""
+    found = {}
+    for kind in NAMED_ONCE:
+        for field in schema(kind).fields.values():
+            if field.total_as and kind in logs:
+                found[field.total_as] = totals(
+                    logs[kind].frame.segment.to_numpy(int), logs[kind].frame[field.name], count
+                )
+            elif field.total_as:
+                found[field.total_as] = np.full(count, np.nan)
+    return found
+
+
+def place_equipment(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    problems = _on_pipe_in_service(reading, "equipment", segments, study, p)
     frame = reading.frame
     own = segments.frame.reindex(frame.segment.fillna(-1)).set_index(frame.index)
     frame["from_km"], frame["to_km"] = own.start_km.fillna(0), own.end_km.fillna(own.length_km)
@@ -129,7 +163,7 @@ def place_equipment(reading: Reading, segments: Register, study: Study, p: Param
     frame["chained"] = own.start_km.notna()
     problems += refuse_or_leave_out_few(
         reading,
-        frame.segment.notna() & ((frame.at_km - inside).abs() > p.scratch()["inspection.end_gap_m"] / 1000),
+        frame.segment.notna() & ((frame.at_km - inside).abs() > p.entries["inspection.end_gap_m"].value / 1000),
         "at_km",
         lambda row: (
             f'km {row.at_km:g} is not on segment "{row.segment_id}", which runs from {row.from_km:g} to {row.to_km:g}.',
@@ -199,7 +233,7 @@ def place_repairs(reading: Reading, segments: Register, study: Study, p: Paramet
     ends = (on_faulty_pipe(segments, frame.pipeline, frame[end]) for end in ("start_km", "end_km"))
     leave_out(reading, next(ends) & next(ends), ON_FAULTY_PIPE)
     frame, bad_rows = reading.frame, study.inputs.bad_rows
-    slack_km = p.scratch()["inspection.overrun_m"] / 1000
+    slack_km = p["inspection.overrun_m"] / 1000
     unknown = refuse_or_leave_out_few(
         reading,
         ~frame.pipeline.isin(lines.index),

@@ -5,29 +5,13 @@ from pathlib import Path
 from typing import Self
 
 from piperisk.errors import InputError, Problem
+from piperisk.questions import still_open
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs.gather import in_study_folder, layout_of, listing_layout
-from piperisk.readers.listings.listing import read_listing
-from piperisk.readers.records.defaults import read_defaults
-from piperisk.readers.records.logs import read_equipment, read_incidents, read_repairs
-from piperisk.readers.records.segments import read_segments
+from piperisk.readers.inputs.gather import in_study_folder, layout_of, listing_layout, read_one
 from piperisk.readers.tables.bad_rows import with_offer
 from piperisk.readers.types import Layout, Reading
-from piperisk.study import FileLayout, Study, parse_layouts
+from piperisk.study import FileLayout, Learning, parse_layouts
 from piperisk.system import shell_word
-
-
-def read_one(kind: str, path: Path, layout: Layout, study: Study, label: str, study_label: str) -> Reading:
-    if kind == "segments":
-        defaults = read_defaults(study.defaults, study_label)
-        return read_segments(path, layout, label=label, defaults=defaults, as_of=study.as_of)
-    if kind == "incidents":
-        operator, part = study.inputs.incident_operator, study.inputs.incident_system_part
-        return read_incidents(path, layout, label=label, operator=operator, system_part=part)
-    if kind == "equipment":
-        return read_equipment(path, layout, label=label, as_of=study.as_of)
-    reading: Reading = {"repairs": read_repairs, "listing": read_listing}[kind](path, layout, label=label)
-    return reading
 
 
 class OneFile:
@@ -55,7 +39,10 @@ class OneFile:
         return listing_layout(study, name, sheet, FileLayout())
 
     def read(self) -> Reading:
-        return read_one(self.kind, self.path, self.layout, self.study, str(self.path), str(self.study_path))
+        study = self.study.model_copy(update={"learning": Learning()})  # the file need not be the study's own
+        reading = read_one(self.kind, self.path, self.layout, study, str(self.path), str(self.study_path))
+        reading.asked = still_open(reading.asked, (one.question for one in study.answers))
+        return reading
 
     def __enter__(self) -> Self:
         return self

@@ -63,7 +63,7 @@ def complete(reading: Register, study: Study, p: Parameters, label: str) -> None
         _prepare_factors(reading, frames, p)
     elif study.learning.factors:
         reading.notes.append(Note("On the papers' basis, [learning] factors has no effect."))
-    strengths = parse_grade(p.scratch()["segment.grade"], label)
+    strengths = parse_grade(p.entries["segment.grade"].value, label)
 
     def filled(frame: pd.DataFrame, first: int) -> pd.DataFrame:
         frame = columns.fill(frame, study.as_of.year, strengths, p)

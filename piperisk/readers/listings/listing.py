@@ -1,7 +1,6 @@
 """An in-line inspection (ILI) listing, as its vendor delivered it."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.quantities import find_grade, parse_grade, parse_quantity
 from piperisk.readers.tables.table import Table, is_absent, open_grid
-from piperisk.readers.types import PLAIN, Floats, Indices, Layout, Mask, Reading
+from piperisk.readers.types import PLAIN, Floats, Indices, Layout, Mask, Reading, TableSource
 from piperisk.readers.vocabulary import schema
 from piperisk.text import Note
 
@@ -67,7 +66,7 @@ def unsize(frame: pd.DataFrame, rows: Mask | pd.Series) -> None:
 
 
 def read_listing(
-    path: Path, layout: Layout = PLAIN, *, label: str | None = None, diameter_mm: float | None = None
+    path: TableSource, layout: Layout = PLAIN, *, label: str | None = None, diameter_mm: float | None = None
 ) -> Reading:
     """One row for each of the listing's, in its order.
 
@@ -324,7 +323,7 @@ def _surfaces(table: Table, meanings: Meanings, anomaly: Mask) -> pd.Series:
 
 
 def read_metal_loss(
-    path: Path, layout: Layout, diameter: str | None, grade: str | None, pressure: str | None, wall: str | None
+    path: TableSource, layout: Layout, diameter: str | None, grade: str | None, pressure: str | None, wall: str | None
 ) -> Reading:
     """The listing's metal loss. Its own wall and yield win over those given; the given diameter and pressure win."""
     problems, given = Problems(), {}

@@ -6,7 +6,6 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from piperisk.readers.tables.nearest import what_it_is
 from piperisk.readers.tables.parsing import blank
 from piperisk.readers.tables.selecting import column_named, commonest, drop, folded, header_words, open_rows
 from piperisk.readers.tables.table import Table, is_marked, leave_out, open_grid
-from piperisk.readers.types import PLAIN, Layout, Mask, Reading
+from piperisk.readers.types import PLAIN, Layout, Mask, Reading, TableSource
 from piperisk.readers.vocabulary import Field, expand, load, missing_words, schema, squash
 from piperisk.text import Note
 
@@ -138,7 +137,7 @@ def _with_coordinates(table: Table, shapes: list[Any] | None, crs: str | None) -
 
 
 def read_equipment(
-    path: Path, layout: Layout = PLAIN, *, label: str | None = None, as_of: date | None = None
+    path: TableSource, layout: Layout = PLAIN, *, label: str | None = None, as_of: date | None = None
 ) -> Reading:
     """Valves, flanges and branches that are in service on `as_of`, or today. A row with no count is one item."""
     origin = Origin(label or path.name, layout, "equipment")
@@ -168,7 +167,7 @@ def _equipment(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask
 
 
 def read_incidents(
-    path: Path,
+    path: TableSource,
     layout: Layout = PLAIN,
     *,
     label: str | None = None,
@@ -212,7 +211,7 @@ def _incidents(grid: Grid, shapes: list[Any] | None, crs: str | None, only: Mask
     return reading
 
 
-def read_repairs(path: Path, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
+def read_repairs(path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
     """Digs and repairs, each over a stretch of chainage."""
     origin = Origin(label or path.name, layout, "repairs")
     grid = open_grid(path, origin)
@@ -228,3 +227,17 @@ def _repairs(table: Table) -> Reading:
         "Swap or correct the two.",
     )
     return table.reading()
+
+
+def read_rows(kind: str, path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
+    """A table that needs no more than its vocabulary says."""
+    origin = Origin(label or path.name, layout, kind)
+    grid, shapes, crs = open_rows(path, schema(kind), origin)
+
+    def read(rows: Mask, own: Origin) -> Reading:
+        table = Table(grid, schema(kind), own, ["geometry"] if shapes else [], rows)
+        if "geometry" not in table.schema.fields:
+            return table.reading()
+        return _with_coordinates(table, shapes and list(compress(shapes, rows)), crs)
+
+    return leaving_out(grid, origin, read)

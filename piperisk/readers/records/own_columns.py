@@ -64,6 +64,11 @@ class OwnColumns:
             decimal == "." if decimal else grid.point,
         )
 
+    def distinct(self, header: str, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """The different texts of a column, and the place among them of each of these rows of the file."""
+        texts, codes = self.columns[self.headers.index(header)].distinct
+        return texts, codes[np.searchsorted(self.rows, rows)]
+
     def table(self, rows: np.ndarray) -> pa.Table:
         """These rows of the file. A column that holds nothing but plain numbers is numbers, and any other is text."""
         at = pa.array(np.searchsorted(self.rows, rows))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from itertools import compress
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -27,7 +26,7 @@ from piperisk.readers.tables.parsing import text_of
 from piperisk.readers.tables.quantities import GRADE_CURE, find_grade, tensile_for
 from piperisk.readers.tables.selecting import select
 from piperisk.readers.tables.table import Table
-from piperisk.readers.types import PLAIN, Floats, Layout, Mask
+from piperisk.readers.types import PLAIN, Floats, Layout, Mask, TableSource
 from piperisk.readers.vocabulary import schema
 from piperisk.text import Note
 
@@ -36,7 +35,7 @@ _STRENGTH = ("grade", "smys_mpa", "smts_mpa")
 
 
 def read_segments(
-    path: Path,
+    path: TableSource,
     layout: Layout = PLAIN,
     *,
     label: str | None = None,

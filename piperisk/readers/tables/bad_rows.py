@@ -61,7 +61,14 @@ def without_bad_rows(grid: Grid, origin: Origin, read: Callable[[Faults, Origin]
     """What `read` gives once it is told of every row with a fault. Those rows are the result's `bad_rows`."""
     among, faults = np.ones(len(grid.rows), bool) if among is None else among, dict[int, BadRow]()
     while True:
-        own = replace(origin, problems=Problems(origin.problems), notes=[*origin.notes], faulty=set(), row_faults=[])
+        own = replace(
+            origin,
+            problems=Problems(origin.problems),
+            notes=[*origin.notes],
+            questions=[*origin.questions],
+            faulty=set(),
+            row_faults=[],
+        )
         try:
             reading = read(faults, own)
         except InputError as error:

@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from piperisk.errors import suggest
 from piperisk.readers.formats.cells import Cells, Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.grid import open_map_or_table
-from piperisk.readers.types import Mask
+from piperisk.readers.types import Mask, TableSource
 from piperisk.readers.vocabulary import Schema, squash, words
 from piperisk.text import Note
 
@@ -92,7 +91,7 @@ def select(grid: Grid, shapes: list[Any] | None, origin: Origin) -> list[Any] | 
     return drop(grid, shapes, ~kept, Note("It is not among the rows that `where` keeps."))
 
 
-def open_rows(path: Path, kind: Schema, origin: Origin) -> tuple[Grid, list[Any] | None, str | None]:
+def open_rows(path: TableSource, kind: Schema, origin: Origin) -> tuple[Grid, list[Any] | None, str | None]:
     """As open_map_or_table, with only the rows that the layout keeps."""
     grid, shapes, crs = open_map_or_table(path, kind, origin)
     return grid, select(grid, shapes, origin), crs

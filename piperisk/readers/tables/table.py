@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from piperisk.readers.tables.parsing import Parsed, blank, parse
 from piperisk.readers.tables.selecting import select
 from piperisk.readers.tables.unit_columns import bind_with_units
 from piperisk.readers.tables.unused_columns import Binding, bearing_on_risk
-from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading
+from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading, TableSource
 from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.text import Note
 from piperisk.threads import side_by_side
@@ -136,7 +135,8 @@ class Table:
         frame = pd.DataFrame({"row": self.rows, **own}, copy=False)
         headers = {name: found[0].header for name, found in self.columns.items() if found}
         found = Reading(frame, origin.file, origin.sheet, headers, self.unused(), self.grid.left_out, origin.notes)
-        found.bear_on_risk = bearing_on_risk(Binding(self.grid, self.schema, origin, self.columns, found.unused))
+        unused = bearing_on_risk(Binding(self.grid, self.schema, origin, self.columns, found.unused))
+        found.asked = [*origin.questions, *unused]
         return found
 
     def _parse_all(self, only: Mask | None) -> None:
@@ -234,13 +234,13 @@ class Table:
         return Parsed(ours.fillna(theirs), old.bad | new.bad | differ, assumed, old.nominal)
 
 
-def open_table(kind: str, path: Path, layout: Layout, label: str | None) -> Table:
+def open_table(kind: str, path: TableSource, layout: Layout, label: str | None) -> Table:
     """A CSV file or workbook, parsed as data/vocabulary/KIND.toml describes, for a reader with checks of its own."""
     origin = Origin(label or path.name, layout, kind)
     return Table(open_grid(path, origin), schema(kind), origin)
 
 
-def open_grid(path: Path, origin: Origin) -> Grid:
+def open_grid(path: TableSource, origin: Origin) -> Grid:
     """The rows of a CSV file or workbook that its layout keeps."""
     grid = grid_of(content_of(path, origin), schema(origin.kind), origin)
     select(grid, None, origin)
@@ -259,6 +259,6 @@ def leave_out(reading: Reading, unwanted: Any, why: Note) -> None:
     reading.frame = reading.frame[~mask].reset_index(drop=True)
 
 
-def read_table(kind: str, path: Path, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
+def read_table(kind: str, path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
     """A table that needs no more than its vocabulary says."""
     return open_table(kind, path, layout, label).reading()

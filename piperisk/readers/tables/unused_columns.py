@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from piperisk.questions import Question
 from piperisk.readers.formats.cells import Grid
 from piperisk.readers.origin import Origin
 from piperisk.readers.tables.asking import plausible_units, shown
@@ -13,9 +14,10 @@ from piperisk.readers.tables.headers import LOOSE, interpret, interpret_widely, 
 from piperisk.readers.tables.numbers import marks_shown
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.quantities import find_grade
-from piperisk.readers.types import Mask, UnusedColumn
+from piperisk.readers.types import UNUSED_COLUMN, Mask
 from piperisk.readers.vocabulary import Field, Schema, choices, find_unit, load, missing_words, squash
 from piperisk.study_keys import OPEN
+from piperisk.text import Note
 
 _MOST_WORDS = 30  # a column with more words that we do not know is free text
 _MOST_BAD = 0.2  # the share of its cells that may be no number or date
@@ -58,7 +60,7 @@ def _unread(table: Binding, column: FileColumn) -> Mask:
     return parse(column, mark, table.grid.rows, Origin("", layout, table.origin.kind)).bad
 
 
-def _tried(table: Binding, field: Field, index: int) -> UnusedColumn | None:
+def _tried(table: Binding, field: Field, index: int) -> Question | None:
     header, cells = table.grid.headers[index], table.grid.columns[index]
     column = FileColumn(field, header, cells, unit_in(header, field) if field.unit else None, index)
     origin = Origin(table.origin.file, table.origin.layout, table.origin.kind)
@@ -80,12 +82,15 @@ def _tried(table: Binding, field: Field, index: int) -> UnusedColumn | None:
     if not fits or len(unknown) > _MOST_WORDS:
         return None
     ours = list(dict.fromkeys(filter(None, choices(field.values).values()))) if field.values else []
-    for text in unknown:
-        origin.paste(f"values.{field.name}", {text: ""}, "Left empty, this is read as not known.", ours)
-    return UnusedColumn(header, field.name, tuple(origin.asked.values()))
+    for word in unknown:
+        origin.paste(f"values.{field.name}", {word: ""}, "Left empty, this is read as not known.", ours)
+    text = Note(
+        'Column "{header}" may give {field}, and is not used. Does it?', {"header": header, "field": field.name}
+    )
+    return Question(UNUSED_COLUMN, text, origin.file, table.origin.sheet, header, tuple(origin.offered.values()))
 
 
-def bearing_on_risk(table: Binding) -> list[UnusedColumn]:
+def bearing_on_risk(table: Binding) -> list[Question]:
     """At most one column for each field. Its header must point to the field, and its cells must bear that out."""
     cues = load("wider")["cues"].get(table.schema.kind, {})
     if table.origin.layout.format_1 or not cues:

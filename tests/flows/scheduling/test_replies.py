@@ -19,6 +19,8 @@ from piperisk.flows.server.replies import fault_of
 from tests.flows.scheduling.fake_prefect import HANG_UP, FakePrefect
 from tests.running import MAIN, piperisk, without_prefect, write_study
 
+pytestmark = pytest.mark.system
+
 YEARLY = "0 0 1 1 *"
 LASTING = [
     (401, {"exception_message": "Unauthorized"}, "refused our credentials"),

@@ -14,6 +14,8 @@ import pytest
 
 from tests.running import MAIN, ask, eventually, gone, piperisk, start, until, verifies, without_prefect, write_study
 
+pytestmark = pytest.mark.system
+
 # New Year there is still the old year in UTC.
 ZONE = "Pacific/Kiritimati"
 NEW_YEAR = datetime(datetime.now(ZoneInfo(ZONE)).year, 1, 1, tzinfo=ZoneInfo(ZONE))

@@ -11,6 +11,8 @@ import pytest
 
 from tests.running import ask, eventually, gone, without_prefect
 
+pytestmark = pytest.mark.system
+
 ROOT = Path(__file__).parents[3]
 
 FLOW = """

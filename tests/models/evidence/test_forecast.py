@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from piperisk.assessment.operators import ranking_parameters
 from piperisk.models.evidence.forecast import OperatorRecord, backtest, believe, forecast, observed_range, rank_range
-from piperisk.tasks.operators import ranking_parameters
 
 P = ranking_parameters()
 

@@ -7,6 +7,7 @@ from validation.growth import with_fast_defects
 
 
 @pytest.mark.parametrize(("lines", "listings", "clustered"), [(2, 2, True), (8, 3, False)])
+@pytest.mark.system
 def test_intervals_hold_the_rates_of_defects_that_grow_ten_times_as_fast(lines, listings, clustered):
     shares = with_fast_defects(lines, listings, clustered)
     assert shares["fast"] >= 0.8

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from piperisk.models.amounts.harm import chances
+from piperisk.models.amounts import harm
 from piperisk.models.consequence import consequences
 from piperisk.models.limits import limit_applies, segment_limits
 from piperisk.models.threats import THREATS
@@ -51,7 +51,12 @@ def outcomes(pipe, tree):
     found = []
     for name, threat in THREATS.items():
         modes = threat.rates(Network(pipe, tree, explained=False), RECORD).modes
-        found.append([(modes * each).sum(axis=1) for each in (1, [0, 1, 1], *chances(name, pipe, RECORD))])
+        found.append(
+            [
+                (modes * each).sum(axis=1)
+                for each in (1, [0, 1, 1], harm.reportable(name, pipe, RECORD), harm.casualties(name, pipe, RECORD))
+            ]
+        )
     return np.array(found)
 
 
@@ -95,18 +100,19 @@ def changes(key):
     return {key: special[key] if key in special else 0.01 if value == 0 else value * 0.83}
 
 
+@pytest.mark.system
 def test_every_key_that_moves_the_papers_rates_moves_the_records_on_the_same_pipe(network):
     pipe = network.segments.iloc[:90]
     network = Network(pipe, network.tree, explained=False)
-    papers = PAPERS.scratch()
+    papers = PAPERS.traced()
     before = {"papers": results(network, papers), "record": results(network, RECORD)}
-    assert len(papers.used) > 90
+    assert len(papers.read) > 90
 
     def moved(basis, key):
         after = results(network, load_parameters({"basis": basis, **changes(key)}))
         return set(pipe.service[(~np.isclose(after, before[basis], rtol=1e-9, atol=0)).any(axis=1)])
 
-    for key in sorted(papers.used):
+    for key in sorted(papers.read):
         # Service lines have keys of their own on the record basis.
         if unmoved := {"distribution", "transmission"} - moved("record", key):
             assert not unmoved & moved("papers", key), key

@@ -12,8 +12,7 @@ from piperisk.readers.records.segments import read_segments
 from piperisk.readers.types import Layout
 from piperisk.report.display import Display
 from piperisk.report.summary import bad_row_lines
-from piperisk.tasks.digs import dig_list
-from tests.running import MAIN, TRUNK, feature, in_memory, listing, write_study
+from tests.running import MAIN, TRUNK, assessed, feature, listing, write_study
 
 FILES = Path(__file__).parents[2] / "reference" / "field" / "files"
 LEAVE_OUT = 'bad_rows = "leave_out"'
@@ -144,10 +143,10 @@ def test_bad_rows_are_refused_with_the_key_and_then_listed(tmp_path):
     valves = [{"segment_id": name, "kind": kind} for name, kind in (("M1", "gate"), ("B1", "gate"), ("M2", "gizmo"))]
     path = write_study(tmp_path, pipe, incidents=log, equipment=valves)
     assert LEAVE_OUT in refused(path)
-    with in_memory(write_study(tmp_path, pipe, inputs=LEAVE_OUT, incidents=log, equipment=valves)) as review:
-        bad, lines = review.db.frame("FROM bad_rows"), bad_row_lines(review.db.frame, Display())
-        assert [review.files.logs[kind].frame.row.tolist() for kind in ("equipment", "incidents")] == [[2], [2]]
-        assert review.db.frame("FROM segment_results").length_km.sum() == 10
+    with assessed(write_study(tmp_path, pipe, inputs=LEAVE_OUT, incidents=log, equipment=valves)) as review:
+        bad, lines = review.frame("FROM bad_rows"), bad_row_lines(review.frame, Display())
+        assert [review.inputs.logs[kind].frame.row.tolist() for kind in ("equipment", "incidents")] == [[2], [2]]
+        assert review.frame("FROM segment_results").length_km.sum() == 10
     assert list(zip(bad.kind, bad.row, strict=True)) == [
         ("segments", 6),
         ("segments", 7),
@@ -182,10 +181,9 @@ def test_a_bad_row_of_a_listing_is_to_be_evaluated(tmp_path):
     bad = [feature(500, 140, 20), feature(600, 12, "wide"), feature(None, 12, 20), feature(800, 85, "wide")]
     rows = [("2025-06-01", listing(*good, *bad))]
     assert LEAVE_OUT in refused(write_study(tmp_path, [TRUNK], inspections=rows))
-    with in_memory(write_study(tmp_path, [TRUNK], inspections=rows, inputs=LEAVE_OUT)) as review:
-        dig_list.fn(review)
-        digs = review.db.frame("FROM dig_results").set_index("row").urgency
-        assert review.db.frame("FROM bad_rows").row.tolist() == [7, 8, 9, 10]
+    with assessed(write_study(tmp_path, [TRUNK], inspections=rows, inputs=LEAVE_OUT)) as review:
+        digs = review.frame("FROM dig_results").set_index("row").urgency
+        assert review.frame("FROM bad_rows").row.tolist() == [7, 8, 9, 10]
     assert digs[[7, 8, 9, 10]].tolist() == ["evaluate", "evaluate", "evaluate", "immediate"]
 
 
@@ -197,7 +195,7 @@ def test_what_lies_on_left_out_pipe_is_listed(tmp_path, spoilt):
     ]
     rows = [("2025-06-01", listing(feature(500, 30, 20), feature(1001, 30, 20)))]
     repairs = [{"pipeline": "T", "start_km": 1.2, "end_km": 1.201, "date": "2025-07-01", "kind": "sleeve"}]
-    with in_memory(write_study(tmp_path, line + MAINS, "", rows, LEAVE_OUT, repairs=repairs)) as review:
-        lost = review.db.frame("FROM bad_rows WHERE kind = 'inspection'").row.tolist()
+    with assessed(write_study(tmp_path, line + MAINS, "", rows, LEAVE_OUT, repairs=repairs)) as review:
+        lost = review.frame("FROM bad_rows WHERE kind = 'inspection'").row.tolist()
         assert lost == ([4] if spoilt == [1] else [3, 4])
-        assert rows_left_out(review.files.logs["repairs"]) == [2]
+        assert rows_left_out(review.inputs.logs["repairs"]) == [2]

@@ -11,7 +11,7 @@ from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.readers.records.logs import read_incidents
 from piperisk.readers.records.segments import read_segments
 from piperisk.readers.types import Layout
-from tests.running import MAIN, in_memory, write_study
+from tests.running import MAIN, assessed, write_study
 
 FIELD = Path(__file__).parents[2] / "reference" / "field" / "files"
 HEAD = "segment_id,length_km,material,diameter_mm,pressure_mpa"
@@ -105,13 +105,13 @@ def test_a_leak_goes_to_the_pipe_of_its_id_that_was_in_service(tmp_path):
     days = [("M1", "2020-04-01"), ("M1", "2020-06-01"), ("unread", "2018-01-01"), ("next", "2019-01-01")]
     leaks = [{"segment_id": name, "date": day} for name, day in days]
     valves = [{"segment_id": name, "kind": "gate valve"} for name in ("M1", "Z")]
-    with in_memory(write_study(tmp_path, pipe, basis="record", incidents=leaks, equipment=valves)) as review:
-        assert review.db.frame("SELECT material FROM segments").material.tolist() == ["steel"]
-        assert review.files.retired.segment.tolist() == [1, 2]
-        used = review.db.frame("FROM incident_use ORDER BY date")
+    with assessed(write_study(tmp_path, pipe, basis="record", incidents=leaks, equipment=valves)) as review:
+        assert review.frame("SELECT material FROM segments").material.tolist() == ["steel"]
+        assert review.inputs.retired.segment.tolist() == [1, 2]
+        used = review.frame("FROM incident_use ORDER BY date")
         assert (used.segment.tolist(), set(used.use)) == ([1, 0], {"used"})
-        assert [row for row, _ in review.files.logs["incidents"].left_out] == [4, 5]
-        assert [row for row, _ in review.files.logs["equipment"].left_out] == [3]
+        assert [row for row, _ in review.inputs.logs["incidents"].left_out] == [4, 5]
+        assert [row for row, _ in review.inputs.logs["equipment"].left_out] == [3]
 
 
 def test_an_id_that_the_register_lacks(tmp_path):

@@ -1,0 +1,134 @@
+"""Every threat's failures on every piece of pipe, and what they lead to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from piperisk.assessment.anomalies import Flaws, MetalLoss
+from piperisk.assessment.network import Equipment, Pipe, Scope
+from piperisk.models import amounts
+from piperisk.models.amounts import AMOUNTS, PER_FAILURE
+from piperisk.models.consequence import consequences
+from piperisk.models.evidence.sensitivity import sensitivities
+from piperisk.models.network.columns import alike
+from piperisk.models.parameters import Parameters
+from piperisk.models.threats import THREATS, threats_in_use
+from piperisk.models.threats.rates import Network, Rates, on_pieces
+from piperisk.models.types import MODES, Ints
+from piperisk.readers.inputs.files import Inputs
+from piperisk.store.database import Database, lists
+from piperisk.store.tables import Output, Tables
+
+
+@dataclass(frozen=True)
+class GenericRates:
+    """The failures of pipe and equipment that no tool has measured, and the factors behind them."""
+
+    tables: Tables
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """Each segment's `kind`, and each kind's `factors`, as `models.evidence.sensitivity` gives them."""
+
+    tables: Tables
+    kind: Ints
+    factors: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Harm:
+    """The fire, and the amounts, that one failure of each segment brings."""
+
+    tables: Tables
+
+
+@dataclass(frozen=True)
+class PriorHazards:
+    """All hazards with their amounts, before the log is weighed in."""
+
+    tables: Tables
+
+
+def generic_rates(
+    out: Output,
+    inputs: Inputs,
+    pipe: Pipe,
+    equipment: Equipment,
+    scope: Scope,
+    p: Parameters,
+    earlier: GenericRates | None,
+) -> GenericRates:
+    db, segments, pieces = out.db, pipe.rows(scope.segments), pipe.pieces_of(scope.segments)
+    db.run("hazard_table", name="rate")
+    items, hazards = db.frame("FROM items ORDER BY rowid"), []
+    items = items[np.isin(items.piece, pieces.piece)].reset_index(drop=True)
+    if not earlier:  # only a run is explained
+        db.run("factors")
+    for threat in THREATS.values():
+        laid = pieces[~equipment.known[pieces.piece]] if threat.item_rates else pieces
+        if threat.rates and threat.has_rates(p) and len(laid):
+            found = threat.rates(Network(segments, inputs.tree, explained=not earlier), p)
+            hazards.append(on_pieces(threat, found, laid, p).assign(threat=threat.name))
+            if not earlier:
+                _put_factors(db, threat.name, found)
+        if threat.item_rates:
+            own = segments[list(threat.inputs)].iloc[pieces.position[items.piece]].reset_index(drop=True)
+            per_yr = dict(zip(MODES, threat.item_rates(items.join(own), p).T, strict=True))
+            hazards.append(items[["piece", "at_km"]].assign(point=True, basis="generic", threat=threat.name, **per_yr))
+    db.insert("rate_hazards", pd.concat(hazards, ignore_index=True))
+    if earlier:
+        out.lay_over(earlier.tables, "piece", pieces.piece, "rate_hazards")
+    return GenericRates(out.tables)
+
+
+def _put_factors(db: Database, threat: str, found: Rates) -> None:
+    factors = [factor for factor in found.factors if factor.operator or not np.isnan(factor.values).all()]
+    names = pd.DataFrame([vars(factor) for factor in factors]).drop(columns="values")
+    db.insert("factor_names", names.assign(threat=threat, position=names.index + 1))
+    numbers = np.column_stack([factor.values for factor in factors])
+    db.insert(
+        "factors", {"threat": [threat] * len(numbers), "segment": np.arange(len(numbers)), "numbers": lists(numbers)}
+    )
+
+
+def sensitivity(
+    out: Output, inputs: Inputs, pipe: Pipe, scope: Scope, p: Parameters, earlier: Sensitivities | None
+) -> Sensitivities:
+    kind, factors = sensitivities(pipe.rows(scope.segments), inputs.tree, p)
+    if earlier:
+        first, whole = earlier.kind.max() + 1, earlier.kind.copy()
+        whole[scope.segments] = first + kind
+        kept = earlier.factors[earlier.factors.kind.isin(np.delete(earlier.kind, scope.segments))]
+        return Sensitivities(earlier.tables, whole, pd.concat([kept, factors.assign(kind=first + factors.kind)]))
+    out.db.run("sensitivities")
+    out.db.insert("sensitivity_kinds", {"segment": scope.segments, "kind": kind})
+    out.db.insert("sensitivities", factors)
+    return Sensitivities(out.tables, kind, factors)
+
+
+def harm(out: Output, pipe: Pipe, scope: Scope, p: Parameters, earlier: Harm | None) -> Harm:
+    db, segments, threats = out.db, pipe.rows(scope.segments), threats_in_use(p)
+    db.run("harm")
+    db.insert("consequences", consequences(segments, p).assign(segment=scope.segments))
+    kinds, kind = alike(segments, amounts.INPUTS)
+    first = int(earlier.tables.frame("SELECT max(harm_kind) + 1 AS n FROM harm_chances").n[0]) if earlier else 0
+    db.insert("harm", {"segment": scope.segments, "harm_kind": first + kind})
+    each = dict(
+        zip(AMOUNTS, amounts.of_one_failure(threats, kinds, p).reshape(-1, len(MODES), len(AMOUNTS)).T, strict=True)
+    )
+    rows = {f"{mode}_{name}": each[name][i] for name in PER_FAILURE for i, mode in enumerate(MODES)}
+    keys = {"threat": np.repeat(threats, len(kinds)), "harm_kind": np.tile(first + np.arange(len(kinds)), len(threats))}
+    db.insert("harm_chances", keys | rows)
+    if earlier:
+        out.lay_over(earlier.tables, "segment", scope.segments, "consequences", "harm")
+        out.lay_over(earlier.tables, "harm_kind", np.zeros(0, int), "harm_chances")
+    return Harm(out.tables)
+
+
+def prior_hazards(
+    out: Output, _rates: GenericRates, _metal_loss: MetalLoss, _flaws: Flaws, _harm: Harm
+) -> PriorHazards:
+    out.db.run("hazards")
+    return PriorHazards(out.tables)

@@ -1,0 +1,243 @@
+"""The inputs into the database, and laid along the pipe."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from piperisk.data import thresholds
+from piperisk.models.anomalies import status
+from piperisk.models.decisions import measures
+from piperisk.models.limits import limit_applies, segment_limits
+from piperisk.models.network import places, stretches
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import Bools, Ints
+from piperisk.readers.inputs.files import Inputs
+from piperisk.readers.types import Reading
+from piperisk.store.database import Database
+from piperisk.store.tables import Output, Tables
+from piperisk.study import Study
+
+_MOST_WELDS = 300  # kept to draw the drift
+_LOADED_BY_STAGES = ("segments", "equipment", "incidents", "repairs", "measures", "inspection")
+_PIECES = """
+SELECT piece, segment, km, p.length_km, p.start_km, inspection IS NOT NULL AS inspected,
+       coalesce(d.unit, -1) AS district, coalesce(o.unit, -1) AS operator
+FROM pieces p JOIN segments s USING (segment)
+LEFT JOIN groups d ON d.level = 'district' AND d.name = s.district
+LEFT JOIN groups o ON o.level = 'operator' AND o.name = s.operator
+ORDER BY piece
+"""
+_REPAIRS_BY_LISTING = """
+SELECT i.inspection, i.date AS listing_date, r.kind, r.date, r.start_km, r.end_km
+FROM repairs r JOIN inspections i USING (pipeline)
+"""
+_ON_NEAREST_RATE = """
+SELECT piece FROM items i JOIN equipment e USING (source, "row") WHERE other_kind IS NOT NULL AND i.count > 0
+"""
+OF_LISTINGS = "inspection IN (SELECT unnest($1::INTEGER[]))"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What is to be worked out: at first everything, and in a what-if what its measures touch.
+
+    The anomalies of the `lines` are assessed, each line as a whole, since they share its growth. All their pipe is
+    among the `segments`. `valves` says whether the equipment is to be located.
+    """
+
+    segments: Ints
+    lines: tuple[str, ...]
+    valves: bool
+
+    @classmethod
+    def whole(cls, inputs: Inputs) -> Self:
+        return cls(np.arange(len(inputs.segments.frame)), tuple(one.spec.pipeline for one in inputs.listings), True)
+
+    @classmethod
+    def of_measures(cls, rows: pd.DataFrame, inputs: Inputs, features: Sequence[int] = ()) -> Self:
+        """That of a table of measures, and of the repair of these features."""
+        segments = inputs.segments.frame
+        rows, listings = measures.located(rows, segments), np.searchsorted(inputs.first_features(), features, "right")
+        named = {*rows.pipeline[~rows.measure.isin(measures.NOT_ON_ANOMALIES)].dropna()}
+        named |= {inputs.listings[place - 1].spec.pipeline for place in listings}
+        lines = tuple(one.spec.pipeline for one in inputs.listings if one.spec.pipeline in named)
+        touched = np.union1d(rows.segment, np.flatnonzero(segments.pipeline.isin(lines)) if lines else rows.segment)
+        return cls(touched.astype(int), lines, bool((rows.measure == "remove_valve").any()))
+
+    def inspections(self, inputs: Inputs) -> list[int]:
+        return [place for place, one in enumerate(inputs.listings) if one.spec.pipeline in self.lines]
+
+    def features(self, inputs: Inputs) -> Ints:
+        return np.flatnonzero(np.isin(inputs.listing_of_features(), self.inspections(inputs)))
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Each file's account, and the tables that no measure changes."""
+
+    tables: Tables
+
+
+@dataclass(frozen=True)
+class Pipe:
+    """The `segments` with their limits, and the `pieces` into which they are cut. A piece has the number of its
+    `segment`, `km`, `district` and `operator`, and says whether it is `inspected`."""
+
+    tables: Tables
+    segments: pd.DataFrame
+    pieces: pd.DataFrame
+
+    def pieces_of(self, segments: Ints) -> pd.DataFrame:
+        """Each with the `position` of its segment among these, which are in order."""
+        own = (
+            self.pieces if len(segments) == len(self.segments) else self.pieces[np.isin(self.pieces.segment, segments)]
+        )
+        return own.assign(position=np.searchsorted(segments, own.segment))
+
+    def pieces_on(self, lines: Sequence[str]) -> Ints:
+        return np.flatnonzero(self.segments.pipeline.isin(lines).to_numpy()[self.pieces.segment])
+
+    def rows(self, segments: Ints) -> pd.DataFrame:
+        return (
+            self.segments
+            if len(segments) == len(self.segments)
+            else self.segments.iloc[segments].reset_index(drop=True)
+        )
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """For each piece: whether its equipment is `known`, and whether any of it is only `on_nearest_rate`."""
+
+    tables: Tables
+    known: Bools
+    on_nearest_rate: Bools
+
+
+@dataclass(frozen=True)
+class Anomalies:
+    """What the listings report, located and classified."""
+
+    tables: Tables
+
+
+def record_sources(db: Database, sources: Sequence[tuple[str, Reading]]) -> None:
+    """Each file's account: its rows, its columns as understood, and what was left out."""
+    db.run("sources")
+    for source, (kind, reading) in enumerate(sources):
+        rows = len(reading.frame) + len(reading.left_out)
+        db.execute("INSERT INTO sources VALUES (?, ?, ?, ?, ?)", source, kind, reading.file, reading.sheet, rows)
+        columns = [*reading.headers.items(), *((None, header) for header in reading.unused)]
+        db.insert("source_columns", pd.DataFrame(columns, columns=["field", "header"]).assign(source=source))
+        remarks = [*sorted(reading.left_out, key=lambda pair: pair[0]), *((None, note) for note in reading.notes)]
+        notes = [(row, note.template, json.dumps(note.values, default=str)) for row, note in remarks]
+        db.insert("notes", pd.DataFrame(notes, columns=["row", "template", "arguments"]).assign(source=source))
+        if reading.bad_rows:
+            bad = pd.DataFrame(map(vars, reading.bad_rows)).astype({"segment_id": "str", "length_km": float})
+            db.fill("faulty_rows", bad.assign(column=bad["columns"].map("; ".join), source=source))
+
+
+def _with_source(inputs: Inputs, kind: str) -> pd.DataFrame:
+    found = [one.frame.assign(source=source) for source, (own, one) in enumerate(inputs.sources()) if own == kind]
+    return found[0] if found else pd.DataFrame()
+
+
+def load(out: Output, study: Study, inputs: Inputs, p: Parameters) -> Loaded:
+    db, given, sources = out.db, study.inputs, inputs.sources()
+    record_sources(db, sources)
+    db.run("inputs")
+    observed = (given.observed_from, study.log_end) if given.incidents else (None, None)
+    facts = (study.name, study.as_of, study.horizon_years, *observed, given.incident_basis, bool(given.equipment))
+    db.execute("INSERT INTO review VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *facts, p.basis, p.basis_version)
+    db.fill("incidents", _with_source(inputs, "incidents"))
+    for kind in (kind for kind in inputs.logs if kind not in _LOADED_BY_STAGES):
+        db.create(kind, _with_source(inputs, kind))
+    first_source = len(sources) - len(inputs.listings)
+    for place, (cover, first) in enumerate(zip(inputs.covers(), inputs.first_features(), strict=True)):
+        if len(rows := inputs.listings[place].reading.frame):
+            db.insert("inspections", pd.DataFrame([cover]).assign(inspection=place, source=first_source + place))
+            db.fill("features", rows.assign(inspection=place, feature=first + np.arange(len(rows))))
+    for pair, match in inputs.matches.items():
+        welds = match.alignment
+        shown = np.unique(np.linspace(0, len(welds.old) - 1, _MOST_WELDS).astype(int))
+        new_m, counts = welds.new_m[welds.new[shown]], (len(welds.old_m), len(welds.new_m), len(welds.old))
+        drift = (match.clock_offset_deg, new_m.tolist(), (new_m - welds.old_m[welds.old[shown]]).tolist())
+        db.execute("INSERT INTO alignments VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *pair, *counts, *drift)
+    return Loaded(out.tables)
+
+
+def lay_out(out: Output, inputs: Inputs, _: Loaded, scope: Scope, p: Parameters, earlier: Pipe | None) -> Pipe:
+    """No measure moves pipe, so a what-if keeps the pieces and the kilometres."""
+    db, segments = out.db, _with_source(inputs, "segments")
+    rows = segments.iloc[scope.segments] if earlier else segments
+    rows = rows.assign(mafp_per_km_yr=segment_limits(rows, p), limit_applies=limit_applies(rows, p))
+    db.run("segments")
+    if earlier:
+        added = earlier.segments[["mafp_per_km_yr", "limit_applies", "main", "main_share", "stretch"]].copy()
+        added.update(rows[["mafp_per_km_yr", "limit_applies"]])
+        segments = pd.concat([segments, added], axis=1)
+        db.fill("segments", segments.iloc[scope.segments])
+        out.lay_over(earlier.tables, "segment", scope.segments, "segments")
+        return Pipe(out.tables, segments, earlier.pieces)
+    segments = rows.join(stretches.mains_of(rows))
+    segments = segments.assign(stretch=stretches.gather(segments[segments.main.isna()]))
+    db.fill("segments", segments)
+    db.run("cut")
+    pieces = db.frame(_PIECES)
+    named = db.frame("SELECT segment_id, street, district, pipeline, operator, start_km, end_km, main FROM segments")
+    db.create(
+        "km_places",
+        places.km_places(db.frame("FROM kms"), pieces[["km", "segment", "length_km"]], named).to_frame("place"),
+    )
+    db.create("segment_places", places.segment_places(named).to_frame("place"))
+    db.execute("CREATE OR REPLACE TABLE kms AS FROM kms POSITIONAL JOIN km_places; DROP TABLE km_places")
+    return Pipe(out.tables, segments, pieces)
+
+
+def locate_equipment(out: Output, inputs: Inputs, pipe: Pipe, scope: Scope, earlier: Equipment | None) -> Equipment:
+    if earlier and not scope.valves:
+        return earlier
+    db = out.db
+    db.run("equipment")
+    db.fill("equipment", _with_source(inputs, "equipment"))
+    for one, first in zip(inputs.listings, inputs.first_features(), strict=True):
+        db.insert("removed_valves", {"feature": first + np.flatnonzero(one.reading.frame.get("removed", False))})
+    db.run("locate_equipment")
+    known, nearest = (
+        np.isin(pipe.pieces.piece, db.frame(rows).piece) for rows in ("FROM equipment_known", _ON_NEAREST_RATE)
+    )
+    return Equipment(out.tables, known, nearest)
+
+
+def locate_anomalies(
+    out: Output, inputs: Inputs, _: Pipe, scope: Scope, p: Parameters, earlier: Anomalies | None
+) -> Anomalies:
+    if earlier and not scope.lines:
+        return earlier
+    db, inspections, first = out.db, scope.inspections(inputs), inputs.first_features()
+    db.run("anomalies")
+    db.fill("repairs", _with_source(inputs, "repairs").reindex(columns=db.columns("repairs")))
+    if len(features := scope.features(inputs)):
+        db.fill("effective_repairs", status.effective(db.frame(_REPAIRS_BY_LISTING)))
+        located = db.frame(f"FROM located_anomalies WHERE {OF_LISTINGS} ORDER BY feature", inspections)
+        located["repaired"] |= located.feature.isin(inputs.repaired_features)
+        welds = db.frame(
+            f"SELECT inspection, distance_m FROM features WHERE kind = 'weld' AND {OF_LISTINGS}", inspections
+        )
+        anomalies = status.classify(located, welds, p, thresholds())
+        db.fill("anomalies", anomalies)
+        for (old, new), match in (item for item in inputs.matches.items() if item[0][1] in inspections):
+            rows = match.defects
+            rows = rows.assign(
+                old=rows.old + first[old], new=rows.new + first[new], merged_into=rows.merged_into + first[new]
+            )
+            rows = status.with_retired(rows, anomalies.feature[anomalies.repaired].to_numpy(int))
+            db.fill("matches", rows.assign(old_inspection=old, new_inspection=new))
+    if earlier:
+        out.lay_over(earlier.tables, "feature", features, "anomalies")
+        out.lay_over(earlier.tables, "new_inspection", inspections, "matches")
+    return Anomalies(out.tables)

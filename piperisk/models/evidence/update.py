@@ -1,0 +1,135 @@
+"""The update of the generic rates on the log, on either basis, and the tables that say what it found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+
+from piperisk.models.evidence import ageing, by_cell, learning, uncertainty, updating
+from piperisk.models.evidence.history import LeakHistory
+from piperisk.models.evidence.learning import FAMILIES, Learned
+from piperisk.models.network.columns import FACTOR
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import Array, Bools, Ints
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """The log's multiplier on each [segment, threat], `now` and if `renewed` in PE, and whether that rate `ages`.
+    One that does grows by the factor exp(`ageing_per_yr`) each year."""
+
+    threats: list[str]
+    now: Array
+    renewed: Array
+    ages: Bools
+    ageing_per_yr: float
+
+    def on(self, segments: pd.DataFrame) -> "Multipliers":
+        """For the segments in service, of which a measure may have replaced some since the log was kept."""
+        live, replaced = len(segments), segments.changed.str.contains("material", regex=False).to_numpy()
+        now = np.where(replaced[:, None], self.renewed[:live], self.now[:live])
+        return replace(self, now=now, renewed=self.renewed[:live], ages=self.ages[:live])
+
+    def growth(self, years: int) -> Array:
+        """What a rate that ages is multiplied by in each year."""
+        return np.asarray(np.exp(self.ageing_per_yr * np.arange(years)))
+
+
+@dataclass(frozen=True)
+class Update:
+    """The multipliers, with what was `learned` on the record basis, or each threat's `cells` on the papers'."""
+
+    multipliers: Multipliers
+    learned: Learned | None = None
+    cells: tuple[by_cell.CellUpdate, ...] = ()
+
+    def cell_draws(self) -> tuple[pd.DataFrame, Array]:
+        """A row for each `threat` and cell, and the draws of its multiplier as multiples of their mean."""
+        pairs = sorted(zip(self.multipliers.threats, self.cells, strict=True), key=lambda pair: pair[0])
+        cells = pd.concat([found.cells.assign(threat=threat) for threat, found in pairs], ignore_index=True)
+        return cells, np.concatenate([found.draws for _, found in pairs]) / cells.multiplier.to_numpy()[:, None]
+
+
+def update(past: LeakHistory, p: Parameters) -> Update:
+    """Down to the single main on the record basis, and by district and material on the papers'."""
+    if p.on_record:
+        found = learning.learn(past, p)
+        now, renewed = found.posterior.multipliers(), learning.renewed(found, past.pipe, p)
+        ages = ageing.ages(past.pipe, past.threats)
+        return Update(Multipliers(past.threats, now, renewed, ages, found.ageing_per_yr), learned=found)
+    cells = tuple(by_cell.update(past, position, p) for position in range(len(past.threats)))
+    now = np.column_stack([found.cells.multiplier for found in cells])[past.pipe.cell]
+    return Update(Multipliers(past.threats, now, now, np.zeros(now.shape, bool), 0.0), cells=cells)
+
+
+def findings(found: Update, past: LeakHistory, p: Parameters) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Rows for the tables of sql/evidence.sql, by name. Each that has a `segment` is for those in service."""
+    live = int((~past.pipe.gone).sum())
+    if found.learned is None:
+        for threat, own in zip(past.threats, found.cells, strict=True):
+            yield "cell_multipliers", own.cells.assign(threat=threat)
+            if own.network:
+                yield "updates", pd.DataFrame([own.network]).drop(columns="surprise").assign(threat=threat)
+        return
+    yield from _of_threats(found.learned, found.multipliers.now, past, p)
+    yield from _of_effects(found.learned, live)
+    if past.period.years:
+        seen, expected = learning.own_record(found.learned, past)
+        own_records = pd.DataFrame({"failures_seen": seen[:live], "failures_expected": expected[:live]})
+        yield "own_records", own_records.assign(segment=own_records.index)
+
+
+def _with_interval(mean: Array, certainty: Array) -> pd.DataFrame:
+    low, high = uncertainty.interval_ends(uncertainty.log_variance(1 / certainty))
+    return pd.DataFrame({"multiplier": mean, "low": low * mean, "high": high * mean})
+
+
+def _of_threats(
+    found: Learned, multipliers: Array, past: LeakHistory, p: Parameters
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each threat over the whole network."""
+    posterior = found.posterior
+    observed, expected = posterior.seen.sum(axis=0), found.expected.sum(axis=0)
+    fitted = (found.expected * multipliers).sum(axis=0)
+    for i, threat in enumerate(past.threats):
+        own = _with_interval(posterior.theta[:, i], posterior.cause_certainty[:, i])
+        yield "thetas", own.assign(threat=threat, transmission=own.index == 1, seen=posterior.seen[:, i])
+        if expected[i] > 0:
+            shape, known = learning.prior_shape(threat, p), posterior.cause_certainty[:, i].sum()
+            certainty = np.array([known - (len(posterior.theta) - 1) * shape])
+            row = _with_interval(fitted[i : i + 1] / expected[i], certainty)
+            conflict = updating.update(shape, observed[i], expected[i]).surprise < p["updating.conflict_level"]
+            row = row.assign(threat=threat, observed=observed[i], expected=expected[i], pooled=bool(found.levels))
+            yield "updates", row.assign(prior_conflict=conflict)
+
+
+def _of_effects(found: Learned, live: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    position = {name: i + 1 for i, name in enumerate(found.levels)}
+    for name, family in zip(FAMILIES, cycle(found.posterior.families)):
+        for effect in family.effects:
+            factor, named = effect.factor.name, found.levels[effect.factor.name]
+            value = named.value.map("{:g}".format, na_action="ignore") if named.value.dtype == float else named.value
+            rows = _with_interval(effect.mean, effect.certainty).assign(
+                family=name,
+                position=position[factor],
+                factor=factor.removeprefix(FACTOR),
+                own_column=factor.startswith(FACTOR),
+                level=named.index,
+                value=value.astype("str"),
+                material=named.material.astype("str"),
+                seen=effect.seen,
+                shape=effect.shape,
+            )
+            yield "effects", rows
+        if family.own is not None:
+            own = _with_interval(family.own.mean[:live], family.own.certainty[:live])
+            yield "own_effects", own.assign(segment=own.index, family=name, seen=family.own.seen[:live])
+
+
+def segment_levels(found: Learned) -> list[Ints]:
+    """Each segment's level of each factor, in the order of their `position`."""
+    effects = (effect for family in found.posterior.families for effect in family.effects)
+    levels = {effect.factor.name: effect.factor.level for effect in effects}
+    return [levels[name] for name in found.levels]

@@ -1,0 +1,81 @@
+"""What only the user can settle. A reader or a stage raises a question, and goes on with the cautious reading. Where
+there is none, as with a unit, it refuses, and its problem holds the question."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+
+from piperisk.errors import InputError, Problem
+from piperisk.study_keys import OPEN, StudyKey, either, toml_line
+from piperisk.text import Note
+
+COLUMNS = ("id", "file", "sheet", "column", "question")
+
+
+@dataclass(frozen=True)
+class Question:
+    """`text` is a template with the facts asked about as its values, so that it can be translated. `keys` are the
+    lines of the study that would answer it, each with its plausible answers."""
+
+    topic: str
+    text: Note
+    file: str
+    sheet: str | None = None
+    column: str | None = None
+    keys: tuple[StudyKey, ...] = ()
+
+    @property
+    def id(self) -> str:
+        """It lasts while the facts stay the same, wherever the file lies and however the question is worded."""
+        facts = [PureWindowsPath(self.file).name, self.sheet, self.column, self.text.values]
+        return f"{self.topic}-{hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:8]}"
+
+    def row(self) -> tuple[str | None, ...]:
+        """Under `COLUMNS`."""
+        return self.id, self.file, self.sheet, self.column, str(self.text)
+
+
+def still_open(questions: Iterable[Question], answered: Iterable[str]) -> list[Question]:
+    """Each once, less those whose ids are `answered`."""
+    settled = set(answered)
+    return list({one.id: one for one in questions if one.id not in settled}.values())
+
+
+def in_refusal(error: InputError) -> list[Question]:
+    """The questions that keep a study from being read. An offer to leave out rows with faults is not one."""
+    found: dict[tuple[str, ...], Question] = {}
+    for problem in error.problems:
+        for key in [key for key in problem.keys if key.key != "bad_rows"][:1]:
+            choice = f" Is it {either(key.answers)}?" if key.answers else ""
+            # The cell that the message quotes is only an example, so it is no fact of the question.
+            text = f"{problem.message} {key.asked}".strip() + choice
+            note = Note(text.replace("{", "{{").replace("}", "}}"), {"key": ".".join(key.path[-2:])})
+            found.setdefault(
+                key.path, Question("needed", note, problem.file, problem.sheet, problem.column, problem.keys)
+            )
+    return list(found.values())
+
+
+def how_to_confirm(question: Question) -> str:
+    """The lines of the study that say "yes, that is right"."""
+    values = {"question": question.id, "answer": "confirmed", "by": OPEN, "reason": OPEN}
+    return "\n".join(["[[answers]]", *(toml_line(key, value) for key, value in values.items())])
+
+
+def refuse_if_any(questions: Iterable[Question]) -> None:
+    """What --strict does with open questions."""
+    problems = [
+        Problem(
+            one.file,
+            f"{one.text} (question {one.id})",
+            f"If all is right as it stands, add to the study:\n{how_to_confirm(one)}",
+            one.sheet,
+            column=one.column,
+            keys=one.keys,
+        )
+        for one in questions
+    ]
+    if problems:
+        raise InputError(*problems)

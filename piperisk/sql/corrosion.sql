@@ -1,0 +1,122 @@
+-- Listed metal loss: its readings, its growth and its failures.
+
+-- What may be a further reading of a defect. models/inspections/defect_growth.py says which count.
+CREATE VIEW earlier_sizes AS
+SELECT coalesce(m.new, m.merged_into) AS feature, a.inspection AS tool, m.status, m.confidence, a.depth_mm,
+       a.depth_tolerance_pct, a.elapsed_yr, a.listed_recoated OR coalesce(a.recoat_yr >= a.elapsed_yr, false) AS recoated
+FROM matches m JOIN anomaly_inputs a ON a.feature = m.old
+WHERE coalesce(m.new, m.merged_into) IS NOT NULL;
+
+-- Each depth measured in a ditch, beside the anomalies that start within 10 to 30 m of the dig.
+CREATE VIEW anomalies_near_digs AS
+WITH digs AS (
+    SELECT *, unnest(range(floor(start_km * 100)::BIGINT - 2, floor(end_km * 100)::BIGINT + 2)) AS decametre
+    FROM repairs WHERE depth_mm IS NOT NULL AND date IS NOT NULL
+)
+SELECT d."row", d.kind AS repair, d.start_km, d.end_km, d.depth_mm, (r.as_of - d.date) / 365.25 AS elapsed_yr,
+       a.feature, a.metal_loss, a.status, a.depth_mm AS listed_depth_mm, a.chainage_km,
+       a.chainage_km + a.length_mm / 1e6 AS far_km
+FROM digs d
+JOIN anomaly_inputs a ON a.pipeline = d.pipeline AND floor(a.chainage_km * 100)::BIGINT = d.decametre, review r;
+
+CREATE TABLE readings (
+    feature INTEGER NOT NULL,
+    tool INTEGER NOT NULL,
+    repeat BIGINT NOT NULL,
+    depth_mm DOUBLE NOT NULL,
+    depth_tolerance_pct DOUBLE,
+    elapsed_yr DOUBLE NOT NULL,
+    recoated BOOLEAN NOT NULL
+);
+
+-- The girth welds of the listings that have such readings. The defects between two welds share a joint.
+CREATE VIEW girth_welds AS
+SELECT inspection, chainage_km FROM features
+WHERE kind = 'weld' AND inspection IN (SELECT inspection FROM readings JOIN anomalies USING (feature));
+
+CREATE TABLE code_checks (
+    feature INTEGER NOT NULL,
+    burst_b31g_mpa DOUBLE,
+    burst_modified_b31g_mpa DOUBLE,
+    erf DOUBLE
+);
+
+-- The engine's view of each defect that is in the sum, and what it found for the review date and the year after.
+CREATE TABLE outlooks (
+    feature INTEGER NOT NULL,
+    basis VARCHAR NOT NULL,
+    depth_mm DOUBLE NOT NULL,
+    depth_sd_mm DOUBLE NOT NULL,
+    rate_mm_yr DOUBLE NOT NULL CHECK (rate_mm_yr >= 0),
+    dig_depth_mm DOUBLE NOT NULL,  -- with its tolerance
+    rate_low_mm_yr DOUBLE NOT NULL,
+    rate_high_mm_yr DOUBLE NOT NULL,
+    rate_cov DOUBLE NOT NULL,
+    correlation DOUBLE NOT NULL,
+    shared_depth_sd_mm DOUBLE NOT NULL,  -- the part of depth_sd_mm that a listing's defects share
+    shared_rate_log_sd DOUBLE NOT NULL,  -- the same for the logarithm of the rate
+    reading_yr DOUBLE NOT NULL,  -- since the latest reading
+    elapsed_yr DOUBLE NOT NULL,  -- the same, but stretched by a later recoat, like age_yr
+    age_yr DOUBLE NOT NULL,
+    p_already_failed DOUBLE NOT NULL,
+    small_leak DOUBLE NOT NULL,
+    large_leak DOUBLE NOT NULL,
+    rupture DOUBLE NOT NULL,
+    remaining_life_yr INTEGER,
+    kim_remaining_life_yr DOUBLE,
+    lead INTEGER,              -- the deepest of the defects that it touches
+    cluster_length_mm DOUBLE,  -- for a lead, their overall length
+    method VARCHAR NOT NULL,
+    validity VARCHAR NOT NULL
+);
+
+-- One number for each year of the horizon.
+CREATE TABLE curves (feature INTEGER NOT NULL, small_leak FLOAT[], large_leak FLOAT[], rupture FLOAT[]);
+
+-- What holding a known pressure has taught of each listing's defects, in standard deviations of what they share.
+CREATE TABLE survival (
+    inspection INTEGER PRIMARY KEY,
+    chance DOUBLE NOT NULL,  -- of no burst, before that was known
+    error_score DOUBLE NOT NULL, error_variance DOUBLE NOT NULL,
+    bias_score DOUBLE NOT NULL, bias_variance DOUBLE NOT NULL,
+    flat_score DOUBLE NOT NULL, flat_variance DOUBLE NOT NULL
+);
+
+-- Each piece's worst defect for small leaks and for bursts: its chance next year, and how far that goes with what the
+-- line's defects share, as a correlation.
+CREATE TABLE measured_doubt (piece INTEGER NOT NULL, small_chance DOUBLE, small_shared DOUBLE, ultimate_chance DOUBLE, ultimate_shared DOUBLE);
+
+CREATE TABLE next_inspections (pipeline VARCHAR PRIMARY KEY, next_inspection_by DATE NOT NULL, next_inspection_reason VARCHAR NOT NULL);
+
+CREATE TABLE kim_remaining_life (
+    pipeline VARCHAR PRIMARY KEY,
+    kim_limit DOUBLE NOT NULL,
+    kim_remaining_life_yr DOUBLE,
+    kim_burst_only_life_yr DOUBLE
+);
+
+CREATE VIEW defect_details AS
+SELECT a.feature, f."row", f.distance_m, a.kind, a.wall_mm, 100 * a.depth_mm / a.wall_mm AS depth_pct, a.length_mm,
+       c.burst_b31g_mpa, c.burst_modified_b31g_mpa, c.erf, a.repaired, i.pipeline, a.chainage_km, s.segment_id,
+       a.status, a.recoated, f.vendor_effective_area_mpa, o.rate_mm_yr AS growth_mm_yr, o.basis AS growth_basis,
+       o.rate_low_mm_yr AS growth_low_mm_yr, o.rate_high_mm_yr AS growth_high_mm_yr,
+       100 * o.depth_mm / a.wall_mm AS estimated_depth_pct,
+       o.p_already_failed, o.small_leak AS small_leak_per_yr, o.large_leak AS large_leak_per_yr,
+       o.rupture AS rupture_per_yr, o.remaining_life_yr, o.kim_remaining_life_yr,
+       deepest."row" AS cluster_row, o.cluster_length_mm, o.method, o.validity
+FROM anomalies a
+JOIN features f USING (feature)
+JOIN inspections i ON a.inspection = i.inspection
+JOIN segments s USING (segment)
+LEFT JOIN code_checks c USING (feature)
+LEFT JOIN outlooks o USING (feature)
+LEFT JOIN features deepest ON deepest.feature = o.lead
+WHERE a.metal_loss AND a.status <> 'superseded';
+
+CREATE VIEW defect_results AS SELECT * EXCLUDE (feature) FROM defect_details ORDER BY feature;
+
+CREATE VIEW defect_years AS
+SELECT i.pipeline, f."row", f.distance_m, year(r.as_of) + unnest(range(r.horizon_years)) AS year,
+       unnest(c.small_leak) AS small_leak_per_yr, unnest(c.large_leak) AS large_leak_per_yr,
+       unnest(c.rupture) AS rupture_per_yr
+FROM curves c JOIN features f USING (feature) JOIN inspections i USING (inspection), review r;

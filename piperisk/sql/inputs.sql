@@ -1,0 +1,102 @@
+-- What was read and no measure changes, in our units. A row keeps its file (`source`) and its `row` in a spreadsheet.
+
+CREATE TABLE review (
+    name VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    horizon_years INTEGER NOT NULL CHECK (horizon_years > 0),
+    observed_from DATE,
+    observed_until DATE,
+    incident_basis VARCHAR NOT NULL CHECK (incident_basis IN ('leaks', 'reportable')),
+    has_equipment_file BOOLEAN NOT NULL,
+    basis VARCHAR NOT NULL,
+    basis_version VARCHAR NOT NULL
+);
+
+CREATE TABLE incidents (
+    source INTEGER NOT NULL,
+    "row" INTEGER NOT NULL,
+    date DATE NOT NULL,
+    cause VARCHAR,    -- a threat, or NULL if it is not known
+    segment INTEGER,  -- retired pipe is numbered after the segments
+    reportable BOOLEAN NOT NULL,
+    mode VARCHAR,
+    district VARCHAR,
+    material VARCHAR,
+    grade VARCHAR,    -- the leak's, as the log gives it
+    longitude DOUBLE,
+    latitude DOUBLE,
+    moved_m DOUBLE    -- from there to its segment, if it was placed by its coordinates
+);
+
+-- Numbered oldest first within each pipeline.
+CREATE TABLE inspections (
+    inspection INTEGER PRIMARY KEY,
+    source INTEGER NOT NULL,
+    pipeline VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    discovered DATE NOT NULL,
+    start_km DOUBLE NOT NULL,
+    from_km DOUBLE NOT NULL,
+    to_km DOUBLE NOT NULL CHECK (to_km > from_km),
+    depth_tolerance_pct DOUBLE,
+    clustered BOOLEAN NOT NULL
+);
+
+CREATE TABLE features (
+    feature INTEGER PRIMARY KEY,
+    inspection INTEGER NOT NULL,
+    "row" INTEGER NOT NULL,
+    distance_m DOUBLE NOT NULL,
+    chainage_km DOUBLE NOT NULL,
+    kind VARCHAR NOT NULL,
+    description VARCHAR,
+    joint VARCHAR,
+    joint_length_m DOUBLE,
+    weld_distance_m DOUBLE,
+    clock_deg DOUBLE,
+    seam_clock_deg DOUBLE,
+    surface VARCHAR,
+    latitude DOUBLE,
+    longitude DOUBLE,
+    easting_m DOUBLE,
+    northing_m DOUBLE,
+    wall_mm DOUBLE CHECK (wall_mm > 0),
+    smys_mpa DOUBLE,
+    smts_mpa DOUBLE,
+    depth_pct DOUBLE CHECK (depth_pct >= 0),
+    depth_mm DOUBLE CHECK (depth_mm >= 0),
+    length_mm DOUBLE CHECK (length_mm >= 0),
+    width_mm DOUBLE,
+    depth_tolerance_pct DOUBLE,
+    length_tolerance_mm DOUBLE,
+    dent_depth_pct DOUBLE,
+    dent_depth_mm DOUBLE,
+    crack_depth_pct DOUBLE,
+    crack_depth_mm DOUBLE,
+    crack_length_mm DOUBLE,
+    vendor_effective_area_mpa DOUBLE,
+    -- What the row itself says. `anomalies` adds what follows from its position.
+    has_metal_loss BOOLEAN NOT NULL,
+    has_dent BOOLEAN NOT NULL,
+    has_crack BOOLEAN NOT NULL,
+    has_gouge BOOLEAN NOT NULL,
+    has_buckle BOOLEAN NOT NULL,
+    at_crossing BOOLEAN NOT NULL,
+    on_seam BOOLEAN NOT NULL,
+    on_weld BOOLEAN NOT NULL,
+    cluster BOOLEAN NOT NULL,
+    repaired BOOLEAN NOT NULL,
+    recoated BOOLEAN NOT NULL
+);
+
+-- Two listings of one line, the older against the newer.
+CREATE TABLE alignments (
+    old_inspection INTEGER NOT NULL,
+    new_inspection INTEGER NOT NULL,
+    old_welds INTEGER NOT NULL,
+    new_welds INTEGER NOT NULL,
+    aligned_welds INTEGER NOT NULL,
+    clock_offset_deg DOUBLE NOT NULL,
+    weld_m DOUBLE[] NOT NULL,  -- some of the aligned welds, on the newer odometer
+    drift_m DOUBLE[] NOT NULL  -- the newer odometer less the older, at those
+);

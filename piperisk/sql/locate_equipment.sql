@@ -1,0 +1,21 @@
+-- Equipment, each item on its piece of pipe.
+
+-- Equipment with no chainage is shared among its segment's pieces by length. With no equipment file, a listing's own
+-- valves, flanges and taps stand in.
+CREATE TABLE items AS
+SELECT e.source, e."row", p.piece, e.kind, e.count, e.at_km
+FROM (FROM equipment WHERE at_km IS NOT NULL) e
+ASOF JOIN (FROM pieces WHERE start_km IS NOT NULL) p ON e.segment = p.segment AND e.at_km >= p.start_km
+UNION ALL
+SELECT e.source, e."row", p.piece, e.kind, e.count * p.length_km / s.length_km, NULL
+FROM equipment e JOIN pieces p USING (segment) JOIN segments s USING (segment)
+WHERE e.at_km IS NULL
+UNION ALL
+SELECT i.source, f."row", c.piece, f.kind, (f.feature NOT IN (FROM removed_valves))::INTEGER, f.chainage_km
+FROM features f JOIN current_features c USING (feature) JOIN inspections i USING (inspection), review r
+WHERE f.kind IN ('valve', 'flange', 'branch') AND NOT r.has_equipment_file
+ORDER BY 3, 6, 4, 5, 2;
+
+CREATE VIEW equipment_known AS
+SELECT piece FROM pieces, review
+WHERE has_equipment_file OR inspection IN (SELECT inspection FROM inspections JOIN items USING (source));

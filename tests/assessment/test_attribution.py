@@ -1,0 +1,72 @@
+import re
+
+import pytest
+
+from piperisk.assessment.attribution import attribute
+from piperisk.report.changes import changes, diff_lines, stored_kms
+from piperisk.store import manifest
+from tests.running import MAIN, TRUNK, assessed, write_study
+
+PIPE = [TRUNK, *({**MAIN, "segment_id": f"M{i}", "street": f"Street {i}", "safety_class": "normal"} for i in range(4))]
+EARLIER = [{"date": f"{2016 + i}-03-01", "cause": "excavation", "segment_id": f"M{i % 4}"} for i in range(9)]
+LATER = [{"date": f"2026-{month:02}-15", "cause": "excavation", "segment_id": "M1"} for month in range(1, 13)]
+
+
+def study(folder, as_of, log, basis, extra=""):
+    path = write_study(folder, PIPE, extra, basis=basis, incidents=log)
+    path.write_text(path.read_text().replace("as_of = 2026-01-01", f"as_of = {as_of}"))
+    return path
+
+
+def record(review, folder):
+    hashes = manifest.hashes(folder)
+    return {
+        "study": "study.toml",
+        "as_of": str(review.study.as_of),
+        "format_version": manifest.FORMAT_VERSION,
+        "version": "",
+        "fingerprint": "",
+        "paths": {name: name for name in hashes},
+        "sha256": hashes,
+        "parameters": {key: vars(one) for key, one in review.p.entries.items()},
+    }
+
+
+def compared(old, new):
+    """Each cause's change in large leaks and ruptures, the whole change, and what `diff` prints."""
+    with assessed(old) as then, assessed(new) as now:
+        records = record(then, old.parent), record(now, new.parent)
+        stored = stored_kms(then.frame), stored_kms(now.frame)
+        found = changes(then.frame, records[0], now.frame, records[1])
+    steps = attribute((old.parent, new.parent), records, stored, lambda _: None)
+    totals = [kms.ultimate_per_yr.sum() for kms in (stored[0], *(kms for _, kms in steps))]
+    parts = {name.split(" (")[0]: totals[i + 1] - totals[i] for i, (name, _) in enumerate(steps)}
+    whole = stored[1].ultimate_per_yr.sum() - stored[0].ultimate_per_yr.sum()
+    return parts, whole, "\n".join(diff_lines(found, stored[0], steps))
+
+
+@pytest.mark.parametrize("basis", ["papers", "record"])
+def test_new_leaks_are_booked_to_the_log_however_they_came_into_it(tmp_path, basis):
+    same = study(tmp_path / "same", "2026-01-01", EARLIER + LATER, basis)
+    shorter = study(tmp_path / "shorter", "2026-01-01", EARLIER, basis)
+    new = study(tmp_path / "new", "2027-01-01", EARLIER + LATER, basis)
+    quiet, *_ = compared(shorter, study(tmp_path / "quiet", "2027-01-01", EARLIER, basis))
+    assert quiet["incidents"] < 0
+    for old in (same, shorter):
+        parts, whole, _ = compared(old, new)
+        assert list(parts) == ["the passage of time", "incidents"]
+        assert parts["the passage of time"] == pytest.approx(quiet["the passage of time"])
+        assert parts["incidents"] > 0.9 * whole > 0
+        assert sum(parts.values()) == pytest.approx(whole)
+    parts, whole, _ = compared(new, same)
+    assert parts["incidents"] < 0.9 * whole < 0
+
+
+def test_kilometres_with_an_indicative_limit_are_counted_apart(tmp_path):
+    limits = "[model]\n" + "".join(f"mafp.class_factor.{name} = {{0}}\n" for name in ("low", "normal", "high"))
+    old, new = (study(tmp_path / f, "2026-01-01", EARLIER, "papers", limits.format(f)) for f in ("0.9", "1e-9"))
+    *_, said = compared(old, new)
+    assert "Km over the limit where it applies: 0 to 3.00" in said
+    assert "Km over an indicative limit: 0 to 4.00" in said
+    assert re.search(r"Newly over the limit: 3\n  T km \d: ", said)
+    assert re.search(r"Newly over an indicative limit: 4\n  Street \d: ", said)
