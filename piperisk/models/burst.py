@@ -86,8 +86,10 @@ def burst_mpa(
         shell92        1.8·σu·t/D · (1 − y) / (1 − y/M), M = √(1 + 0.805z)
         dnv            2·σu·t/(D − t) · (1 − y) / (1 − y/M), M = √(1 + 0.31z)
 
-    Here y = d/t and z = L²/(D·t). Give sizes in mm and strengths in MPa, as numbers or arrays. The B31G forms need
-    `yield_mpa` and the others `uts_mpa`: leaving it out is a ValueError. A NaN that is given comes back as NaN.
+    D is the outside `diameter_mm`, t `wall_mm`, d the greatest `depth_mm` and L the axial `length_mm`; y = d/t and
+    z = L²/(D·t). The B31G forms need σy, `yield_mpa`, and the others the tensile strength σu, `uts_mpa`. Give numbers
+    or arrays: the result has their broadcast shape, and is NaN where a value that it uses is. Raises ValueError for an
+    unknown `model`, or if the strength that it needs is left out. Sizes are not checked.
 
     Meant for blunt metal loss in the body of steel pipe under internal pressure, to 80 % of the wall. Depth is clipped
     to the wall. The B31G forms are as in Lee et al. (2008), PCORRC as in Kim et al. (2019) and Shell-92 as in Noh
@@ -130,11 +132,14 @@ def burst_by_index(
 def rupture_mpa(diameter_mm: Floats, wall_mm: Floats, length_mm: Floats, uts_mpa: Floats) -> Array:
     """Pressure above which a through-wall slit of this length runs, in MPa: 1.8·t·σu / (M·D).
 
-    M is `bulging_factor`. Give sizes in mm and the tensile strength in MPa. A burst at this pressure or above is a
-    rupture, and below it a large leak. The rule is common practice for ductile steel, and takes no account of
-    toughness. With no length M is 1:
+    D is the outside `diameter_mm`, t `wall_mm`, σu the tensile strength `uts_mpa`, and M the `bulging_factor` of
+    L²/(D·t), with L the axial `length_mm`. Give numbers or arrays: the result has their broadcast shape. Nothing is
+    checked, and a negative length counts as none.
 
-    >>> print(f"{rupture_mpa(600.0, 10.0, 0.0, 500.0):.1f}")
+    A burst at this pressure or above is a rupture, and below it a large leak. The rule is common practice for ductile
+    steel, and takes no account of toughness. With no length M is 1:
+
+    >>> print(f"{rupture_mpa(600.0, 10.0, 0.0, 500.0):.1f}")  # 1.8 × 10 × 500 / 600
     15.0
     """
     z = np.maximum(length_mm, 0.0) ** 2 / (diameter_mm * wall_mm)
@@ -146,8 +151,9 @@ def safe_pressure_mpa(
 ) -> Array:
     """Safe pressure of corroded pipe, in MPa: F · min(burst, 2·SMYS·t/D), as in ASME B31G-1991.
 
-    F is the design factor, between 0 and 1, so the result is never above the design pressure. Give sizes in mm, and
-    `burst` and the specified minimum yield strength in MPa.
+    `burst` is from `burst_mpa`, in MPa, and has that function's range. D is the outside `diameter_mm`, t `wall_mm`,
+    SMYS the specified minimum yield strength `smys_mpa`, and F the `design_factor`, between 0 and 1. The result is
+    never above the design pressure, F·2·SMYS·t/D, and has the broadcast shape of the arguments. Nothing is checked.
 
     Example 1 of the standard: 30 in × 0.438 in X52, with a loss 0.1 in deep and 7.5 in long, keeps its
     design pressure of 1,093 psi.

@@ -19,6 +19,9 @@ def release_kg_s(hole_mm: Floats, pressure_mpa: Floats, p: Parameters) -> Array:
     Give the hole's diameter in mm and the gauge pressure in MPa; p is the absolute pressure. r is the atmosphere's
     pressure over p, but no less than the critical ratio (2/(γ + 1))^(γ/(γ − 1)). So the flow is choked above about
     0.085 MPa, and subsonic below. It is the flow at the first instant, with no friction in the pipe.
+
+    A is the hole's area and R the gas constant. The discharge coefficient Cd, the ratio of heat capacities γ, the molar
+    mass M (g/mol) and the temperature T (K) are parameters under `consequence`.
     """
     gamma, outside = p["consequence.heat_capacity_ratio"], p["consequence.atmosphere_mpa"]
     inside = pressure_mpa + outside

@@ -10,9 +10,10 @@ from piperisk.models.types import STEELS, Array, Bools, Floats
 def mafp_per_km_yr(pressure_mpa: Floats, diameter_mm: Floats, class_factor: Floats) -> Floats:
     """Maximum allowable failure probability: the highest allowed frequency of large leaks and ruptures, per km·yr.
 
-    c / (P·D³), from ISO 16708 as tabulated by Kim et al. (2019). Give the pressure in MPa and the outside diameter in
-    mm; they are converted here to the formula's bar and m. `class_factor` is the c of the safety class, in the
-    parameter `mafp.class_factor`. Meant for steel transmission pipe, at a pressure above 0.
+    c / (P·D³), from ISO 16708 as tabulated by Kim et al. (2019). P is `pressure_mpa` and D the outside `diameter_mm`;
+    they are converted here to the formula's bar and m. `class_factor` is the c of the safety class, in bar·m³ per
+    km·yr: the parameter `mafp.class_factor` has 5e-3 for low, 5e-4 normal, 5e-5 high and 5e-6 very high. Give numbers
+    or arrays. Meant for steel transmission pipe, at a pressure above 0; nothing is checked.
 
     Kim's line, of 508 mm at 14 MPa in the very high safety class:
 

@@ -45,7 +45,10 @@ def _true_or_unknown(flags: pd.Series) -> Array:
 
 
 def fracture_toughness_squared(charpy_j: Floats, p: Parameters) -> Floats:
-    """K² = E·Cv/A in MPa²·mm, from the Charpy energy Cv and the specimen's area A (Kiefner et al. 1973)."""
+    """K² = E·Cv/A in MPa²·mm, for ductile fracture of steel (Kiefner et al. 1973).
+
+    Cv is the Charpy energy of a full-size specimen in J, A that specimen's area in mm², and E Young's modulus in MPa.
+    """
     return charpy_j * 1000 * float(p["dent_gouge.modulus_mpa"] / p["cracks.charpy_area_mm2"])
 
 
@@ -63,7 +66,8 @@ def through_wall_mpa(
 ) -> Array:
     """Pressure above which a crack right through the wall runs, in MPa (Kiefner, Maxey, Eiber and Duffy 1973).
 
-    P = (2·t·σ̄ / (D·M)) · (2/π)·arccos(e⁻ˣ), with x = π·K² / (8·c·σ̄²). With no length it is that of sound pipe:
+    P = (2·t·σ̄ / (D·M)) · (2/π)·arccos(e⁻ˣ), with x = π·K² / (8·c·σ̄²). Give sizes in mm, the yield strength in MPa and
+    K² in MPa²·mm. It is for ductile failure. With no length it is that of sound pipe:
 
     >>> print(f"{through_wall_mpa(600.0, 10.0, 0.0, 351.05, 4e7):.1f}")
     14.0
@@ -78,9 +82,9 @@ def surface_mpa(
 ) -> Array:
     """Pressure at which a crack breaks through the wall, in MPa, by the modified ln-secant equation (Kiefner 2008).
 
-    P = (2·t·σ̄/D) · (1 − d/t)/(1 − d/(t·M)) · arccos(e⁻ˣ)/arccos(e⁻ʸ), with x as in `through_wall_mpa` and
-    y = x / (1 − (d/t)^0.8). The 1973 equation has π/2 for the last divisor, and so finds a long crack weak even if it
-    has no depth. Both are for ductile failure. A crack as deep as the wall holds nothing.
+    P = (2·t·σ̄/D) · (1 − d/t)/(1 − d/(t·M)) · arccos(e⁻ˣ)/arccos(e⁻ʸ), with y = x / (1 − (d/t)^0.8), and x and the
+    units as in `through_wall_mpa`. The 1973 equation has π/2 for the last divisor, and so finds a long crack weak even
+    if it has no depth. Both are for ductile failure. A crack as deep as the wall holds nothing.
 
     >>> print(f"{surface_mpa(600.0, 10.0, 0.0, 2000.0, 351.05, 4e7):.1f}")
     14.0

@@ -53,6 +53,7 @@ def fitted_error(kind: str, model: str, p: Parameters) -> ModelError:
 
 
 def unknown_profile_error(model: str, flat_share: float, p: Parameters) -> ModelError:
+    """The error for a flaw of unknown profile: that of real corrosion, or with chance `flat_share` of a flat flaw."""
     return replace(fitted_error("real", model, p), other=fitted_error("flat", model, p), other_share=flat_share)
 
 

@@ -17,15 +17,25 @@ _BLOCK = 512
 
 @dataclass(frozen=True, kw_only=True)
 class Defects:
-    """Means and scatter of each defect's variables: numbers, or arrays of one length.
+    """Metal-loss defects and their pipe, for `outlook`. Each field is a number, or an array with one for each defect.
 
-    All are normal but the growth rate, which is lognormal. `elapsed_yr` is the time since the depth was measured, and
-    `age_yr` how long the defect had grown by then, which only power-law growth needs. Where the shape of a flaw is
-    known, `profile` multiplies the area that the burst model takes it to have lost, and `capacity_factor` its burst
-    pressure. PCORRC has no such area.
+        diameter_mm, wall_mm    outside diameter and wall thickness
+        yield_mpa, uts_mpa      actual yield and tensile strength, not the specified minima
+        pressure_mpa            internal pressure
+        length_mm, depth_mm     axial length and greatest depth, when measured
+        rate_mm_yr              growth in depth, when measured
+        …_cov, …_sd_mm          scatter about those means: standard deviation over mean, or standard deviation
+        depth_rate_correlation  of the depth with the logarithm of the rate, from −0.999 to below 1
+        length_rate_mm_yr       growth in length, which has no scatter
+        elapsed_yr              time since the defect was measured
+        age_yr                  how long it had grown by then, which only power-law growth needs
+        profile                 multiplies the area that the burst model takes to be lost; PCORRC has no such area
+        capacity_factor         multiplies the burst pressure; like `profile`, it is 1 unless the flaw's shape is known
 
-    Each name ends in its unit. A `_cov` is a standard deviation over its mean. Strengths are actual means, not
-    specified minima. Every value must be finite, and none but the correlation may be negative.
+    The variables are normal but the rate, which is lognormal, and independent but for that one correlation. Every value
+    must be finite, and none but the correlation may be negative. Diameter, wall, strengths, pressure, age and
+    `capacity_factor` must be above 0. The ValueError comes when the defects are used, not when they are made.
+    `outlook` has an example.
     """
 
     diameter_mm: Floats
@@ -82,6 +92,12 @@ class ModelError:
     `fitted_loss`. Beyond that the move fades to nothing over a further `fade`. A share `other_share` of flaws has the
     error `other`. `score` and `variance_share` are what evidence has taught: the error is shifted by so many of its
     standard deviations, and keeps that share of its variance.
+
+    Means must be above 0, and shares and losses from 0 to 1; nothing is checked. The errors that a review uses are in
+    `anomalies.model_error`. With no bias and a scatter of 20 %, σ² = ln 1.04 and μ = −σ²/2:
+
+    >>> np.round(ModelError(mean=1.0, cov=0.2).log_moments(np.array(0.5)), 4)
+    array([-0.0196,  0.0392])
     """
 
     mean: float = 1.0
@@ -119,8 +135,18 @@ class ModelError:
 
 @dataclass(frozen=True)
 class Outlook:
-    """`steps[defect, time, mode]`: the chance of failing since the time before (since ever, for the first).
-    `whole[defect, time]`: the chance of not having failed. Modes are small leak, large leak and rupture."""
+    """What `outlook` returns: each defect's probabilities of failure, by time and mode.
+
+    `steps[defect, time, mode]` is the chance of failing since the time before (since ever, for the first), and
+    `whole[defect, time]` that of not having failed. Modes 0, 1 and 2 are small leak, large leak and rupture. They
+    exclude each other, so they add up. `cumulative` and `annual` follow from these two arrays.
+
+    A defect that has leaked with probability 0.2, and by a year later with 0.6, leaks in that year with 0.4 / 0.8:
+
+    >>> found = Outlook(steps=np.array([[[0.2, 0, 0], [0.4, 0, 0]]]), whole=np.array([[0.8, 0.4]]))
+    >>> found.cumulative[0, :, 0], found.annual[0, :, 0]
+    (array([0.2, 0.6]), array([0.5]))
+    """
 
     steps: Array
     whole: Array
@@ -157,19 +183,27 @@ def outlook(
     growth_power: float = 1.0,
     threads: int | None = None,
 ) -> Outlook:
-    """How each defect fails over `times` (years from now, rising), by one of `BURST_MODELS`.
+    """The probability that each of `defects` fails, by time and mode, as an `Outlook`.
+
+        times         years from now, rising; their order is not checked
+        model         one of `BURST_MODELS`
+        error         that model's error; `ModelError()` for none
+        leak_share    the depth at which a defect leaks, as a share of the wall, such as 0.8
+        growth_power  the exponent n of the growth law, above 0
+        threads       how many to use: by default one for each core, unless NUMBA_NUM_THREADS says otherwise
 
     A defect fails once, in the mode that it reaches first:
 
         burst       error × burst_mpa(d, L) ≤ P; a rupture if P ≥ rupture_mpa(L), else a large leak
         small leak  d ≥ leak_share × wall, with no burst before
 
-    T years after it was measured, d = d₀ + rate · age/n · ((1 + T/age)ⁿ − 1), where n is `growth_power`. That is d₀ +
-    rate·T for n = 1. With n below 1, depth grows as ageⁿ and `rate_mm_yr` is the rate when it was measured.
+    T years after it was measured, d = d₀ + rate · age/n · ((1 + T/age)ⁿ − 1), which is d₀ + rate·T for n = 1. With n
+    below 1, depth grows as ageⁿ and `rate_mm_yr` is the rate when it was measured.
 
     The leak and burst limit states are those of Kim et al. (2019), and hold over the range of `burst_mpa`. The
-    critical-depth method that solves them is this package's own; docs/validation.md compares it with sampling. Results
-    do not depend on the number of threads, which is one for each core unless NUMBA_NUM_THREADS says otherwise.
+    critical-depth method that solves them is this package's own; docs/validation.md compares it with sampling. A depth
+    known more sharply than about 0.3 % of the wall is treated as known that well. Results do not depend on the number
+    of threads. Raises ValueError for an unknown model, or for a value that `Defects` refuses.
 
     A pit that is three standard deviations short of the leak depth has leaked with probability Φ(−3):
 

@@ -44,7 +44,10 @@ def _density(score: Array | float) -> Array:
 
 
 def normal_sd(weight: Array, mean: Array, sd: Array) -> Array:
-    """For mixtures of normals [hump, defect]. A normal's highest share α lies σ·φ(z)/α above its mean, z = Φ⁻¹(1 − α).
+    """The σ of the normal with the same mean, and mean of its highest `TAIL`, as a mixture of normals [hump, defect].
+
+    A normal's highest share α lies σ·φ(z)/α above its mean, with z = Φ⁻¹(1 − α). Each defect's weights add up to 1;
+    `mean`, `sd` and the result share one unit.
 
     >>> print(f"{normal_sd(np.array([[1.0]]), np.array([[5.0]]), np.array([[2.0]]))[0]:.3f}")
     2.000
@@ -59,14 +62,18 @@ def normal_sd(weight: Array, mean: Array, sd: Array) -> Array:
 
 
 def lognormal_log_sd(weight: Array, values: Array) -> Array:
-    """For weights on rising values [defect, value]. A lognormal's highest share α holds Φ(s − z) of its mean."""
+    """The log sd s of the lognormal with the same mean, and mean of its highest `TAIL`, as these weighted values.
+
+    A lognormal's highest share α holds Φ(s − z) of its mean, with z = Φ⁻¹(1 − α). `values` [defect, value] are positive
+    and rise, in any unit; each defect's weights add up to 1.
+    """
     in_tail = np.clip(np.cumsum(weight, axis=1) - (1 - TAIL), 0.0, weight)
     share = (in_tail * values).sum(axis=1) / (weight * values).sum(axis=1)
     return np.asarray(np.maximum(_SCORE + ndtri(share), 0.0))
 
 
 def quantile(weight: Array, values: Array, level: float) -> Array:
-    """For weights on values [defect, value] that rise by a constant factor."""
+    """Each defect's quantile at `level`, from weights on values [defect, value] that rise by a constant factor."""
     below, rows = np.cumsum(weight, axis=1), np.arange(len(weight))
     cell = (below >= level).argmax(axis=1)
     past = (below[rows, cell] - level) / weight[rows, cell] - 0.5

@@ -18,16 +18,27 @@ NO_FAILURE = "no failure was found for a limit state, so its probability is an u
 
 @dataclass(frozen=True)
 class Result:
-    """One entry for each case.
+    """What a solver found. Each array has one entry for each case.
+
+        beta            the reliability index β, which is −Φ⁻¹(P)
+        probability     P, the probability of failure
+        design_point    by name, each variable's value at the likeliest failure, in its own unit
+        importance      by name, each random variable's share α² of the scatter; they sum to 1 unless nothing is random
+        direction       α [variable, case], the unit vector towards failure, in standard normal space
+        standard_error  of P; 0 for a case that was not sampled, and None from FOSM, FORM or SORM if no case was
+        doubt           empty, or why the probability is not to be trusted
 
     `method` says what gave the number: the solver asked for; "importance_sampling" where that one fell back;
     "exact" where nothing is random; or "bound" where no failure could be found and the probability is an upper limit.
-    `importance` sums to 1. `direction` [variable, case] is the unit vector towards failure, in standard normal space.
-    `standard_error` is None from a solver that did not sample.
 
-    `one_region` is false where a step or a second design point was found. β is then −Φ⁻¹(P) of all regions together,
-    and `design_point`, `importance` and `direction` tell only of the likeliest, or of the mean of the sampled failures.
-    `doubt` is empty, or says why the probability is not to be trusted.
+    `one_region` is false where a step or a second design point was found. Except from FOSM, P is then of all regions
+    together, and `design_point`, `importance` and `direction` tell only of the likeliest, or of the mean of the sampled
+    failures.
+
+    >>> from piperisk.models.reliability import Variable, form
+    >>> result = form(lambda r, s: r - s, {"r": Variable("normal", 10, 0.6), "s": Variable("normal", 6, 0.8)})
+    >>> result.importance["s"].round(2), result.design_point["s"].round(2)  # α = 0.8 and β = 4: α², and 6 + α·β·0.8
+    (array([0.64]), array([8.56]))
     """
 
     beta: Array

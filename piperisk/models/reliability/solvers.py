@@ -1,9 +1,8 @@
 """FOSM, FORM, SORM, Monte Carlo and importance sampling.
 
-Each solver takes a limit state g, which is called with the variables as keywords and is zero or less where the part
-fails. `variables` maps each name to a `Variable` or a fixed value, in whatever units g expects. `correlation` maps
-pairs of names to Pearson's coefficient. `seed` fixes any sampling. A case that a solver cannot answer soundly goes on
-to importance sampling, and `Result.method` says so. An answer that is still not to be trusted has a `Result.doubt`.
+The solvers share their first four arguments and their errors, which `form` sets out. A case that a solver cannot answer
+soundly goes on to importance sampling, and `Result.method` says so. An answer that is still not to be trusted has a
+`Result.doubt`.
 """
 
 from functools import partial
@@ -96,6 +95,9 @@ def fosm(
     times too low in the tails. Nor does it see a step in the margin. With `seek_steps`, which takes about 30 times the
     work, each variable is moved alone through β + 2 standard deviations either way, and a step there is a `doubt`.
 
+    `limit_state` (g), `variables`, `correlation` (ρ), `seed` and the ValueErrors are as in `form`. Returns a `Result`.
+    A case whose β is not finite, as where g has no slope at the means, goes on to importance sampling.
+
     >>> from piperisk.models.reliability import Variable
     >>> variables = {"r": Variable("normal", 10, 0.6), "s": Variable("normal", 6, 0.8)}
     >>> fosm(lambda r, s: r - s, variables).beta.round(3)  # (10 − 6) / √(0.6² + 0.8²)
@@ -179,6 +181,15 @@ def form(
     design points are combined as a series system. A case with a step in its margin is sampled. `find_regions` says
     how both are found, and what can still be missed.
 
+        limit_state  g: takes the variables as keyword arrays, and gives a margin that is 0 or less at failure
+        variables    a `Variable` or a fixed value for each name, in the units that g expects; arrays give many cases
+        correlation  Pearson's coefficient for pairs of random variables, as {("r", "s"): 0.5}; others are independent
+        seed         fixes any sampling
+
+    Returns a `Result`, with an entry for each case. Raises ValueError for a `Variable` that is out of range, for arrays
+    of unequal length or of more than one dimension, and for a correlation that does not join two random variables, is
+    not strictly between −1 and 1, or cannot hold with their distributions or with the other correlations.
+
     >>> from piperisk.models.reliability import Variable
     >>> variables = {"r": Variable("lognormal", 2, 0.4), "s": Variable("lognormal", 1, 0.2)}
     >>> form(lambda r, s: r - s, variables).beta.round(2)  # ln 2 / √(2·ln 1.04)
@@ -195,6 +206,14 @@ def sorm(
     P = Φ(−β) · ∏ (1 + κᵢ·φ(β)/Φ(−β))^(−½), with κᵢ the principal curvatures at the design point. A case with a factor
     of 0.2 or less in that product is outside the formula's range, and is sampled. Several design points and steps are
     treated as in `form`.
+
+    `limit_state`, `variables`, `correlation`, `seed` and the ValueErrors are as in `form`. Returns a `Result`, whose β
+    is −Φ⁻¹(P). A parabola with β = 3 and κ = 0.2 has P = 1.350e-3 / √(1 + 0.2 × 3.283):
+
+    >>> from piperisk.models.reliability import Variable
+    >>> u = Variable("normal", 0, 1)
+    >>> print(f"{sorm(lambda x, y: 3 - x + 0.1 * y**2, {'x': u, 'y': u}).probability[0]:.3e}")
+    1.049e-03
     """
     return at_design_points("sorm", limit_state, variables, correlation, seed)
 
@@ -209,6 +228,14 @@ def monte_carlo(
     """Plain sampling: P = failures / n, with standard error √(P·(1 − P)/n), for n `samples`.
 
     It reaches down to about 10/n. A case with under ten failures says little, and goes on to importance sampling.
+    The margin may have any shape, and a sample at which it is NaN has failed.
+
+    `limit_state`, `variables`, `correlation`, `seed` and the ValueErrors are as in `form`; `samples` is for each case.
+    Returns a `Result` with a `standard_error`.
+
+    >>> from piperisk.models.reliability import Variable
+    >>> monte_carlo(lambda x: 1 - x, {"x": Variable("normal", 0, 1)}).probability.round(2)  # Φ(−1) = 0.1587
+    array([0.16])
     """
     space = Space(variables, correlation)
     answer, origin = _Answer(limit_state, space, "monte_carlo", seed), np.zeros((1, len(space.names)))
@@ -233,6 +260,14 @@ def importance_sampling(
     P = mean of 1[g(u) ≤ 0] · φ(u)/h(u) over `samples` points from h, a mixture of unit normals about those centres. It
     reaches probabilities far too small for plain sampling, but can miss a region of failure that is too narrow
     for the probes and the rays to meet.
+
+    `limit_state` (g), `variables`, `correlation`, `seed` and the ValueErrors are as in `form`; `samples` is for each
+    case. Returns a `Result` with a `standard_error`. If no sample fails, P is an upper bound and `method` is "bound".
+
+    >>> from piperisk.models.reliability import Variable
+    >>> result = importance_sampling(lambda x: 6 - x, {"x": Variable("normal", 0, 1)})
+    >>> print(f"{result.probability[0]:.0e}")  # Φ(−6) = 9.87e-10
+    1e-09
     """
     space = Space(variables, correlation)
     answer = _Answer(limit_state, space, "importance_sampling", seed)

@@ -20,7 +20,15 @@ class Variable:
     """A random variable. `dist` is normal, lognormal, uniform, weibull or gumbel (that of maxima).
 
     `mean` and `sd` are of the variable itself, in its own unit, also when it is lognormal. Each is a number, or an
-    array with a value for each case. `sd` may be 0; a lognormal or Weibull mean must be above 0.
+    array with a value for each case. Both must be finite, and `sd` 0 or more. A lognormal or Weibull variable with any
+    scatter needs a mean above 0. A solver raises ValueError if that is not so, or if `dist` is unknown.
+
+    `between` and `weibull` make one from its usual parameters. A Weibull of shape 1 is exponential, so its mean and its
+    standard deviation both equal its scale:
+
+    >>> life = Variable.weibull(shape=1, scale=5)
+    >>> print(life.mean, life.sd)
+    5.0 5.0
     """
 
     dist: str

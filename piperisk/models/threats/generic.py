@@ -16,6 +16,7 @@ def is_service_line(segments: pd.DataFrame, p: Parameters) -> Bools:
 
 
 def by_material(name: str, table: str, segments: pd.DataFrame, applies: Bools, p: Parameters) -> Factor:
+    """A factor from a table of parameters, by each segment's material. It is NaN where it does not apply."""
     values = np.full(len(segments), np.nan)
     if applies.any():
         values[applies] = p.lookup(table, segments.material[applies])
@@ -50,7 +51,10 @@ def vintage(segments: pd.DataFrame, slope: str, rate: str, applies: Bools, p: Pa
 
 
 def stress_share(segments: pd.DataFrame, p: Parameters) -> Array:
-    """Hoop stress P·D / (2·t) over SMYS, as a multiple of the typical share."""
+    """Hoop stress P·D / (2·t) over SMYS, by Barlow's formula for a thin wall, as a multiple of `stress.typical_share`.
+
+    P and SMYS are in MPa, D and t in mm. A share below `stress.least_share` is raised to it. Both shares are assumed.
+    """
     share = segments.pressure_mpa * segments.diameter_mm / (2 * segments.wall_mm * segments.smys_mpa)
     return np.asarray(np.maximum(share, p["stress.least_share"]) / p["stress.typical_share"])
 

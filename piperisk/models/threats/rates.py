@@ -97,6 +97,7 @@ def constant(name: str, key: str, applies: Bools, p: Parameters) -> Factor:
 
 
 def is_transmission_steel(segments: pd.DataFrame) -> Bools:
+    """Whether each segment is steel pipe in transmission service, which has rates of its own."""
     return ((segments.service == "transmission") & segments.material.isin(STEELS)).to_numpy()
 
 
