@@ -1,4 +1,7 @@
-"""The text of `piperisk explain`: which pipe a name stands for, its totals, and its worst segments."""
+"""The text of `piperisk explain`: which pipe a name stands for, its totals, its worst segments, and why.
+
+Any name that a report or a result table shows will do: a segment, kilometre, street, district, pipeline or operator.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

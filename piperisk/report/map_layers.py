@@ -1,4 +1,7 @@
-"""The register's lines on the map's plane, and the layers over them: leaks, digs and the programme's new mains."""
+"""The register's lines on the map's plane, and what is over them: leaks, digs, the programme's new mains, and names.
+
+Positions on the plane are whole metres east and south of the network's north-west corner.
+"""
 
 import math
 from dataclasses import dataclass, field

@@ -75,8 +75,8 @@ def solve(case: Case, method: str, p: Parameters) -> Solution:
     For metal loss, `p_…` is the cumulative chance of having failed first in that mode, by the limit states of
     `Corroding`, and `annual_…` that of failing in the next year if whole. The general solvers add burst and leak each
     on its own, and the composite 1 − Φ₂(β₁, β₂; ρ) of Kim et al. (2019). The lognormal method gives only
-    `lognormal_beta`. A dent with a gouge goes to `Diagram.margin`. A case outside a model's range is solved, with a
-    warning.
+    `lognormal_beta`. A dent with a gouge goes to `AssessmentDiagram.margin`. A case outside a model's range is solved,
+    with a warning.
     """
     if case.burst_model is None:
         return _dent_gouge(case, "form" if method == ENGINE else method, p)

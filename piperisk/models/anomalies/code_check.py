@@ -1,4 +1,7 @@
-"""The deterministic check that vendors print beside each defect, and the range for which each burst model was made."""
+"""The deterministic check that vendors print beside each defect, and the range for which each burst model was made.
+
+Both go by the specified minimum yield strength (SMYS). A defect outside the range is flagged, and still assessed.
+"""
 
 from typing import Any
 

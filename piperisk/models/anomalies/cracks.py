@@ -1,4 +1,6 @@
-"""Axial cracks: their burst pressure by the ln-secant equation, and their failures a year. Fatigue is not modelled.
+"""Axial cracks in steel pipe: their burst pressure by the ln-secant equations of NG-18, and their failures a year.
+
+The cracks are those that a listing reports. They do not grow: fatigue is not modelled.
 
 D is the outside diameter, t the wall, d the crack's depth and L = 2c its length, all in mm. σ̄ is the flow stress,
 yield + 68.95 MPa, and M is `bulging_factor`. The crack is taken to have its full depth over its whole length.

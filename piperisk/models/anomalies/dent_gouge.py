@@ -1,4 +1,7 @@
-"""A gouge in a dent, on the failure assessment diagram of Lee and Kim (2005), and its failures a year."""
+"""A gouge in a dent, on the failure assessment diagram of Lee and Kim (2005). It does not cover puncture.
+
+The diagram gives the chance that a digger's hit fails the pipe, and the failures a year of gouges in a listing.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -100,8 +103,8 @@ def failures_per_hit(segments: pd.DataFrame, p: Parameters) -> Array:
     """The chance that the damage from a digger's hit fails the pipe, so that thick pipe earns credit.
 
     It is the mean of exp(−(a/scale)^shape) over gouge length and dent depth, where a is the gouge depth in mm at which
-    `Diagram.margin` reaches 0, found by bisection. The three sizes are independent and Weibull, with the assumed
-    parameters `excavation.damage`. The pipe is at its mean strength. Meant for steel transmission pipe.
+    `AssessmentDiagram.margin` reaches 0, found by bisection. The three sizes are independent and Weibull, with the
+    assumed parameters `excavation.damage`. The pipe is at its mean strength. Meant for steel transmission pipe.
     """
     keys = ["diameter_mm", "wall_mm", "pressure_mpa", "smys_mpa", "smts_mpa", "charpy_j"]
     kind = segments.groupby(keys, sort=False).ngroup().to_numpy()
@@ -140,8 +143,8 @@ def _failures_per_hit(
 def assess_measured(dents: pd.DataFrame, depth_sd_mm: Array, p: Parameters) -> pd.DataFrame:
     """FORM for listed gouges, and for dents with metal loss, which is taken to be a gouge.
 
-    P = Φ(−β) of `Diagram.margin`, as in Lee and Kim (2005), with every variable normal. `depth_sd_mm` is the gouge
-    depth's standard deviation. The diagram has no time in it, so this is a probability and not a yearly rate.
+    P = Φ(−β) of `AssessmentDiagram.margin`, as in Lee and Kim (2005), with every variable normal. `depth_sd_mm` is the
+    gouge depth's standard deviation. The diagram has no time in it, so this is a probability and not a yearly rate.
     """
     means = _pipe(dents, p)
     means.update(dent_depth_mm=dents.dent_depth_mm.to_numpy(float), gouge_length_mm=dents.length_mm.to_numpy(float))

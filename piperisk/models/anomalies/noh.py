@@ -1,4 +1,8 @@
-"""Noh (2015): a quick estimate for a defect found by digging, and sampled paths of its Shell-92 burst pressure."""
+"""Two published methods for one corrosion defect.
+
+Lee et al. (2003) give a quick estimate for a defect found by digging: `lognormal_beta`. The rest is Noh (2015): sampled
+paths of Shell-92 burst pressure, weighted by likelihood, with a life that ends at 10 % failure.
+"""
 
 from collections.abc import Mapping
 

@@ -1,9 +1,10 @@
 """What each listed anomaly is, where it lies, how large it is, whether it is repaired, and whether it can be assessed.
 
-A listing seldom says whether a distance marks an anomaly's start or its centre. Each rule here holds if it does on
-either reading, so an anomaly is taken to reach from half its length before that distance to its whole length after it.
+An anomaly can be several things at once, so the rules ask `has_metal_loss`, `has_dent` and their like. Its position
+shows whether it is at a girth weld, on the seam or in a dent, and the repair log what work has been done over it.
 
-An anomaly can be several things at once, so the rules ask `has_metal_loss`, `has_dent` and their like.
+A listing seldom says whether a distance marks an anomaly's start or its centre. Each rule of position holds if it does
+on either reading, so an anomaly is taken to reach from half its length before that distance to its whole length after.
 """
 
 from typing import Any

@@ -1,8 +1,10 @@
 """Next year's leak rate of each operator, by a gamma-Poisson posterior that discounts old years; and its backtest.
 
-Arrays are [operator, year], over consecutive years. Where a count is not known, both `leaks` and `km` are 0.
+The forecast adds year-to-year scatter to that posterior. The method is this package's own. `backtest` scores it against
+a plain gamma-Poisson posterior, on forecasts of past years that are each fitted only on the years before.
 
-Rates are leaks per km·yr. The method is this package's own; `forecast_backtest` scores it on past years.
+Arrays are [operator, year], over consecutive years. Where a count is not known, both `leaks` and `km` are 0. Rates are
+leaks per km·yr.
 """
 
 from collections.abc import Iterable, Iterator, Mapping

@@ -1,8 +1,8 @@
 """Each defect's depth and growth: from the pipe's age, or from its readings in earlier listings and in the ditch.
 
-A table of readings has `feature`, `tool` (an inspection's number, or DITCH), `repeat`, `depth_mm`,
-`depth_tolerance_pct`, `elapsed_yr` before the review date, and `recoated`: whether a listing saw it under a
-recoat.
+`from_listings` and `from_digs` choose the readings that count, and `with_growth` uses them. A table of readings has
+`feature`, `tool` (an inspection's number, or DITCH), `repeat`, `depth_mm`, `depth_tolerance_pct`, `elapsed_yr` before
+the review date, and `recoated`: whether a listing saw it under a recoat.
 """
 
 import numpy as np

@@ -1,9 +1,5 @@
 """Growth rates from repeated measurements, by a hierarchical model.
 
-A defect fails from the upper tail of its depth and rate. The variance of two humps is a poor guide to that tail: a
-small chance that a deep reading is wrong would widen a normal both ways, and so make the defect more dangerous. So the
-stand-in keeps the posterior's mean, and the mean of its highest `TAIL`.
-
 A reading is the true depth, plus its tool's bias, plus an error. Part of the tool's stated error is random, new in each
 run; the rest is systematic, and comes of the defect's shape. Now and then a reading is an outlier, badly sized or
 paired, and its error is several times wider. Rates are lognormal, so never negative. A few defects are fast: their mean
@@ -16,6 +12,11 @@ defects; each defect's readings then reweigh a grid of growth paths, as in Noh (
 Depths are in mm and rates in mm/yr. Growth is linear between the readings, but a fast defect may have turned fast only
 at its last reading but one. The hierarchy is this package's own, and its priors, the parameters under `growth`, are
 assumed.
+
+A defect's posterior may have two humps, and a normal depth and a lognormal rate stand in for it. A defect fails from
+the upper tail of its depth and rate, and the variance of two humps is a poor guide to that tail: a small chance that a
+deep reading is wrong would widen a normal both ways, and so make the defect more dangerous. So the stand-in keeps the
+posterior's mean, and the mean of its highest `TAIL`.
 """
 
 from collections.abc import Callable, Iterator

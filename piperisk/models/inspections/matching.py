@@ -2,6 +2,7 @@
 
 Odometers drift and joints are renumbered, but the sequence of joint lengths stays. Unusual runs of joints are found in
 both listings and serve as anchors; from each, welds are followed one by one with the drift that the last pairs show.
+The aligned welds put both listings on one odometer, where `pairing` pairs their defects.
 """
 
 from bisect import bisect_left
@@ -184,7 +185,7 @@ def match(old: pd.DataFrame, new: pd.DataFrame, diameter_mm: float, shift_m: flo
     """Align two listings by their girth welds, pair their metal loss, and say what became of each defect.
 
     A defect is `matched`; `new`; `merged` into a larger new one; `retired`, if it was repaired, lies under a sleeve or
-    was in pipe since cut out; or else `not_found`. The methods are `welds.align` and `pairing.pair`.
+    was in pipe since cut out; or else `not_found`. The methods are `align` and `pairing.pair`.
 
     `shift_m` is where the old listing's zero is thought to lie on the new odometer. The diameter turns widths into
     angles, and need only be rough. Raises NoWeldsError if a listing has under two welds, and OtherLineError if under

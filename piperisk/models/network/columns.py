@@ -1,6 +1,7 @@
 """The register's columns, as data/vocabulary/segments.toml declares them, and what each takes where it is blank.
 
-The database's table, the defaults, the sensitivity to assumed inputs and `explain` all follow from this list.
+The database's table, the defaults, the sensitivity to assumed inputs and `explain` all follow from this list. Each
+value that a segment takes because its register is silent is named in its `assumed` column.
 """
 
 from collections.abc import Iterable, Mapping

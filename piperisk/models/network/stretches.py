@@ -1,4 +1,7 @@
-"""Pipe with no chainage: mains are gathered into stretches of about 1 km, and a service line counts with its main."""
+"""Pipe with no chainage: mains are gathered into stretches of about 1 km, and a service line counts with its main.
+
+On its own, each few metres of service line would be ranked as a kilometre.
+"""
 
 from collections import defaultdict
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""A fault tree as a graph of gates, and the modules in it: gates whose events occur nowhere else."""
+"""A fault tree's gates, as formulas and as a graph, and its modules: gates whose events occur nowhere else."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Container, Iterable, Mapping

@@ -1,4 +1,7 @@
-"""What makes a fault tree's top event happen: its minimal cut sets, and the importance of each event."""
+"""What makes a fault tree's top event happen: its minimal cut sets, and the importance of each event.
+
+Cut sets are found for each module of the tree, and put together only as far as they are listed.
+"""
 
 import heapq
 from collections.abc import Generator, Mapping

@@ -1,9 +1,8 @@
 """xlsx, xlsb, xls and ods, through calamine, which expands no XML entities.
 
-A zipped workbook is first measured from its XML, in bounded memory. Errors, uncomputed formulas and per cent formats
-are read from there too, since calamine loses them.
-
-Calamine holds a sheet as a full rectangle, so one stray cell in a far corner would exhaust memory.
+Calamine holds a sheet as a full rectangle, so one stray cell in a far corner would exhaust memory. What a zipped
+workbook would cost to load is therefore judged first from its XML, in bounded memory. Calamine also loses errors,
+uncomputed formulas, leading zeros and per cent signs; those of an xlsx are read from the XML.
 """
 
 import io

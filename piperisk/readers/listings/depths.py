@@ -1,4 +1,8 @@
-"""What each anomaly of a listing has, and how deep: telling a dent's depth from a crack's and from metal loss."""
+"""What each anomaly of a listing has, and how deep: metal loss, a dent, a crack, or several.
+
+Its words and its sizes decide together. A dent's depth is told from a crack's and from metal loss, and per cent from
+millimetres.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,8 @@
-"""An in-line inspection (ILI) listing, as its vendor delivered it."""
+"""An in-line inspection (ILI) listing, as its vendor delivered it.
+
+Under `bad_rows = "leave_out"` its rows with a fault stay, without what cannot be trusted. For a listing with no study,
+`read_metal_loss` takes what it does not say about the pipe from the command line.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,7 @@
-"""What a row of a listing takes from the rows around it: its joint's properties, and any repair or cluster it is in."""
+"""What a row of a listing takes from the rows around it, and whether it is marked as repaired, recoated or clustered.
+
+A row takes its joint's properties, and the sleeve over it. A mark comes from its words, a column, or rows around it.
+"""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""Operators' leaks, from PHMSA's annual reports or plain tables, as one record in which nothing is counted twice."""
+"""Files of operators' leaks, read as one record in which nothing is counted twice.
+
+Each file holds PHMSA's annual reports, or is a plain table.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Dates in their usual spellings, and years with no day. The order of day and month is taken only where it is sure."""
+"""Dates in their usual spellings, and years with no day.
+
+The order of day and month is taken only where the column proves it. A year can pass for a date: in a cell formatted as
+one, 2019 is day 2,019 of Excel's calendar, 1905-07-11.
+"""
 
 import datetime as dt
 import re

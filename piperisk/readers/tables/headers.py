@@ -1,6 +1,7 @@
-"""What one header means: which field it names and in what unit, also behind a prefix, shortened or run together.
+"""What one header means: which field it names, and in what unit.
 
-Only words that are known to change nothing are passed over, so "casing material" is never the material.
+A known name is also found inside a longer header: behind a prefix, shortened, or run together with other words. Only
+words that are known to change nothing are passed over, so "casing material" is never the material.
 """
 
 import re
