@@ -7,8 +7,8 @@ UV := .tools/bin/uv
 # Without bytecode, every start of Prefect compiles it again wherever Python may not write its cache.
 INSTALL := $(UV) pip install --quiet --compile-bytecode
 READY := $(VENV)/.installed
-# One more worker than two cores need, because the fault tests mostly wait. A file stays on one, with its fixtures.
-PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n 3 --dist loadfile --no-loadscope-reorder
+# A file stays on one worker, with its fixtures.
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo venv test system-test lint pytest wheel-test lock bench validate calibrate
 .DELETE_ON_ERROR:
@@ -20,18 +20,19 @@ venv: $(READY)
 
 test: lint pytest
 
+# One more worker than two cores need, because the fault tests mostly wait.
 system-test: wheel-test
-	$(PYTEST) -m "system and not slow"
+	"$(BIN)/mypy" --platform win32 --cache-dir .mypy_cache/win32
+	$(PYTEST) -n 3 -m "system and not slow"
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	"$(BIN)/mypy" --platform win32 --cache-dir .mypy_cache/win32
 	"$(BIN)/lint-imports" --no-logo
 
 pytest: $(READY)
-	$(PYTEST) -m "not slow and not system"
+	$(PYTEST) -n 2 -m "not slow and not system"
 
 # From a wheel and from a git URL. Away from the checkout, so that a file left out cannot be found by accident.
 wheel-test: $(READY) | $(UV)
@@ -48,7 +49,7 @@ bench: $(READY)
 # Needs the real files in ../shared/data.
 validate: $(READY)
 	"$(BIN)/python" -m validation
-	$(PYTEST) -m slow
+	$(PYTEST) -n 2 -m slow
 
 # Refits the record basis. Needs the same files.
 calibrate: $(READY)

@@ -1,10 +1,12 @@
 import gc
 import json
 import os
+import shutil
 from types import SimpleNamespace
 
 import pytest
 from filelock import FileLock
+from playwright.sync_api import sync_playwright
 
 from piperisk.flows.server.api import prefect_api
 from tests.running import piperisk
@@ -12,11 +14,9 @@ from tests.running import piperisk
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test that makes runs of its own through Prefect is a system test. The example's run is made once for all."""
+    """A test that needs a Prefect server or a browser is a system test."""
     for item in items:
-        if "prefect_env" in item._fixtureinfo.argnames or {"prefect_env", "example"} & {*item.fixturenames} == {
-            "prefect_env"
-        }:
+        if {"prefect_env", "browser"} & set(item.fixturenames):
             item.add_marker(pytest.mark.system)
 
 
@@ -39,6 +39,14 @@ def prefect_env():
             os.environ.update(before)
             api.wait()
             yield environment
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on the PATH")
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture(scope="session")

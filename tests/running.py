@@ -12,16 +12,19 @@ from functools import cache, reduce
 from operator import or_
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import httpx
 import pandas as pd
 import psutil
+import pytest
 
-from piperisk import assess
+from piperisk import assess, interrupts
 from piperisk.assessment.calculation import Store
 from piperisk.assessment.network import Loaded
 from piperisk.assessment.results import NetworkResults
 from piperisk.assessment.stages import begin
+from piperisk.cli import main
 from piperisk.models.parameters import Parameters
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.gather import read_inputs, read_study
@@ -56,8 +59,21 @@ MAIN = {
 
 
 def piperisk(*arguments, env=None, cwd=None):
-    command = [*PIPERISK, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", env=env, cwd=cwd, timeout=300, check=False)
+    words = [*PIPERISK, *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, encoding="utf-8", env=env, cwd=cwd, timeout=300, check=False)
+
+
+def command(*arguments):
+    """The same in this process, which spares the imports. Not for a command that starts a flow."""
+    with (
+        tempfile.TemporaryFile("w+", encoding="utf-8") as out,
+        patch.multiple(sys, argv=["piperisk", *map(str, arguments)], stdout=out, stderr=(errors := io.StringIO())),
+        patch.object(interrupts, "prepare_process"),
+    ):
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out.seek(0)
+        return SimpleNamespace(returncode=ended.value.code, stdout=out.read(), stderr=errors.getvalue())
 
 
 def without_prefect():
@@ -176,8 +192,8 @@ def gone(process):
 
 def start(*arguments, env=None, before=()):
     """The command, left running. `before` is a command to run it under."""
-    command = [*map(str, (*before, *PIPERISK, *arguments))]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", env=env)
+    words = [*map(str, (*before, *PIPERISK, *arguments))]
+    return subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", env=env)
 
 
 def until(stream, words):

@@ -111,6 +111,7 @@ def test_a_bad_argument_is_named(keyword, value):
         piperisk.review(**{"study": "study.toml", keyword: value})
 
 
+@pytest.mark.system
 def test_a_bad_file_raises_the_commands_message_also_in_a_thread(tmp_path):
     study = write_study(tmp_path, [{**MAIN, "wall_mm": "두께"}])
     with ThreadPoolExecutor() as pool, pytest.raises(piperisk.InputError) as raised:
@@ -153,6 +154,7 @@ print(asyncio.run(cell()).as_of, state() == before)
     assert (second["lang"], second["units"]) == ("ko", "us")
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("killed", "raised"), [(False, KeyboardInterrupt), (True, piperisk.RunError)])
 def test_a_review_that_is_stopped_leaves_nothing(tmp_path, monkeypatch, killed, raised):
     study, temporary = write_study(tmp_path / "study", [MAIN]), tmp_path / "temporary"

@@ -129,7 +129,7 @@ def test_nothing_is_worked_out_unasked_and_a_what_if_only_where_it_touches(tmp_p
         assert seen == []
         assert len(found.defects) == 6
         assert not any(kind.__name__ == "Evidence" for kind in found._calculation._made)
-        assert len(street.digs) > len(line.digs)
+        assert street.digs.equals(found.digs) and not line.digs.equals(found.digs)
         assert seen == [6, 3]
 
 

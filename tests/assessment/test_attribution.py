@@ -45,7 +45,7 @@ def compared(old, new):
     return parts, whole, "\n".join(diff_lines(found, stored[0], steps))
 
 
-@pytest.mark.parametrize("basis", ["papers", "record"])
+@pytest.mark.parametrize("basis", [pytest.param("papers", marks=pytest.mark.system), "record"])
 def test_new_leaks_are_booked_to_the_log_however_they_came_into_it(tmp_path, basis):
     same = study(tmp_path / "same", "2026-01-01", EARLIER + LATER, basis)
     shorter = study(tmp_path / "shorter", "2026-01-01", EARLIER, basis)

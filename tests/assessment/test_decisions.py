@@ -62,6 +62,7 @@ def test_a_line_with_no_defects_is_still_due_for_inspection(tmp_path):
     assert (line.pipeline, f"{line.next_inspection_by:%Y-%m-%d}") == ("T", "2021-12-31")
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_real_lines_digs_and_a_repair_that_takes_one_off(tmp_path):
     real = SHARED / "reference/real"

@@ -37,6 +37,7 @@ def test_a_defect_outside_the_models_range_is_flagged(tmp_path):
     assert kms.cautions.str.contains("outside a model's range").tolist() == [True, False, False]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("method", "tolerance"), [("form", 0.5), ("importance_sampling", 0.25), ("monte_carlo", 0.25)])
 def test_a_study_can_choose_its_method(tmp_path, method, tolerance):
     chosen = f'[model]\nmethod = "{method}"\ncorrosion.samples_per_defect = 100000'

@@ -10,7 +10,7 @@ from scipy import stats
 from piperisk.assessment.evidence import Log
 from piperisk.models.evidence.backtest import at_cut
 from piperisk.parameters import load_parameters
-from tests.running import MAIN, TRUNK, assessed, piperisk, views, write_study
+from tests.running import MAIN, TRUNK, assessed, command, views, write_study
 from tests.shared import REFERENCE
 
 IRON = {**MAIN, "material": "iron", "pressure_mpa": 0.003, "installed": 1930, "wall_mm": 10}
@@ -186,6 +186,6 @@ def test_nothing_after_the_cut_reaches_the_fit(tmp_path):
 
 @pytest.mark.parametrize(("cut", "said"), [("2010-01-01", "not within the log"), ("2025-01-01", "nothing to score")])
 def test_a_backtest_with_nothing_to_try_is_refused(tmp_path, cut, said):
-    result = piperisk("backtest", write_study(tmp_path, [IRON], incidents=leaks(2, segment_id="M1")), "--cut", cut)
+    result = command("backtest", write_study(tmp_path, [IRON], incidents=leaks(2, segment_id="M1")), "--cut", cut)
     assert result.returncode == 2
     assert said in result.stderr

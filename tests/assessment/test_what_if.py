@@ -2,7 +2,7 @@ import pytest
 
 from piperisk.errors import InputError
 from piperisk.readers.inputs.gather import read_inputs, read_study
-from tests.running import MAIN, TRUNK, assessed, feature, listing, piperisk, write_study
+from tests.running import MAIN, TRUNK, assessed, command, feature, listing, write_study
 
 PE = {**MAIN, "segment_id": "P1", "material": "pe", "wall_mm": 20}
 IRON = {**MAIN, "segment_id": "I1", "material": "iron"}
@@ -74,7 +74,7 @@ def test_a_row_of_two_current_listings_needs_its_segment(tmp_path):
 
 
 def test_check_refuses_a_row_where_there_is_no_listing(tmp_path):
-    done = piperisk("check", write_study(tmp_path, [TRUNK], scenario("repair_rows = [3]")))
+    done = command("check", write_study(tmp_path, [TRUNK], scenario("repair_rows = [3]")))
     assert done.returncode == 2
     assert "no pipeline that has a listing" in done.stderr
 

@@ -31,6 +31,7 @@ def test_each_value_has_its_source_events_and_interval():
         assert low - rounding <= entry["value"] <= high + rounding, key
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_shipped_file_is_what_the_fit_gives():
     """The file has four figures, and an optimiser's last one may differ between processors."""

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from piperisk import InputError, assess, open_run, review
-from tests.running import MAIN, piperisk, table, write_study
+from tests.running import MAIN, command, piperisk, table, write_study
 
 COLUMNS = ["id", "file", "sheet", "column", "question"]
 PIPE = {**MAIN, "Yr laid (est)x": 1961}
@@ -22,20 +22,20 @@ def confirm(study, *ids):
 
 def test_questions_are_listed_until_they_are_answered_and_only_strict_refuses(tmp_path):
     study = write_study(tmp_path, [PIPE], incidents=EARLY_LEAKS)
-    asked = table(piperisk("check", study, "--questions"))
+    asked = table(command("check", study, "--questions"))
     assert list(asked) == COLUMNS
     assert asked[["file", "column"]].to_numpy().tolist() == [
         ["segments.csv", "Yr laid (est)x"],
         ["incidents.csv", "date"],
     ]
-    assert table(piperisk("read", "segments", tmp_path / "segments.csv", "--questions")).id.tolist() == [asked.id[0]]
+    assert table(command("read", "segments", tmp_path / "segments.csv", "--questions")).id.tolist() == [asked.id[0]]
     confirm(study, asked.id[0], "gone-12345678")
-    assert table(piperisk("read", "segments", tmp_path / "segments.csv", "--questions", "--study", study)).empty
-    strict = piperisk("check", study, "--strict")
+    assert table(command("read", "segments", tmp_path / "segments.csv", "--questions", "--study", study)).empty
+    strict = command("check", study, "--strict")
     assert (strict.returncode, asked.id[0] in strict.stderr, asked.id[1] in strict.stderr) == (2, False, True)
     assert "gone-12345678 meets no question" in strict.stdout and "No problems found" not in strict.stdout
     confirm(study, asked.id[1])
-    done = piperisk("check", study, "--strict")
+    done = command("check", study, "--strict")
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "No problems found.")
 
 
@@ -49,7 +49,7 @@ def test_an_answer_lasts_while_the_facts_do(tmp_path):
 
 def test_a_question_that_refuses_a_review_is_listed_and_cannot_be_confirmed_away(tmp_path):
     study = write_study(tmp_path, [NO_UNIT, {**NO_UNIT, "segment_id": "M2", "Length": 2}])
-    asked = table(piperisk("check", study, "--questions"))
+    asked = table(command("check", study, "--questions"))
     assert asked.column.tolist() == ["Length"] and "In which unit?" in asked.question[0]
     confirm(study, asked.id[0])
     with pytest.raises(InputError, match="has no unit") as refusal:
@@ -58,10 +58,11 @@ def test_a_question_that_refuses_a_review_is_listed_and_cannot_be_confirmed_away
 
 
 def test_a_fault_that_is_no_question_is_still_bad_input(tmp_path):
-    done = piperisk("check", write_study(tmp_path, [MAIN, {**MAIN, "segment_id": "M2", "wall_mm": 150}]), "--questions")
+    done = command("check", write_study(tmp_path, [MAIN, {**MAIN, "segment_id": "M2", "wall_mm": 150}]), "--questions")
     assert (done.returncode, done.stdout) == (2, "")
 
 
+@pytest.mark.system
 def test_a_refusal_from_the_reviews_own_process_keeps_its_cure(tmp_path):
     with pytest.raises(InputError) as refusal:
         review(write_study(tmp_path, [NO_UNIT]), out=tmp_path / "run")

@@ -4,7 +4,7 @@ from piperisk.errors import InputError
 from piperisk.models.anomalies.cases import solve
 from piperisk.parameters import load_parameters
 from piperisk.readers.records.case import read_case
-from tests.running import TRUNK, feature, listing, piperisk, table, views, write_study
+from tests.running import TRUNK, command, feature, listing, table, views, write_study
 from tests.shared import DATA, REFERENCE, needs_data
 
 KIM = REFERENCE / "papers/kim2019_d6_l100_p7.toml"
@@ -16,7 +16,7 @@ def changed(tmp_path, old, new, source=KIM):
 
 
 def test_fosm_is_a_million_times_too_low_where_the_engine_is_not():
-    first, engine = (table(piperisk("case", KIM, *m)).set_index("quantity") for m in (["--method", "fosm"], []))
+    first, engine = (table(command("case", KIM, *m)).set_index("quantity") for m in (["--method", "fosm"], []))
     assert set(first.case) == {KIM.stem}
     assert first.value["p_burst"] == pytest.approx(8.7e-10, rel=0.01)
     assert engine.value["p_small_leak"] == pytest.approx(0.0255, rel=0.02)  # Φ(−3.52 / 1.8025)
@@ -56,7 +56,7 @@ def test_a_faulty_case_is_refused(tmp_path, old, new, said):
 
 @needs_data
 def test_the_fault_tree_command_leads_with_the_probability():
-    found = table(piperisk("fault-tree", DATA / "fault_trees/two_train.xml"))
+    found = table(command("fault-tree", DATA / "fault_trees/two_train.xml"))
     assert found.iloc[0].tolist() == ["probability", "TopEvent", pytest.approx(0.7225)]
     assert (found.quantity == "cut_set").sum() == 4
 
@@ -68,7 +68,7 @@ def test_more_cut_sets_than_a_float_can_count_are_still_reported(tmp_path):
     (tmp_path / "t.xml").write_text(
         f'<opsa-mef><define-gate name="top"><and>{pairs}</and></define-gate>{events}</opsa-mef>'
     )
-    found = table(piperisk("fault-tree", tmp_path / "t.xml", "--cut-sets", "1"))
+    found = table(command("fault-tree", tmp_path / "t.xml", "--cut-sets", "1"))
     assert found.value[:2].tolist() == [pytest.approx(0.99**1100), float("inf")]
 
 

@@ -7,7 +7,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from tests.running import MAIN, TRUNK, feature, listing, piperisk, write_study
+from tests.running import MAIN, TRUNK, command, feature, listing, piperisk, write_study
 from tests.shared import SHARED, needs_data
 
 
@@ -43,7 +43,7 @@ def test_a_run_and_a_study_are_never_overwritten(example):
     folder = example.folder
     before = (folder / "run/manifest.json").read_bytes()
     assert piperisk("review", folder / "study.toml", "--out", folder / "run").returncode == 2
-    assert piperisk("init", folder).returncode == 2
+    assert command("init", folder).returncode == 2
     assert (folder / "run/manifest.json").read_bytes() == before
 
 
@@ -64,7 +64,7 @@ def test_bad_input_lists_every_problem_and_leaves_nothing(tmp_path):
 
 
 def test_check_says_what_was_assumed(tmp_path):
-    result = piperisk("check", write_study(tmp_path, [MAIN], "[defaults]\ncover_m = 0.9", basis="papers"))
+    result = command("check", write_study(tmp_path, [MAIN], "[defaults]\ncover_m = 0.9", basis="papers"))
     assert "Assumed: cover_m for 1 segments (1.0 km), from the study's default" in result.stdout
     assert "Equipment is not assessed" in result.stdout
 

@@ -1,19 +1,16 @@
 """Dig sheets, the counts of states, and urgent digs ahead of a verdict, on a synthetic line."""
 
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from piperisk.report import dig_sheets
 from piperisk.report.display import Display
 from piperisk.report.review import render_review, review_content
 from piperisk.report.summary import overview, summary_lines
 from tests.report.test_bases import explained
-from tests.running import TRUNK, as_in_a_run, feature, piperisk, write_study
+from tests.running import TRUNK, as_in_a_run, command, feature, write_study
 
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 HOSTILE = "Metal loss <img src=x>"
 WORDY = "External metal loss, general corrosion in a cluster of pits under disbonded coating"
 
@@ -49,17 +46,14 @@ def review(study):
 
 
 @pytest.fixture(scope="module")
-def opened(review):
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+def opened(browser, review):
+    def opened(**display):
+        page = browser.new_page()
+        page.set_content(render_review(review_content(review.frame, Display(**display)), {"version": "0"}, None))
+        page.evaluate("window.print = () => {}; null")
+        return page
 
-        def opened(**display):
-            page = browser.new_page()
-            page.set_content(render_review(review_content(review.frame, Display(**display)), {"version": "0"}, None))
-            page.evaluate("window.print = () => {}; null")
-            return page
-
-        yield opened
+    return opened
 
 
 def pages(page):
@@ -131,4 +125,4 @@ def test_urgent_digs_come_before_the_verdict(opened, review):
 
 def test_the_report_and_check_count_the_states(opened, study):
     assert "T 2025-12-01 22 21 0 0 1" in words(opened(), "#digs")
-    assert "22 anomalies: 21 to dig, 0 to evaluate, 0 cleared by a rule, 1 repaired" in piperisk("check", study).stdout
+    assert "22 anomalies: 21 to dig, 0 to evaluate, 0 cleared by a rule, 1 repaired" in command("check", study).stdout

@@ -70,7 +70,9 @@ def test_the_count_to_dig_now_is_split_when_not_all_are_immediate(tmp_path):
 
 
 def test_the_papers_basis_promises_no_casualties_and_quotes_no_ratio(tmp_path):
-    parts, _ = read(write_study(tmp_path, [TRUNK], equipment=[{"segment_id": "T1", "kind": "gate_valve"}]))
+    parts, _ = read(
+        write_study(tmp_path, [TRUNK], basis="papers", equipment=[{"segment_id": "T1", "kind": "gate_valve"}])
+    )
     assert "They give no casualties" in parts["compared"] and "The study gives no budget" in parts["bought"]
     assert "1990s steel; valves and fittings" in parts["worst"] and "×" not in parts["worst"]
 

@@ -1,17 +1,14 @@
 """The map of a synthetic street and line on the equator, where a thousandth of a degree is 111 m either way."""
 
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from piperisk.report import map_layers, network_map
 from piperisk.report.display import Display
 from piperisk.report.review import render_review, review_content
 from tests.running import MAIN, TRUNK, as_in_a_run, feature, listing, write_study
 
-needs_chromium = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 ODD_STREET = "</script><b>Mill & Co"
 IRON = {**MAIN, "material": "iron", "wall_mm": 11, "pressure_mpa": 0.003, "installed": 1930, "length_km": 0.222}
 PIPE = [
@@ -41,12 +38,6 @@ def review(tmp_path_factory):
 @pytest.fixture(scope="module")
 def report(review):
     return render_review(review_content(review.frame, Display()), {"version": "0"}, None)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"))
 
 
 @pytest.fixture
@@ -108,7 +99,6 @@ def test_a_crowded_map_says_what_it_thinned(review, monkeypatch):
     assert 0 < sum(path.count("l") for path in re.findall(r'd="(m[^"]*)" class="rank', drawn)) <= 20
 
 
-@needs_chromium
 def test_the_wheel_zooms_about_the_pointer_and_the_scale_bar_stays_true(page):
     spot, before = [round(px) for px in on_screen(page)], px_per_m(page)
     page.mouse.move(*spot)
@@ -122,7 +112,6 @@ def test_the_wheel_zooms_about_the_pointer_and_the_scale_bar_stays_true(page):
     assert ODD_STREET in page.locator(".map-names text").all_text_contents()
 
 
-@needs_chromium
 def test_buttons_keys_and_dragging_move_the_map_and_a_drag_chooses_nothing(page):
     whole = on_screen(page)
     page.click('[data-zoom="in"]')
@@ -141,7 +130,6 @@ def test_buttons_keys_and_dragging_move_the_map_and_a_drag_chooses_nothing(page)
     assert on_screen(page)[0] == pytest.approx(whole[0], abs=1)
 
 
-@needs_chromium
 def test_layers_switch_and_a_street_is_found(page):
     def style(selector, name):
         return page.eval_on_selector(f".map {selector}", f"mark => getComputedStyle(mark).{name}")

@@ -2,24 +2,14 @@
 
 import json
 import re
-import shutil
 
 import openpyxl
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.running import piperisk
 
 pytestmark = pytest.mark.system
-
-needs_chromium = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"))
 
 
 @pytest.fixture
@@ -38,7 +28,6 @@ def column(page, table, number):
     return page.locator(f"#{table} tbody tr:visible > :nth-child({number})").all_inner_texts()
 
 
-@needs_chromium
 def test_the_answer_is_on_the_first_screen(page):
     page.set_viewport_size({"width": 1440, "height": 900})
     box = page.locator("#answer").bounding_box()
@@ -46,7 +35,6 @@ def test_the_answer_is_on_the_first_screen(page):
     assert page.locator("#worst tbody tr").count() == 10
 
 
-@needs_chromium
 def test_tables_sort_filter_and_search(page, example):
     kms = pd.read_csv(example.run / "km.csv")
     for _ in range(2):
@@ -58,7 +46,6 @@ def test_tables_sort_filter_and_search(page, example):
     assert set(column(page, "km-table", 3)) == set(kms.place[(kms.verdict == "within") & (kms.pipeline == "Trunk")])
 
 
-@needs_chromium
 def test_a_click_links_chart_map_and_ranking_and_explains_as_the_command_does(page, example):
     page.locator("#lines .bar[data-km]").nth(3).click()
     assert page.locator(".pipe.selected").count() == 1
@@ -70,7 +57,6 @@ def test_a_click_links_chart_map_and_ranking_and_explains_as_the_command_does(pa
     assert page.locator("#panel tbody").inner_text().lower().split() == factors.lower().split()
 
 
-@needs_chromium
 def test_the_keyboard_reaches_an_explanation_and_the_years(page):
     page.locator("#answer tbody button").first.focus()
     page.keyboard.press("Enter")
@@ -85,7 +71,6 @@ def test_the_keyboard_reaches_an_explanation_and_the_years(page):
     assert page.eval_on_selector_all("#lines .bar[data-km]", bars) > before + 10
 
 
-@needs_chromium
 @pytest.mark.parametrize(("media", "width"), [("screen", 768), ("print", 703)])
 def test_nothing_spills_off_a_tablet_or_a4(page, media, width):
     page.emulate_media(media=media)
@@ -96,7 +81,6 @@ def test_nothing_spills_off_a_tablet_or_a4(page, media, width):
         assert [float(side) for side in size.groups()] == pytest.approx([595, 842], abs=1)
 
 
-@needs_chromium
 @pytest.mark.parametrize("width", [1101, 1201, 1280, 1440])
 def test_no_table_of_the_first_screen_is_cut_off(page, width):
     page.set_viewport_size({"width": width, "height": 1000})
@@ -104,7 +88,6 @@ def test_no_table_of_the_first_screen_is_cut_off(page, width):
     assert set(hidden) == {0}
 
 
-@needs_chromium
 def test_it_reads_without_javascript(browser, example):
     page = browser.new_context(java_script_enabled=False).new_page()
     page.goto((example.run / "report.html").as_uri())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.running import piperisk, table
+from tests.running import command, table
 from tests.shared import DATA, needs_data
 from validation.burst import PSI, example_errors_psi, fitted
 
@@ -31,6 +31,6 @@ def test_the_vendors_burst_pressures(sheet, theirs, ours, count):
     path = DATA / "ili/three_runs_24in.xlsx"
     vendor = pd.read_excel(path, sheet, engine="calamine")[theirs].dropna()
     pipe = ["--diameter", "24 in", "--grade", "X65", "--pressure", "1025 psi"]
-    found = table(piperisk("defects", path, "--sheet", sheet, *pipe)).set_index("row")
+    found = table(command("defects", path, "--sheet", sheet, *pipe)).set_index("row")
     assert len(vendor) == count
     np.testing.assert_allclose(found.loc[vendor.index + 2, ours] / PSI, vendor, rtol=0.01)

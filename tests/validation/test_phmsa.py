@@ -45,6 +45,7 @@ def test_the_backtest_scores_the_ranges_that_an_earlier_run_prints(files, db):
     assert held.to_dict() == scored.to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threat", RANKED_CAUSES)
 def test_the_shipped_leaks_per_reportable_incident_are_phmsas(files, threat):
     log = read_incidents(DATA / "phmsa/incident_gas_distribution_jan2010_present.txt").frame

@@ -2,15 +2,16 @@ import numpy as np
 import pytest
 
 from piperisk.models.evidence.backtest import OLDEST, OURS, PAST
-from tests.running import piperisk, table
+from tests.running import command, table
 from tests.shared import DATA, needs_data
 from validation.ranking import at_cut
 from validation.simulated_mains import coverage
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_worst_tenth_of_real_mains_holds_nearly_half_of_the_later_breaks():
-    result = piperisk("backtest", DATA / "history/study.toml", "--cut", "2015-01-01")
+    result = command("backtest", DATA / "history/study.toml", "--cut", "2015-01-01")
     found = table(result).set_index(["method", "quantity"]).value
     assert "372 failures" in result.stderr
     assert found[OURS, "share_in_worst_10_pct"] >= 0.46

@@ -3,13 +3,14 @@
 import pandas as pd
 import pytest
 
-from tests.running import piperisk, table, views
+from tests.running import command, table, views
 from tests.shared import DATA, SHARED, needs_data
 from validation import growth
 
 pytestmark = needs_data
 
 
+@pytest.mark.slow
 def test_the_three_listings_review_with_their_welds_aligned():
     aligned, defects = views(SHARED / "reference/real/line_24in_three_runs.toml", "alignments", "defect_results")
     assert len(aligned) == 3
@@ -39,8 +40,8 @@ def test_the_forecast_of_2022_has_honest_intervals_and_beats_a_fixed_rate():
 
 def test_the_command_pairs_rows_and_refuses_another_line():
     book = DATA / "ili/three_runs_24in.xlsx"
-    same = table(piperisk("match", book, book, "--old-sheet", "2015", "--new-sheet", "2015"))
+    same = table(command("match", book, book, "--old-sheet", "2015", "--new-sheet", "2015"))
     assert (same.old_row == same.new_row).mean() > 0.999
-    other = piperisk("match", book, DATA / "ili/line_32in_2014.csv", "--old-sheet", "2022")
+    other = command("match", book, DATA / "ili/line_32in_2014.csv", "--old-sheet", "2022")
     assert other.returncode == 2
     assert "not of the same line" in other.stderr

@@ -91,7 +91,7 @@ def test_korean_headers_without_spaces(saved):
     text += "SPPG,100,120,0.4,1.2,PVC\n"
     found = read_segments(saved(text))
     assert found.frame[["material", "diameter_mm"]].iloc[0].tolist() == ["steel", 114.3]
-    assert [one.field for one in found.questions] == ["cover_m"]
+    assert [key.key for one in found.questions for key in one.keys] == ["cover_m"]
 
 
 def test_a_log_with_long_headers(saved):
