@@ -1,7 +1,10 @@
 """`piperisk.assess`: frames, what-ifs and programmes. All networks are synthetic."""
 
 import gc
+import os
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -76,6 +79,35 @@ def test_the_example_gives_the_numbers_of_its_run(example):
         lower = found.what_if(where={"pipeline": "Trunk"}, pressure_mpa=5.5, repair="one_year")
         scenario = run.sql("FROM outcome_km_results WHERE name LIKE 'Lower%'")
         assert lower.km.mafp_ratio.tolist() == scenario.mafp_ratio.tolist()
+
+
+_IN_A_USERS_PROCESS = """
+import os, sys, highspy, psutil, threadpoolctl, piperisk
+from pandas.testing import assert_frame_equal
+
+def solve_on_three_threads():
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False), solver.setOptionValue("threads", 3), solver.addVar(0, 1)
+    assert solver.run() == highspy.HighsStatus.kOk
+
+solve_on_three_threads()
+run, found = piperisk.open_run(sys.argv[2]), piperisk.assess(sys.argv[1])
+threadpoolctl.threadpool_limits(2, "blas")
+settings = threadpoolctl.threadpool_info()
+for name in ("km", "segments", "defects"):
+    assert_frame_equal(getattr(found, name), getattr(run, name), check_exact=True)
+assert_frame_equal(found.programme().years, run.sql("FROM programme_results"), check_exact=True)
+solve_on_three_threads()
+assert all(one in threadpoolctl.threadpool_info() for one in settings)
+assert "prefect" not in sys.modules and not psutil.Process().children() and not os.listdir()
+"""
+
+
+def test_a_users_threads_and_a_first_compilation_change_no_digit_and_nothing_is_started(example, tmp_path):
+    (tmp_path / "empty").mkdir()
+    env = {**os.environ, "OPENBLAS_NUM_THREADS": "2", "NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
+    command = [sys.executable, "-c", _IN_A_USERS_PROCESS, example.folder / "study.toml", example.run]
+    subprocess.run(command, env=env, cwd=tmp_path / "empty", check=True, timeout=600)
 
 
 WHAT_IFS = {

@@ -125,7 +125,7 @@ def test_the_size_of_a_difference_is_reported(tmp_path):
 
 def test_diff_gives_each_cause_its_share(made, tmp_path, prefect_env):
     study = shutil.copytree(made[0].parent, tmp_path / "in") / "study.toml"
-    study.write_text(study.read_text() + "mafp.class_factor.normal = 5e-3\n")
+    study.write_text(study.read_text() + "[model]\nmafp.class_factor.normal = 5e-3\n")
     with (tmp_path / "in/incidents.csv").open("a") as log:
         log.write("2025-06-01,ground,M4\n")
     new = review(study, tmp_path / "run", prefect_env, "--as-of", "2027-01-01")
