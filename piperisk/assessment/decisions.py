@@ -13,7 +13,7 @@ from piperisk.assessment.verdicts import KmTotals, KmVerdicts
 from piperisk.assessment.what_if import LaterChanges, changes_by, every_hazard, with_taken
 from piperisk.errors import InputError, Problem
 from piperisk.models.amounts import AMOUNTS, PER_FAILURE
-from piperisk.models.decisions import benefits, later_measures, mitigation, programme, projects
+from piperisk.models.decisions import benefits, later_measures, measures, mitigation, programme, projects
 from piperisk.models.decisions.benefits import Assets
 from piperisk.models.decisions.measures import COLUMNS
 from piperisk.models.decisions.programme import Allocation, Terms
@@ -113,12 +113,20 @@ def set_budget(keys: PlanKeys, p: Parameters) -> Budget:
 
 
 def list_assets(
-    study: Study, inputs: Inputs, pipe: Pipe, equipment: Equipment, hazards: Hazards, kms: KmTotals, digs: Digs
+    study: Study,
+    inputs: Inputs,
+    pipe: Pipe,
+    equipment: Equipment,
+    hazards: Hazards,
+    kms: KmTotals,
+    digs: Digs,
+    p: Parameters,
 ) -> Assets:
     segments, pieces = pipe.segments, pipe.pieces
     segments = segments.assign(
         inspected=inputs.inspected(segments), listed=segments.segment.isin(pieces.segment[equipment.known])
     )
+    segments = segments.assign(obsolete=measures.obsolete(segments, p))
     pieces = pieces[["segment", "km", "length_km"]].assign(
         piece_start_km=pieces.start_km, km_length=kms.results.length_km.to_numpy()[pieces.km]
     )

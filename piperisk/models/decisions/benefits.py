@@ -31,9 +31,9 @@ _KEYS = list(dict.fromkeys([*KEYS, *amounts.INPUTS]))
 class Assets:
     """A network as it stands on the review date, `as_of`, for choosing measures on it.
 
-    `segments` say whether they are `inspected`, and their equipment `listed`. `pieces` are the pipe cut at whole
-    kilometres, with `segment`, `km`, `length_km`, `piece_start_km`, and `km_length`, the length of the whole kilometre.
-    `valves` are the possible removals, and `excavations` those of the dig list, as repairs.
+    `segments` say whether they are `inspected` or `obsolete`, and their equipment `listed`. `pieces` are the pipe cut
+    at whole kilometres, with `segment`, `km`, `length_km`, `piece_start_km`, and `km_length`, the length of the whole
+    kilometre. `valves` are the possible removals, and `excavations` those of the dig list, as repairs.
     """
 
     segments: pd.DataFrame

@@ -142,7 +142,7 @@ def possible_work(
         site=segments.site.to_numpy(),
         area=segments.zone.to_numpy(),
         free=free,
-        obsolete=measures.obsolete(segments, p) & ("replace_pe" in terms.costs),
+        obsolete=segments.obsolete.to_numpy() & ("replace_pe" in terms.costs),
         length_km=segments.length_km.to_numpy(),
         valves=valves,
         valve_modes=valve_rates(valves, segments, p),
