@@ -70,7 +70,7 @@ def refuse_if_any(questions: Iterable[Question]) -> None:
         Problem(
             one.file,
             f"{one.text} (question {one.id})",
-            f"If all is right as it stands, add to the study:\n{how_to_confirm(one)}",
+            f"If all is right as it stands, add this to the study, with who you are and why:\n{how_to_confirm(one)}",
             one.sheet,
             column=one.column,
             keys=one.keys,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from piperisk.errors import InputError, Problem, Problems, suggest
 from piperisk.input_tables import NAMED_ONCE
@@ -14,7 +14,7 @@ from piperisk.models.amounts import AMOUNTS
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
 from piperisk.parameters import line_of, load_parameters
-from piperisk.study_keys import StudyKey, loads_study
+from piperisk.study_keys import OPEN, StudyKey, loads_study
 
 Section = TypeVar("Section", bound=BaseModel)
 OBSERVED_FROM = StudyKey(("inputs",), "observed_from", 'From which day is the log complete? Write it as "2016-01-01".')
@@ -113,6 +113,11 @@ class Answer(_Section):
     reason: str = ""
 
 
+def _filled_in(answers: list[Answer]) -> list[Answer]:
+    """One that was pasted and still has its dots confirms nothing."""
+    return [one for one in answers if OPEN not in (one.by, one.reason)]
+
+
 class Scenario(_Section):
     name: str
     where: dict[str, Annotated[list[str], BeforeValidator(_as_cells)]] = {}
@@ -164,7 +169,7 @@ class Study(_Section):
     inspections: list[Inspection] = []
     scenarios: list[Scenario] = []
     plan: Plan | None = None
-    answers: list[Answer] = []
+    answers: Annotated[list[Answer], AfterValidator(_filled_in)] = []
     model: dict[str, Any] = {}
     _run_format: int | None = None
 

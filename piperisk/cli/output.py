@@ -53,7 +53,7 @@ def question_lines(questions: Sequence[Question]) -> list[str]:
         return []
     lines = ["", "Open questions:", *(f"  {one.file}: {one.text} ({one.id})" for one in questions)]
     lines += [
-        "Where all is right as it stands, say so in the study, with who you are and why:",
+        f'Where all is right as it stands, say so in the study, with who you are and why in place of "{OPEN}":',
         how_to_confirm(questions[0]),
     ]
     if keys := [key for one in questions for key in one.keys]:

@@ -1,6 +1,7 @@
 """Questions from readers and from stages, and their answers. All tables are synthetic."""
 
 import pickle
+import re
 import shutil
 
 import pandas as pd
@@ -45,6 +46,15 @@ def test_an_answer_lasts_while_the_facts_do(tmp_path):
     moved = shutil.copytree(study.parent, tmp_path / "moved") / study.name
     assert assess(moved).questions.empty
     assert "2027-01-01" in assess(moved, as_of="2027-01-01").questions.question.item()
+
+
+def test_a_confirmation_counts_only_once_its_dots_are_filled_in(tmp_path):
+    study = write_study(tmp_path, [MAIN], incidents=EARLY_LEAKS)
+    printed = re.search(r"\[\[answers]]\n(.*\n){4}", command("check", study).stdout)[0]
+    study.write_text(study.read_text() + printed)
+    assert len(assess(study).questions) == 1
+    study.write_text(study.read_text().replace('"..."', '"QA"'))
+    assert assess(study).questions.empty
 
 
 def test_a_question_that_refuses_a_review_is_listed_and_cannot_be_confirmed_away(tmp_path):
