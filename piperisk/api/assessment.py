@@ -23,7 +23,7 @@ from piperisk.models.parameters import Parameters
 from piperisk.readers.formats.decoding import read_text
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs
-from piperisk.readers.inputs.scenarios import check_scenarios
+from piperisk.readers.inputs.scenarios import check_against_later_measures, check_scenarios
 from piperisk.study import Plan, Scenario, Study, parse_section, parse_study, plan_faults
 from piperisk.study_keys import merge
 
@@ -111,6 +111,7 @@ class Assessment:
         """
         base, scenario = self._calculation, parse_section(Scenario, {"name": "", **keys}, "what_if")
         check_scenarios([scenario], base[Study], base[Inputs], base[Parameters], "what_if")
+        check_against_later_measures(scenario, base[Study], base[Inputs], base[Parameters], "what_if")
         return Assessment(under_scenario(base, scenario))
 
     def programme(self, **keys: Any) -> Programme:
@@ -170,6 +171,12 @@ def assess(
     labels = {name: f"the {name} frame" for name in tables}
     spec, p = parse_study(read_text(path, str(path)), str(path), day, files=labels)
     _require_frames(inspections, [one.file for one in spec.inspections], "the study has no such listing.")
+    named = [*(getattr(spec.inputs, kind) for kind in NAMED_ONCE), *(one.file for one in spec.inspections)]
+    for name in (name for name in inspections if named.count(name) > 1):
+        message = "the study reads several tables from this file, and one frame cannot stand for them all."
+        raise InputError(
+            Problem(name, message, "Give that listing a `file` of its own in the study. It need not exist.")
+        )
     frames = {**inspections, **{labels[name]: frame for name, frame in tables.items()}}
     with one_blas_thread():
         inputs = read_inputs(spec, p, path.name, lambda name: frames.get(name, in_study_folder(path, name)))

@@ -80,7 +80,8 @@ def under_scenario(base: Calculation, scenario: Scenario, first_year: bool = Fal
     chosen = chosen_segments(scenario, inputs.segments)
     rows = scenario_measures(scenario, chosen, inputs, base[Parameters])
     if scenario.repair:
-        rows = pd.concat([rows, repair_measures(chosen, base[Digs].excavations(), scenario.repair)], ignore_index=True)
+        repairs = repair_measures(base[Digs].excavations_on(chosen.segment), scenario.repair)
+        rows = pd.concat([rows, repairs], ignore_index=True)
     features = named_features(scenario, inputs)
     return with_taken(base, rows, features, first_year) if len(rows) or features else base.with_given({})
 

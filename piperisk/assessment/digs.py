@@ -67,6 +67,12 @@ class Digs:
         """In order of their numbers, each as the measure that would repair it."""
         return self.tables.frame(_EXCAVATIONS)
 
+    def excavations_on(self, segments: pd.Series) -> pd.DataFrame:
+        """Those with a dig on any of these segments, though they may start on another."""
+        dug = self.tables.frame("SELECT DISTINCT excavation, a.segment FROM dig_list JOIN anomalies a USING (feature)")
+        found = self.excavations()
+        return found[found.excavation.isin(dug.excavation[dug.segment.isin(segments)])]
+
     def repaired(self) -> pd.DataFrame:
         """The anomalies in each `excavation`, with their failures a year."""
         return benefits.in_excavations(self.tables.frame(_FAILING), self.excavations())

@@ -1,5 +1,6 @@
 """A DuckDB database, and the scripts of piperisk/sql."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
@@ -84,7 +85,12 @@ class Database:
         self.close()
 
     def close(self) -> None:
-        self._connection.close()
+        while True:
+            try:
+                self._connection.close()
+                break
+            except duckdb.ResourceInUseException:  # another thread is in a query, which is its last
+                time.sleep(0.01)
         if self._spill:
             self._spill.cleanup()
 

@@ -2,7 +2,6 @@
 
 import gc
 import os
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -173,6 +172,32 @@ def test_pressure_at_most_lowers_and_never_raises(now):
     assert (lower.segments.casualties_per_yr <= now.segments.casualties_per_yr).all()
 
 
+def test_a_main_that_is_lowered_enough_can_become_pe_in_the_same_what_if(tmp_path):
+    with assess(write_study(tmp_path, [{**MAIN, "pressure_mpa": 1, "service": "distribution"}])) as found:
+        lower = found.what_if(pressure_at_most="4 bar")
+        both = found.what_if(pressure_at_most="4 bar", replace_pe=True)
+        assert_frame_equal(both.km, lower.what_if(replace_pe=True).km)
+        assert not both.km.equals(lower.km)
+
+
+def test_a_repair_takes_an_excavation_that_starts_on_the_segment_before(tmp_path):
+    halves = [{**TRUNK, "end_km": 1}, {**TRUNK, "segment_id": "T2", "start_km": 1}]
+    pits = listing(feature(100, 85, 50), feature(999, 85, 50), feature(1000.5, 85, 50))
+    with assess(write_study(tmp_path, halves, inspections=[("2025-06-01", pits)])) as found:
+        assert found.what_if(where={"segment_id": "T2"}, repair="immediate").digs.distance_m.tolist() == [100]
+
+
+@pytest.mark.parametrize(
+    ("later", "keys"), [(("replace_pe", "yes"), {"pressure_mpa": 2}), (("pressure_mpa", 2), {"replace_pe": True})]
+)
+def test_a_what_if_must_go_with_the_studys_later_measures(tmp_path, later, keys):
+    rows = [{"measure": later[0], "segment_id": "M1", "value": later[1], "year": 2028}]
+    with assess(write_study(tmp_path, [MAIN], measures=rows)) as found:
+        found.what_if(attended=False)
+        with pytest.raises(InputError, match=r"2028.*too high for PE"):
+            found.what_if(**keys)
+
+
 @pytest.mark.parametrize(
     ("where", "numbers"),
     [
@@ -229,7 +254,11 @@ def test_frames_give_what_their_files_do(now, tmp_path):
     frames = {name: pd.read_csv(study.with_name(f"{name}.csv")) for name in ("segments", "incidents", "equipment")}
     frames["incidents"]["date"] = pd.to_datetime(frames["incidents"].date)
     frames["segments"] = frames["segments"].convert_dtypes().set_index("segment_id")
-    with assess(shutil.copy(study, tmp_path), inspections={"2025-06-01.csv": pd.DataFrame(PITS)}, **frames) as found:
+    frames["segments"]["diameter_mm"] = frames["segments"].diameter_mm.astype("Float32")
+    frames["segments"]["wall_mm"] = np.array(list(frames["segments"].wall_mm.to_numpy(float)), object)
+    alone = tmp_path / "study.toml"
+    alone.write_text(study.read_text().replace("2025-06-01.csv", "first", 1))
+    with assess(alone, inspections=dict.fromkeys(("first", "2025-06-01.csv"), pd.DataFrame(PITS)), **frames) as found:
         frames["segments"]["pressure_mpa"] = 1.0
         for name in ("segments", "digs"):
             assert_frame_equal(getattr(found, name), getattr(now, name), check_exact=True)
@@ -250,6 +279,8 @@ def test_a_frame_is_checked_as_its_file_would_be(tmp_path):
     ):
         with pytest.raises(InputError, match=said):
             assess(study, **keywords)
+    with pytest.raises(InputError, match="one frame cannot stand for them all"):
+        assess(network(tmp_path), inspections={"2025-06-01.csv": pd.DataFrame(PITS)})
 
 
 def test_threads_may_share_an_assessment(tmp_path, now):

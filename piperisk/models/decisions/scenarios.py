@@ -17,8 +17,8 @@ from piperisk.models.types import Thresholds
 def segment_measures(
     chosen: pd.DataFrame, inspected: pd.Series, settings: Mapping[str, Any], most_mpa: float | None, p: Parameters
 ) -> list[pd.DataFrame]:
-    """A table for each measure that is set. It falls on every chosen segment, but PE only on those that can take it,
-    and `most_mpa` only on those that would be above it."""
+    """A table for each measure that is set. It falls on every chosen segment, but `most_mpa` only on those that
+    would be above it, and PE only on those that can then take it."""
     tables = []
     for measure in measures.ON_SEGMENTS:
         value = settings[measure]
@@ -29,7 +29,8 @@ def segment_measures(
             else:
                 value = min(value, most_mpa)
         if measure == "replace_pe" and value:
-            fit = measures.can_be_pe(chosen, inspected[chosen.index], p)
+            lowered = chosen.assign(pressure_mpa=chosen.pressure_mpa.clip(upper=most_mpa))
+            fit = measures.can_be_pe(lowered, inspected[chosen.index], p)
             tables.append(chosen.loc[fit, ["segment_id"]].assign(measure=measure, value="yes"))
         elif measure != "replace_pe" and value is not None:
             tables.append(chosen[["segment_id"]].assign(measure=measure, value=word(value)))
@@ -42,11 +43,10 @@ def valve_measures(chosen: pd.DataFrame, removals: pd.DataFrame, count: int | st
     return there.groupby("segment_id").head(count) if isinstance(count, int) else there
 
 
-def repair_measures(chosen: pd.DataFrame, excavations: pd.DataFrame, urgency: str | None) -> pd.DataFrame:
-    """The excavations on the chosen segments that are of this urgency or a greater one."""
-    urgencies = URGENCIES[: URGENCIES.index(urgency) + 1] if urgency else ()
-    rows = excavations[excavations.urgency.isin(urgencies)].reindex(columns=measures.COLUMNS)
-    return rows[rows.segment_id.isin(chosen.segment_id)]
+def repair_measures(excavations: pd.DataFrame, urgency: str) -> pd.DataFrame:
+    """The excavations that are of this urgency or a greater one."""
+    urgencies = URGENCIES[: URGENCIES.index(urgency) + 1]
+    return excavations[excavations.urgency.isin(urgencies)].reindex(columns=measures.COLUMNS)
 
 
 def listed_rows(rows: Sequence[int], listings: Sequence[Coverage], segments: pd.DataFrame) -> pd.DataFrame:

@@ -27,7 +27,7 @@ def as_text(value: object) -> str:
     if isinstance(value, str):
         return value.strip(_SPACE)
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else str(value)
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -125,12 +125,18 @@ class Grid:
     left_out: list[tuple[int, Note]] = field(default_factory=list)
 
 
+def _as_cells(values: pd.Series) -> list[object]:
+    if values.dtype.kind == "f":  # a short float means the decimals that it shows
+        numbers = values.to_numpy(na_value=np.nan)
+        values = pd.Series(numbers.astype(str).astype(float)) if numbers.itemsize < 8 else values
+    return values.astype(object).where(values.notna(), None).tolist()
+
+
 def sheet_of(frame: pd.DataFrame) -> Sheet:
     """A data frame as a workbook would hold it, with its header in row 1. An index that has a name is a column."""
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(named) if named else frame
-    own = (values.astype(object).where(values.notna(), None).tolist() for _, values in frame.items())
-    columns = [Cells.of([header, *values]) for header, values in zip(frame.columns, own, strict=True)]
+    index = [(name, frame.index.get_level_values(i).to_series()) for i, name in enumerate(frame.index.names)]
+    given = [(name, values) for name, values in index if name is not None and name not in frame.columns]
+    columns = [Cells.of([header, *_as_cells(values)]) for header, values in (*given, *frame.items())]
     rows = np.arange(len(frame) + 1)
     top = [[column[row] for column in columns] for row in rows[:TOP_ROWS].tolist()]
     return Sheet(None, top, lambda start, _: [column.keep(rows >= start) for column in columns], separator=",")

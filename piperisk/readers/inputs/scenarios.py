@@ -7,6 +7,7 @@ import pandas as pd
 
 from piperisk.errors import InputError, Problem, Problems, suggest
 from piperisk.models.decisions import measures, scenarios
+from piperisk.models.decisions.later_measures import in_force
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.parameters import Parameters
 from piperisk.readers.inputs.files import Inputs
@@ -35,7 +36,7 @@ def _as_understood(register: Register, name: str, values: list[str]) -> tuple[Ma
         column, wanted = column.astype("boolean"), wanted.map(lambda text: choices("yes_no").get(squash(text)))
         wanted = wanted.map({"yes": True, "no": False})
     elif kind == "DATE":
-        wanted = pd.to_datetime(wanted, errors="coerce", format="ISO8601")
+        wanted = pd.to_datetime(wanted.str[:10], errors="coerce", format="ISO8601")
     elif kind != "VARCHAR":
         column, wanted = column.astype(float).round(9), pd.to_numeric(wanted, errors="coerce").round(9)
     found = column.isin(wanted.dropna()).to_numpy(bool)
@@ -161,6 +162,22 @@ def _scenario_faults(
         yield message, f"{cure} Or leave those segments out with `where`."
     if scenario.repair_rows:
         yield from _row_faults(scenario, inputs)
+
+
+def check_against_later_measures(scenario: Scenario, study: Study, inputs: Inputs, p: Parameters, label: str) -> None:
+    """A what-if is followed through the years, so its pipe must hold the pressures of the study's later measures."""
+    if (later := inputs.later_measures) is None:
+        return
+    now, problems = scenario_measures(scenario, chosen_segments(scenario, inputs.segments), inputs, p), Problems()
+    later = later[later.segment_id.isin(now.segment_id)]
+    for year in sorted(later.year.unique()):
+        rows = in_force(pd.concat([now, later[later.year <= year]], ignore_index=True))
+        for (fault, cure), ids in overpressed(rows, inputs, study, p).items():
+            message = (
+                f"with the study's measures of {study.as_of.year + year:.0f}, the pressure {fault}, on {_quoted(ids)}."
+            )
+            problems.append(Problem(label, message, f"{cure} Or leave those segments out with `where`."))
+        problems.raise_any()
 
 
 def check_scenarios(given: Iterable[Scenario], study: Study, inputs: Inputs, p: Parameters, label: str) -> None:
