@@ -210,10 +210,10 @@ def judge_segments(
 
 
 def judge_groups(
-    out: Output, study: Study, given: Summands, doubt: Doubts, _: KmVerdicts, p: Parameters
+    out: Output, study: Study, given: Summands, doubt: Doubts, _: SegmentVerdicts, p: Parameters
 ) -> GroupVerdicts:
     out.db.run("totals", name="group")
-    out.db.execute("CREATE TABLE group_verdicts AS FROM km_verdicts LIMIT 0")
+    out.db.execute("CREATE TABLE group_verdicts AS FROM segment_verdicts LIMIT 0")
     for name in (name for name in ("district", "operator") if given.pipe.pieces[name].max() >= 0):
         sums = _summed(name, given, p, None)
         out.db.insert("group_verdicts", _judged(out, "group", sums, given, doubt, study, p, None)[0])
