@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, TypeVar, get_args
@@ -189,11 +190,11 @@ class Study(_Section):
             return None
         return Period(self.inputs.observed_from, self.log_end, self.as_of)
 
-    def files(self) -> list[str]:
-        """Every path in the study, once, as written."""
+    def files(self) -> Counter[str]:
+        """Every path in the study, as written, and how often it is named."""
         given = self.inputs
         named = [*(getattr(given, name) for name in NAMED_ONCE), given.fault_tree, given.dig_rules]
-        return list(dict.fromkeys(path for path in [*named, *(i.file for i in self.inspections)] if path))
+        return Counter(path for path in [*named, *(i.file for i in self.inspections)] if path)
 
 
 def parse_toml(text: str, label: str, loads: Callable[[str], dict[str, Any]] = tomllib.loads) -> dict[str, Any]:

@@ -437,7 +437,7 @@ def test_one_column_cannot_answer_two_questions(tmp_path):
 def test_a_repeated_heading_keeps_what_is_around_it():
     text = f'[inputs]\nsegments = "a"\n{inspection("a")}[inputs]\nrepairs = "r"\n[inspections.layout]\nsheet = "S"\n'
     study, _ = parse_study(text + inspection("b"), "study.toml")
-    assert study.files() == ["a", "r", "b"]
+    assert list(study.files()) == ["a", "r", "b"]
     assert [one.layout.sheet for one in study.inspections] == ["S", None]
     with pytest.raises(InputError, match="row 11: not valid TOML"):
         parse_study(text + "what\n", "study.toml")

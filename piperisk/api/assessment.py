@@ -171,12 +171,10 @@ def assess(
     labels = {name: f"the {name} frame" for name in tables}
     spec, p = parse_study(read_text(path, str(path)), str(path), day, files=labels)
     _require_frames(inspections, [one.file for one in spec.inspections], "the study has no such listing.")
-    named = [*(getattr(spec.inputs, kind) for kind in NAMED_ONCE), *(one.file for one in spec.inspections)]
-    for name in (name for name in inspections if named.count(name) > 1):
+    if shared := [name for name in inspections if spec.files()[name] > 1]:
         message = "the study reads several tables from this file, and one frame cannot stand for them all."
-        raise InputError(
-            Problem(name, message, "Give that listing a `file` of its own in the study. It need not exist.")
-        )
+        cure = "Give that listing a `file` of its own in the study. It need not exist."
+        raise InputError(Problem(shared[0], message, cure))
     frames = {**inspections, **{labels[name]: frame for name, frame in tables.items()}}
     with one_blas_thread():
         inputs = read_inputs(spec, p, path.name, lambda name: frames.get(name, in_study_folder(path, name)))

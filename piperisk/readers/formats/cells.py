@@ -125,7 +125,7 @@ class Grid:
     left_out: list[tuple[int, Note]] = field(default_factory=list)
 
 
-def _as_cells(values: pd.Series) -> list[object]:
+def _cell_values(values: pd.Series) -> list[object]:
     if values.dtype.kind == "f":  # a short float means the decimals that it shows
         numbers = values.to_numpy(na_value=np.nan)
         values = pd.Series(numbers.astype(str).astype(float)) if numbers.itemsize < 8 else values
@@ -136,7 +136,7 @@ def sheet_of(frame: pd.DataFrame) -> Sheet:
     """A data frame as a workbook would hold it, with its header in row 1. An index that has a name is a column."""
     index = [(name, frame.index.get_level_values(i).to_series()) for i, name in enumerate(frame.index.names)]
     given = [(name, values) for name, values in index if name is not None and name not in frame.columns]
-    columns = [Cells.of([header, *_as_cells(values)]) for header, values in (*given, *frame.items())]
+    columns = [Cells.of([header, *_cell_values(values)]) for header, values in (*given, *frame.items())]
     rows = np.arange(len(frame) + 1)
     top = [[column[row] for column in columns] for row in rows[:TOP_ROWS].tolist()]
     return Sheet(None, top, lambda start, _: [column.keep(rows >= start) for column in columns], separator=",")
