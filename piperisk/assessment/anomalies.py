@@ -18,7 +18,7 @@ from piperisk.models.anomalies.code_check import code_check
 from piperisk.models.anomalies.dent_gouge import measured_gouges
 from piperisk.models.anomalies.failure_probability import assess_chunk
 from piperisk.models.decisions import cautions
-from piperisk.models.inspections import defect_growth
+from piperisk.models.inspections import defect_growth, readings, reassessment
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES, Ints
@@ -100,7 +100,7 @@ def assess_metal_loss(
     def by_probability() -> None:
         defects = prepared(db, metal_loss, study, p, earlier) if (metal_loss.status == "assessed").any() else None
         if len(runs := db.frame(_CURRENT_RUNS, inspections)):
-            db.insert("next_inspections", defect_growth.next_inspections(runs, defects, p))
+            db.insert("next_inspections", reassessment.next_inspections(runs, defects, p))
         if defects is not None:
             _put_outlooks(db, defects, assessed(defects, study.horizon_years, cluster, p), p)
 
@@ -119,12 +119,12 @@ def prepared(
     db: Database, metal_loss: pd.DataFrame, study: Study, p: Parameters, earlier: MetalLoss | None
 ) -> pd.DataFrame:
     """The defects in the sum, with all that the engine needs of them."""
-    db.fill("readings", defect_growth.from_listings(db.frame("FROM earlier_sizes"), thresholds()))
+    db.fill("readings", readings.from_listings(db.frame("FROM earlier_sizes"), thresholds()))
     if study.inputs.repairs:
         near = db.frame("FROM anomalies_near_digs")
-        db.fill("readings", defect_growth.from_digs(near, p["growth.ditch_reach_m"] / 1000))
-    readings, welds = db.frame("FROM readings ORDER BY ALL"), db.frame("FROM girth_welds")
-    defects = defect_growth.with_growth(metal_loss, readings, welds, p)
+        db.fill("readings", readings.from_digs(near, p["growth.ditch_reach_m"] / 1000))
+    others, welds = db.frame("FROM readings ORDER BY ALL"), db.frame("FROM girth_welds")
+    defects = defect_growth.with_growth(metal_loss, others, welds, p)
     defects = model_error.with_profiles(interaction.with_clusters(defects, p), p)
     if earlier:  # measures taken since do not undo what the pipe has already shown
         held = earlier.tables.frame("FROM survival")

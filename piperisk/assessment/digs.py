@@ -27,7 +27,8 @@ SELECT feature, date, discovered, r.as_of - date AS listed_days, has_metal_loss,
 FROM anomaly_inputs, review r WHERE status IN ('assessed', 'not_assessed') AND {OF_LISTINGS} ORDER BY feature
 """
 _MODELLED = f"""
-SELECT feature, dig_depth_mm, rate_mm_yr, rate_cov, age_yr, elapsed_yr, reading_yr, cluster_length_mm, remaining_life_yr
+SELECT feature, dig_depth_mm, dig_rate_mm_yr AS rate_mm_yr, dig_rate_cov AS rate_cov, age_yr, elapsed_yr, reading_yr,
+       cluster_length_mm, remaining_life_yr
 FROM outlooks SEMI JOIN (FROM anomalies WHERE {OF_LISTINGS}) USING (feature) ORDER BY feature
 """
 _OTHERS = f"""

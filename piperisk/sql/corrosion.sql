@@ -1,6 +1,6 @@
 -- Listed metal loss: its readings, its growth and its failures.
 
--- What may be a further reading of a defect. models/inspections/defect_growth.py says which count.
+-- What may be a further reading of a defect. models/inspections/readings.py says which count.
 CREATE VIEW earlier_sizes AS
 SELECT coalesce(m.new, m.merged_into) AS feature, a.inspection AS tool, m.status, m.confidence, a.depth_mm,
        a.depth_tolerance_pct, a.elapsed_yr, a.listed_recoated OR coalesce(a.recoat_yr >= a.elapsed_yr, false) AS recoated
@@ -49,6 +49,8 @@ CREATE TABLE outlooks (
     depth_sd_mm DOUBLE NOT NULL,
     rate_mm_yr DOUBLE NOT NULL CHECK (rate_mm_yr >= 0),
     dig_depth_mm DOUBLE NOT NULL,  -- with its tolerance
+    dig_rate_mm_yr DOUBLE NOT NULL,  -- the growth that the dig rules take, and its scatter
+    dig_rate_cov DOUBLE NOT NULL,
     rate_low_mm_yr DOUBLE NOT NULL,
     rate_high_mm_yr DOUBLE NOT NULL,
     rate_cov DOUBLE NOT NULL,

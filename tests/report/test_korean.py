@@ -96,7 +96,7 @@ def in_templates():
 def in_models():
     faults = [key for table in assigned("models/anomalies/code_check.py", "faults") for key in table.keys]
     choices = assigned("models/anomalies/dent_gouge.py", "validity") + assigned(
-        "models/inspections/defect_growth.py", "reason"
+        "models/inspections/reassessment.py", "reason"
     )
     texts = literals(*faults, *(arg for call in choices for arg in call.args[1:]))
     texts |= {rule.reason for rule in with_last_rules(shipped_rules())}

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from piperisk.models.anomalies import cracks
 from piperisk.models.anomalies.metal_loss import growing_years, growth_power
 from piperisk.models.burst import burst_mpa
-from piperisk.models.inspections.defect_growth import unsized
+from piperisk.models.inspections.one_listing import unsized
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, Array, Ints
 

@@ -1,85 +1,16 @@
-"""Each defect's depth and growth: from the pipe's age, or from its readings in earlier listings and in the ditch.
-
-`from_listings` and `from_digs` choose the readings that count, and `with_growth` uses them. A table of readings has
-`feature`, `tool` (an inspection's number, or DITCH), `repeat`, `depth_mm`, `depth_tolerance_pct`, `elapsed_yr` before
-the review date, and `recoated`: whether a listing saw it under a recoat.
-"""
+"""Each defect's depth and growth: from the pipe's age, or from its readings in earlier listings and in the ditch."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from piperisk.models.anomalies.metal_loss import growth_power, tolerance_sd
-from piperisk.models.anomalies.status import ASSESSED, REPAIRED, years_under_recoat
+from piperisk.models.anomalies.metal_loss import growth_power
+from piperisk.models.anomalies.status import years_under_recoat
 from piperisk.models.inspections import growth
+from piperisk.models.inspections.one_listing import from_age, sizing_sd_mm, with_tolerance_mm
+from piperisk.models.inspections.readings import DITCH
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR, INTERVAL, Array, Thresholds
-
-DITCH = -1  # in place of an inspection's number
-
-
-def from_listings(pairings: pd.DataFrame, t: Thresholds) -> pd.DataFrame:
-    """One reading of each `feature` for each earlier `tool` that sized it.
-
-    A pairing counts if it is at least as likely right as wrong (assumed), and so does a pit that has since merged into
-    the defect. Several such pits count as their deepest.
-    """
-    confident = (pairings.status == "matched") & (pairings.confidence >= t["growth.least_pairing_confidence"])
-    counted = pairings[(confident | (pairings.status == "merged")) & pairings.depth_mm.notna()]
-    rules = {"depth_mm": "max", "depth_tolerance_pct": "max", "elapsed_yr": "max", "recoated": "all"}
-    return counted.groupby(["feature", "tool"], as_index=False).agg(rules).assign(repeat=0)
-
-
-def from_digs(nearby: pd.DataFrame, reach_km: float) -> pd.DataFrame:
-    """One reading for each `row` of the repair log with a measured depth, given the anomalies near it.
-
-    The depth is that of the deepest metal loss in the dig; failing any in it, of the deepest within `reach_km` of it.
-    Pipe that was cut out tells nothing of the pipe that is there.
-    """
-
-    def within(km: float) -> pd.Series:
-        return (nearby.chainage_km <= nearby.end_km + km) & (nearby.far_km >= nearby.start_km - km)
-
-    current = nearby.metal_loss & nearby.status.isin([ASSESSED, REPAIRED]) & (nearby.repair != "replaced")
-    found = nearby.assign(inside=within(0.0))[current & within(reach_km)]
-    found = found.sort_values(
-        ["inside", "listed_depth_mm", "feature"], ascending=[False, False, True], na_position="first"
-    )
-    found = found.drop_duplicates(["row", "depth_mm", "elapsed_yr"]).sort_values(["feature", "elapsed_yr", "depth_mm"])
-    return found[["feature", "depth_mm", "elapsed_yr"]].assign(
-        tool=DITCH, repeat=found.groupby("feature").cumcount() + 1, depth_tolerance_pct=np.nan, recoated=False
-    )
-
-
-def _from_age(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """Corrosion starts late, so it had only part of the pipe's age; and one depth is noisy, so each is drawn towards
-    its line's mean."""
-    own = p["corrosion.own_depth_weight"]
-    corroded = defects.depth_mm.where(defects.kind == "corrosion").groupby(defects.inspection).transform("mean")
-    line_mm = corroded.fillna(defects.depth_mm.groupby(defects.inspection).transform("mean"))
-    growing_yr = defects.pipe_age_yr * p["corrosion.growing_share_of_age"]
-    return defects.assign(
-        basis="age",
-        listed_depth_mm=defects.depth_mm,
-        listed_elapsed_yr=defects.elapsed_yr,
-        reading_yr=defects.elapsed_yr,
-        depth_sd_mm=_sizing_sd_mm(defects, p),
-        rate_mm_yr=(own * defects.depth_mm + (1 - own) * line_mm) / growing_yr * growth_power(p),
-        rate_cov=float(p["corrosion.rate_cov"]),
-        correlation=0.0,
-        age_yr=growing_yr,
-    )
-
-
-def _sizing_sd_mm(readings: pd.DataFrame, p: Parameters) -> Array:
-    tolerance = readings.depth_tolerance_pct.astype(float)
-    if tolerance.isna().any():
-        tolerance = tolerance.fillna(p["corrosion.depth_tolerance_pct"])
-    return np.asarray(tolerance_sd(tolerance / 100 * readings.wall_mm, p["corrosion.tolerance_confidence"]))
-
-
-def _with_tolerance_mm(defects: pd.DataFrame, p: Parameters) -> pd.Series:
-    return defects.depth_mm + defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
+from piperisk.models.types import INTERVAL, Array
 
 
 def _readings(own: pd.DataFrame, others: pd.DataFrame, welds_km: Array, p: Parameters) -> tuple[growth.Readings, Array]:
@@ -87,7 +18,7 @@ def _readings(own: pd.DataFrame, others: pd.DataFrame, welds_km: Array, p: Param
     others = others.assign(wall_mm=own.wall_mm.set_axis(own.feature)[others.feature].to_numpy())
     if (ditch := others.tool == DITCH).any():
         others.loc[ditch, "depth_tolerance_pct"] = p["growth.ditch_tolerance_pct"]
-    others = others.assign(depth_sd_mm=_sizing_sd_mm(others, p), column=others.groupby(["tool", "repeat"]).ngroup() + 1)
+    others = others.assign(depth_sd_mm=sizing_sd_mm(others, p), column=others.groupby(["tool", "repeat"]).ngroup() + 1)
     rows, width = pd.Index(own.feature).get_indexer(others.feature), others.column.max() + 1
     depth, sd, ago = np.full((3, len(own), width), np.nan)
     for matrix, name in ((depth, "depth_mm"), (sd, "depth_sd_mm"), (ago, "elapsed_yr")):
@@ -138,10 +69,10 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFr
     `shared_depth_sd_mm` and `shared_rate_log_sd` are the parts of the scatter that a listing's defects have in common:
     the doubt in the tool's bias, and in the logarithm of the line's mean rate.
     """
-    defects = _from_age(metal_loss[metal_loss.depth_mm.notna()], p)
+    defects = from_age(metal_loss[metal_loss.depth_mm.notna()], p)
     # One that has been repaired since its listing still tells of the line's growth.
     defects = defects[~defects.listed_repaired & (defects.length_mm + defects.smys_mpa).notna()]
-    listed_mm = _with_tolerance_mm(defects, p)
+    listed_mm = with_tolerance_mm(defects, p)
     # Recoated and manufacturing features grow slowly, but are never taken to have stopped.
     from_mill = defects.kind == "manufacturing"
     recoat_yr = years_under_recoat(defects[defects.recoated & ~from_mill]).dropna()
@@ -183,30 +114,6 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFr
         slowed = _slowed(defects.loc[recoat_yr.index], recoat_yr, p)
         defects.loc[slowed.index, list(slowed)] = slowed
     # A dig is never put off because the model doubts a deep reading. Only a field measurement can replace that.
-    defects["dig_depth_mm"] = _with_tolerance_mm(defects, p).where(defects.basis == "dig", listed_mm)
+    defects["dig_depth_mm"] = with_tolerance_mm(defects, p).where(defects.basis == "dig", listed_mm)
+    defects = defects.assign(dig_rate_mm_yr=defects.rate_mm_yr, dig_rate_cov=defects.rate_cov)
     return defects[defects.status == "assessed"]
-
-
-def unsized(metal_loss: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """Those with a depth that cannot be assessed, as for want of a length. They grow at the rate from age."""
-    defects = _from_age(metal_loss[metal_loss.depth_mm.notna()], p)
-    return defects.assign(dig_depth_mm=_with_tolerance_mm(defects, p))[defects.status == "not_assessed"]
-
-
-def next_inspections(runs: pd.DataFrame, defects: pd.DataFrame | None, p: Parameters) -> pd.DataFrame:
-    """The latest date for each line's next run, provided that its known defects are repaired when they fall due.
-
-    It is half the time in which a defect too shallow to be seen would leak at the line's fastest likely rate, and no
-    later than the longest interval allowed. `runs` are the listings in use, with defects or none. A recoat since the
-    listing does not lower that rate, for the unseen defect need not lie under it.
-    """
-    longest = p["reinspection.longest_interval_yr"]
-    runs = runs.assign(years=float(longest)).set_index("inspection")
-    if defects is not None:
-        headroom_mm = (p["corrosion.leak_depth_share"] - p["reinspection.unseen_depth_pct"] / 100) * defects.wall_mm
-        years = p["reinspection.share_of_life"] * headroom_mm / defects.unseen_rate_mm_yr
-        runs["years"] = years.groupby(defects.inspection).min().clip(0, longest).reindex(runs.index, fill_value=longest)
-    due = runs.date + pd.to_timedelta(np.floor(runs.years * DAYS_PER_YEAR), unit="D")
-    reason = np.where(runs.years < longest, "growth", "longest interval")
-    found = pd.DataFrame({"pipeline": runs.pipeline, "next_inspection_by": due, "next_inspection_reason": reason})
-    return found.loc[found.groupby("pipeline").next_inspection_by.idxmin()]
