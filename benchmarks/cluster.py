@@ -11,7 +11,7 @@ from benchmarks.studies import trunk_lines
 from benchmarks.timing import best_of
 from piperisk.assessment import anomalies
 from piperisk.assessment.cluster import Cluster
-from piperisk.assessment.network import Anomalies
+from piperisk.assessment.listed import Anomalies
 from piperisk.assessment.stages import in_memory
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
 
@@ -25,7 +25,7 @@ def main() -> None:
             db = calculation.store.output(0, [calculation[Anomalies].tables], []).db
             db.run("corrosion")
             metal_loss = db.frame(anomalies.METAL_LOSS, list(range(len(inputs.listings))))
-            defects = anomalies.prepared(db, metal_loss, study, p, None)
+            defects = anomalies.prepared(db, metal_loss, p, None)
     for workers in (1, 2):
         options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
         with LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster:

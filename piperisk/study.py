@@ -14,6 +14,7 @@ from piperisk.input_tables import NAMED_ONCE
 from piperisk.models.amounts import AMOUNTS
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
+from piperisk.models.types import DETECTS
 from piperisk.parameters import line_of, load_parameters
 from piperisk.study_keys import OPEN, StudyKey, loads_study
 
@@ -95,7 +96,10 @@ class Inspection(_Section):
     start_km: float = 0.0
     end_km: float | None = None
     depth_tolerance_pct: float | None = Field(None, gt=0, le=100)
+    length_tolerance_mm: float | None = Field(None, ge=0, le=500)
+    detects: Annotated[list[Literal[DETECTS]], BeforeValidator(_as_cells)] | None = None  # type: ignore[valid-type]
     clustered: bool | None = None
+    align_welds: bool = True
     layout: FileLayout = FileLayout()
 
 
@@ -133,6 +137,7 @@ class Scenario(_Section):
     remove_valves: Annotated[int, Field(ge=0)] | Literal["all"] = 0
     repair: Literal["immediate", "evaluate", "one_year", "two_year", "scheduled"] | None = None
     repair_rows: list[int] = []
+    repair_ids: Annotated[list[str], BeforeValidator(_as_cells)] = []
 
 
 class Costs(_Section):
@@ -189,6 +194,10 @@ class Study(_Section):
         if not self.inputs.incidents or self.inputs.observed_from is None:
             return None
         return Period(self.inputs.observed_from, self.log_end, self.as_of)
+
+    def confirms(self, question: str) -> bool:
+        """Whether it answers the question of this id."""
+        return any(one.question == question for one in self.answers)
 
     def files(self) -> Counter[str]:
         """Every path in the study, as written, and how often it is named."""

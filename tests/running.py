@@ -48,6 +48,7 @@ TRUNK = {
     "safety_class": "normal",
     "area": "green",
 }
+SEES_METAL_LOSS = 'detects = ["metal_loss"]'
 MAIN = {
     "segment_id": "M1",
     "length_km": 1,
@@ -95,7 +96,7 @@ def listing(*features, to_m=3000):
 
 
 def write_study(folder, segments, extra="", inspections=(), inputs="", basis=None, **logs):
-    """`inspections` are (date, rows) of pipeline T; `logs` are rows of equipment, incidents or repairs.
+    """`inspections` are (date, rows, any more lines) of pipeline T; `logs` are rows of equipment, incidents or repairs.
 
     With no `basis` it is left to the product. The papers' has closed forms to check against.
     """
@@ -107,9 +108,10 @@ def write_study(folder, segments, extra="", inspections=(), inputs="", basis=Non
     for kind, rows in {"segments": segments, **logs}.items():
         pd.DataFrame(rows).to_csv(folder / f"{kind}.csv", index=False)
         text += f'{kind} = "{kind}.csv"\n'
-    for day, rows in inspections:
+    for day, rows, *more in inspections:
         pd.DataFrame(rows).to_csv(folder / f"{day}.csv", index=False)
         text += f'[[inspections]]\npipeline = "T"\nfile = "{day}.csv"\ndate = {day}\n'
+        text += "".join(f"{line}\n" for line in more)
     (folder / "study.toml").write_text(text + extra, encoding="utf-8")
     return folder / "study.toml"
 

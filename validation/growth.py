@@ -181,6 +181,7 @@ def section() -> str:
     real = []
     for old, new in (("2007", "2015"), ("2015", "2022")):
         found = matched(old, new)
+        assert found.alignment
         counts = found.defects.status.value_counts()
         states = (counts.get(name, 0) for name in ("matched", "merged", "new", "not_found", "retired"))
         real.append((f"{old} and {new}", f"{len(found.alignment.old)} of {len(found.alignment.old_m)}", *states))

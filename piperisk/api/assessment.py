@@ -15,6 +15,7 @@ from piperisk.assessment.calculation import Calculation, one_blas_thread
 from piperisk.assessment.decisions import PlanKeys, Projects, under_scenario
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.evidence import Questions
+from piperisk.assessment.listed import Anomalies
 from piperisk.assessment.results import KmResults, SegmentResults
 from piperisk.assessment.stages import in_memory
 from piperisk.errors import InputError, Problem, Problems, RunError, suggest
@@ -90,6 +91,16 @@ class Assessment:
     def digs(self) -> pd.DataFrame:
         """The dig list, as in digs.csv."""
         return _table(self._calculation, Digs, "dig_results")
+
+    @cached_property
+    def anomalies(self) -> pd.DataFrame:
+        """The state of every reading of every anomaly, as in anomalies.csv."""
+        return _table(self._calculation, Digs, "anomaly_results")
+
+    @cached_property
+    def tool_checks(self) -> pd.DataFrame:
+        """Each tool against the depths measured in digs, as in tool_checks.csv."""
+        return _table(self._calculation, Anomalies, "tool_check_results")
 
     @cached_property
     def questions(self) -> pd.DataFrame:

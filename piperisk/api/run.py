@@ -59,6 +59,16 @@ class Run:
         return self.sql("FROM dig_results")
 
     @cached_property
+    def anomalies(self) -> pd.DataFrame:
+        """The state of every reading of every anomaly, as in anomalies.csv. A run of format 1 has none."""
+        return self.sql("FROM anomaly_results")
+
+    @cached_property
+    def tool_checks(self) -> pd.DataFrame:
+        """Each tool against the depths measured in digs, as in tool_checks.csv. A run of format 1 or 2 has none."""
+        return self.sql("FROM tool_check_results")
+
+    @cached_property
     def plan(self) -> pd.DataFrame:
         """What the budget buys, as in plan.csv."""
         return self.sql("FROM plan")

@@ -11,14 +11,15 @@ import pandas as pd
 import pyarrow as pa
 
 from piperisk.assessment.cluster import Cluster, map_chunks
-from piperisk.assessment.network import OF_LISTINGS, Anomalies, Pipe, Scope
-from piperisk.data import thresholds
-from piperisk.models.anomalies import common_errors, cracks, interaction, kim, model_error
+from piperisk.assessment.listed import Anomalies
+from piperisk.assessment.network import OF_LISTINGS, Pipe, Scope
+from piperisk.models.anomalies import common_errors, cracks, kim, model_error
 from piperisk.models.anomalies.code_check import code_check
 from piperisk.models.anomalies.dent_gouge import measured_gouges
 from piperisk.models.anomalies.failure_probability import assess_chunk
 from piperisk.models.decisions import cautions
-from piperisk.models.inspections import defect_growth, readings, reassessment
+from piperisk.models.inspections import defect_growth, readings, reassessment, tool_checks
+from piperisk.models.inspections.earlier import IN_DOUBT
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES, Ints
@@ -31,11 +32,17 @@ from piperisk.threads import in_order, side_by_side
 CHUNK = 20_480  # defects at a time, which bounds memory
 _CHUNKS_TO_A_ROW_GROUP = 6  # DuckDB writes a whole one straight to the file, and anything less twice
 _IN_SCOPE = f"FROM anomaly_inputs WHERE {OF_LISTINGS} AND {{}} ORDER BY feature"
-METAL_LOSS = _IN_SCOPE.format("metal_loss AND status <> 'superseded'")
+# The growth model weighs a tool's reading against the measurements itself.
+METAL_LOSS = """
+SELECT * REPLACE (coalesce(tool_depth_mm, depth_mm) AS depth_mm,
+                  if(tool_depth_mm IS NULL, depth_tolerance_pct, tool_tolerance_pct) AS depth_tolerance_pct)
+""" + _IN_SCOPE.format("metal_loss AND status <> 'superseded'")
 _DENTS = _IN_SCOPE.format("dent_depth_mm IS NOT NULL AND status = 'assessed'")
 _CRACKS = _IN_SCOPE.format("has_crack AND status IN ('assessed', 'not_assessed')")
 _CURRENT_RUNS = f"""
-SELECT inspection, pipeline, date FROM inspections SEMI JOIN pieces USING (inspection) WHERE {OF_LISTINGS} ORDER BY 1
+SELECT inspection, pipeline, date, coalesce(undersized_pct, 0) AS undersized_pct
+FROM inspections LEFT JOIN tool_checks USING (inspection)
+WHERE inspection IN (SELECT coalesce(loss_inspection, inspection) FROM pieces) AND {OF_LISTINGS} ORDER BY 1
 """
 _ALLOWED_ON_INSPECTED_PIPE = """
 SELECT pipeline, sum(p.length_km * mafp_per_km_yr) AS allowed_per_yr FROM pieces p JOIN segments USING (segment)
@@ -50,10 +57,16 @@ SELECT piece, a.kind, a.status, a.depth_mm, a.on_seam, coalesce(o.validity, g.va
        s.status AS whole_status, feature IN (SELECT feature FROM cracks) AS crack_counted
 FROM anomalies a JOIN assessment_status s USING (feature)
 LEFT JOIN outlooks o USING (feature) LEFT JOIN gouges g USING (feature)
-WHERE piece IS NOT NULL
+WHERE a.status <> 'superseded'
+"""
+_REJECTED = """
+SELECT piece, bool_or(verdict = 'rejected') AS rejected
+FROM (SELECT piece, unnest([inspection, loss_inspection]) AS inspection FROM pieces) JOIN tool_checks USING (inspection)
+GROUP BY piece
 """
 _DEFECTS = """
-SELECT piece, a.depth_mm, wall_mm, o.depth_mm AS estimated_mm, dig_depth_mm, basis, rate_mm_yr, p_already_failed, method
+SELECT piece, tool_depth_mm AS depth_mm, wall_mm, o.depth_mm AS estimated_mm, dig_depth_mm, basis, rate_mm_yr,
+       p_already_failed, method
 FROM anomalies a JOIN outlooks o USING (feature)
 """
 
@@ -74,7 +87,7 @@ class Flaws:
 
 @dataclass(frozen=True)
 class ListingCautions:
-    """For each caution that a listing gives rise to, the pieces to which it applies."""
+    """For each caution that a listing or the lack of one gives rise to, the pieces to which it applies."""
 
     pieces: dict[str, Ints]
 
@@ -98,14 +111,15 @@ def assess_metal_loss(
     metal_loss = db.frame(METAL_LOSS, inspections)
 
     def by_probability() -> None:
-        defects = prepared(db, metal_loss, study, p, earlier) if (metal_loss.status == "assessed").any() else None
+        defects = prepared(db, metal_loss, p, earlier) if (metal_loss.status == "assessed").any() else None
         if len(runs := db.frame(_CURRENT_RUNS, inspections)):
             db.insert("next_inspections", reassessment.next_inspections(runs, defects, p))
         if defects is not None:
             _put_outlooks(db, defects, assessed(defects, study.horizon_years, cluster, p), p)
 
+    as_listed = metal_loss.assign(depth_mm=metal_loss.listed_depth_mm, length_mm=metal_loss.listed_length_mm)
     side_by_side(
-        lambda: db.insert("code_checks", code_check(metal_loss).assign(feature=metal_loss.feature)), by_probability
+        lambda: db.insert("code_checks", code_check(as_listed).assign(feature=as_listed.feature)), by_probability
     )
     if earlier:
         out.lay_over(earlier.tables, "feature", scope.features(inputs), "code_checks", "outlooks", "curves")
@@ -115,21 +129,26 @@ def assess_metal_loss(
     return MetalLoss(out.tables)
 
 
-def prepared(
-    db: Database, metal_loss: pd.DataFrame, study: Study, p: Parameters, earlier: MetalLoss | None
-) -> pd.DataFrame:
+def prepared(db: Database, metal_loss: pd.DataFrame, p: Parameters, earlier: MetalLoss | None) -> pd.DataFrame:
     """The defects in the sum, with all that the engine needs of them."""
-    db.fill("readings", readings.from_listings(db.frame("FROM earlier_sizes"), thresholds()))
-    if study.inputs.repairs:
-        near = db.frame("FROM anomalies_near_digs")
-        db.fill("readings", readings.from_digs(near, p["growth.ditch_reach_m"] / 1000))
+    db.fill("readings", readings.from_listings(db.frame("FROM earlier_sizes")))
+    db.fill("readings", readings.from_digs(db.frame("FROM ditch_sizes")))
     others, welds = db.frame("FROM readings ORDER BY ALL"), db.frame("FROM girth_welds")
-    defects = defect_growth.with_growth(metal_loss, others, welds, p)
-    defects = model_error.with_profiles(interaction.with_clusters(defects, p), p)
+    if (in_doubt := metal_loss.fate.isin(IN_DOUBT)).any():  # such a reading is never pooled with others
+        parts = [(metal_loss[~in_doubt], others), (metal_loss[in_doubt], others[:0])]
+        grown = [
+            defect_growth.with_growth(rows, more, welds, p) for rows, more in parts if (rows.status == "assessed").any()
+        ]
+        defects = pd.concat(grown).sort_index()
+    else:
+        defects = defect_growth.with_growth(metal_loss, others, welds, p)
+    if len(checks := db.frame("FROM tool_checks")):
+        defects = tool_checks.with_good_news(defects, checks)
+    defects = model_error.with_profiles(defects, p)
     if earlier:  # measures taken since do not undo what the pipe has already shown
         held = earlier.tables.frame("FROM survival")
     else:
-        db.insert("survival", held := common_errors.from_survival(defects, p))
+        db.insert("survival", held := common_errors.from_survival(defects[defects.chance == 1], p))
     return kim.with_limit(common_errors.given(defects, held, p), db.frame(_ALLOWED_ON_INSPECTED_PIPE))
 
 
@@ -180,6 +199,9 @@ def assess_flaws(
     db.run("hazard_table", name="flaw")
 
     def put(table: str, threat: str, rows: pd.DataFrame, found: pd.DataFrame) -> None:
+        found = found.assign(
+            **{name: found[name].to_numpy() * rows.chance.to_numpy() for name in ("p_failure", *MODES)}
+        )
         db.fill(table, found.assign(feature=rows.feature.to_numpy()))
         where = rows[["piece"]].assign(threat=threat, at_km=rows.chainage_km, point=True, basis="measured")
         db.insert("flaw_hazards", where.assign(**{mode: found[mode].to_numpy() for mode in MODES}))
@@ -194,13 +216,21 @@ def assess_flaws(
     return Flaws(out.tables)
 
 
-def listing_cautions(anomalies: Anomalies, metal_loss: MetalLoss, flaws: Flaws, p: Parameters) -> ListingCautions:
+def listing_cautions(
+    pipe: Pipe, anomalies: Anomalies, metal_loss: MetalLoss, flaws: Flaws, p: Parameters
+) -> ListingCautions:
     tables, found = metal_loss.tables | flaws.tables | anomalies.tables, dict[str, Ints]()
     rules: dict[str, Callable[[pd.DataFrame], dict[str, pd.Series]]] = {
         _ANOMALIES: cautions.on_anomalies,
         _DEFECTS: partial(cautions.on_defects, p=p),
-        "FROM lost_defects": partial(cautions.on_lost_defects, p=p),
+        "FROM lost_anomalies": partial(cautions.on_lost_anomalies, p=p),
+        _REJECTED: cautions.on_tools,
     }
+    if p.on_record:
+        found = {
+            caution: np.flatnonzero(applies)
+            for caution, applies in cautions.on_assessments(pipe.segments, pipe.pieces, p).items()
+        }
     for query, rule in rules.items():
         if len(rows := tables.frame(query)):
             found |= {caution: np.unique(rows.piece[applies]) for caution, applies in rule(rows).items()}

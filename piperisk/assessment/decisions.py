@@ -18,6 +18,7 @@ from piperisk.models.decisions.benefits import Assets
 from piperisk.models.decisions.measures import COLUMNS
 from piperisk.models.decisions.programme import Allocation, Terms
 from piperisk.models.decisions.scenarios import repair_measures
+from piperisk.models.inspections.history import is_dig
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
@@ -82,7 +83,11 @@ def under_scenario(base: Calculation, scenario: Scenario, first_year: bool = Fal
     if scenario.repair:
         repairs = repair_measures(base[Digs].excavations_on(chosen.segment), scenario.repair)
         rows = pd.concat([rows, repairs], ignore_index=True)
-    features = named_features(scenario, inputs)
+    features, history = named_features(scenario, inputs), inputs.history
+    if scenario.repair_ids:
+        named, of_digs = history.features_of(scenario.repair_ids), is_dig(pd.Series(scenario.repair_ids)).to_numpy()
+        dug = base[Digs].dug_with(history.ids[named[of_digs]]).anomaly_id if of_digs.any() else []
+        features += [*named.tolist(), *history.features_of(dug).tolist()]
     return with_taken(base, rows, features, first_year) if len(rows) or features else base.with_given({})
 
 
@@ -172,8 +177,11 @@ def draw_up_programme(
     assets, repaired = replace(assets, segments=segments.join(projects.places(segments))), digs.repaired()
     items = db.frame(_ITEMS).set_index("segment").reindex(segments.index, fill_value=0.0)[list(MODES)].to_numpy(float)
     curves = digs.curves(repaired.feature[repaired.grows], study.horizon_years)
+    planned = pd.DataFrame(columns=COLUMNS) if inputs.later_measures is None else inputs.later_measures
+    planned = measures.located(planned, segments)
+    repaired = repaired.assign(repair_year=later_measures.repair_year(repaired, planned))
     gains = benefits.excavation_gains(repaired, curves, assets, p)
-    work = programme.possible_work(assets, items, gains, inputs.later_measures, terms, p)
+    work = programme.possible_work(assets, items, gains, digs.reaches(), planned, terms, p)
     nothing, chosen = later_measures.network_totals(now, work.growth), programme.best(work, terms.budget)
 
     def put(name: str, share: float, spent: Array, by_year: Array) -> None:
@@ -190,6 +198,9 @@ def draw_up_programme(
         db.fill("projects", jobs.assign(year=first_year + jobs.year))
         db.fill("plan", lines.assign(year=first_year + lines.year))
         change, first = _carried_out(calculation, chosen, lines)
+        if np.isfinite(repaired.repair_year).any():  # this year's what-if takes off what a planned repair would, too
+            whole_gains = benefits.excavation_gains(repaired.assign(repair_year=np.inf), curves, assets, p)
+            change += (whole_gains - gains)[work.digs.index[chosen.dig_year == 0]].sum(axis=0)
     _put_outcome(db, "plan_outcomes", len(study.scenarios) + 1, "plan", "", (first or calculation)[KmTotals])
     put("nothing", 0, np.zeros(len(nothing)), nothing)
     put("programme", 1, chosen.spent, nothing + change)

@@ -1,15 +1,18 @@
 """The dig list, and what each excavation would take off."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from piperisk.assessment.anomalies import Flaws, MetalLoss
+from piperisk.assessment.listed import BLOCK
 from piperisk.assessment.network import OF_LISTINGS, Pipe, Scope
 from piperisk.assessment.verdicts import KmVerdicts
 from piperisk.models.decisions import benefits, dig_sizes, digs
 from piperisk.models.decisions.dig_rules import CLEARED
+from piperisk.models.inspections.earlier import IN_DOUBT
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
@@ -18,30 +21,32 @@ from piperisk.store.tables import Output, Tables
 from piperisk.study import Study
 from piperisk.threads import in_order
 
-_BLOCK = 32_768  # anomalies at a time
-_CURRENT = f"""
-SELECT feature, date, discovered, r.as_of - date AS listed_days, has_metal_loss, has_dent, has_crack, has_gouge,
-       has_buckle, kind = 'seam_anomaly' AS seam_anomaly, on_weld, on_seam, at_crossing, clock_deg, seam, hca,
-       diameter_mm, wall_mm, smys_mpa, smts_mpa, charpy_j, charpy_assumed, pressure_mpa, operating_mpa, location_class,
-       design_factor, design_factor_assumed, length_mm, dent_depth_mm, crack_length_mm
-FROM anomaly_inputs, review r WHERE status IN ('assessed', 'not_assessed') AND {OF_LISTINGS} ORDER BY feature
-"""
+_JUDGED = f"(status IN ('assessed', 'not_assessed') OR fate IN {IN_DOUBT}) AND {OF_LISTINGS}"
+_CURRENT = f"FROM rule_inputs WHERE {_JUDGED} ORDER BY feature"
 _MODELLED = f"""
 SELECT feature, dig_depth_mm, dig_rate_mm_yr AS rate_mm_yr, dig_rate_cov AS rate_cov, age_yr, elapsed_yr, reading_yr,
-       cluster_length_mm, remaining_life_yr
+       remaining_life_yr
 FROM outlooks SEMI JOIN (FROM anomalies WHERE {OF_LISTINGS}) USING (feature) ORDER BY feature
 """
-_OTHERS = f"""
-SELECT feature, inspection, kind, depth_mm, crack_depth_mm, wall_mm, depth_tolerance_pct, pipe_age_yr, elapsed_yr
-FROM anomaly_inputs
-WHERE status <> 'superseded' AND coalesce(depth_mm, crack_depth_mm) IS NOT NULL AND inspection IN (
-    SELECT inspection FROM anomalies WHERE {OF_LISTINGS} AND status IN ('assessed', 'not_assessed')
-    AND (crack_depth_mm IS NOT NULL OR depth_mm IS NOT NULL AND NOT (metal_loss AND status = 'assessed')))
-ORDER BY feature
+_SHARED = f"""
+WITH judged AS (
+    SELECT feature, anomaly_id, fate FROM (FROM anomalies WHERE {_JUDGED}) JOIN features USING (feature)
+)
+FROM judged SEMI JOIN (FROM judged WHERE fate IS NOT NULL) USING (anomaly_id)
+QUALIFY count(*) OVER (PARTITION BY anomaly_id) > 1
 """
 _ALONG_THE_LINES = """
-SELECT feature, pipeline, chainage_km, chainage_km + coalesce(greatest(length_mm, crack_length_mm), 0) / 1e6 AS far_km
-FROM digs JOIN anomalies USING (feature) JOIN inspections USING (inspection) ORDER BY pipeline, chainage_km, feature
+SELECT feature, pipeline, d.from_km, d.to_km
+FROM digs d JOIN anomalies USING (feature) JOIN inspections USING (inspection) ORDER BY pipeline, d.from_km, feature
+"""
+_DUG_WITH = """
+SELECT DISTINCT d.anomaly_id AS named, f.anomaly_id
+FROM (FROM dig_list WHERE anomaly_id IN (SELECT unnest(?::VARCHAR[]))) d JOIN excavations e USING (excavation)
+JOIN inspections i ON i.pipeline = e.pipeline JOIN anomalies a ON a.inspection = i.inspection
+    AND a.chainage_km BETWEEN e.start_km - 1e-5 AND e.end_km + 1e-5 AND a.to_km <= e.end_km + 1e-5
+JOIN features f ON f.feature = a.feature
+WHERE a.status <> 'superseded' OR a.feature IN (SELECT feature FROM dig_list)
+ORDER BY ALL
 """
 _EXCAVATIONS = """
 SELECT 'repair' AS measure, segment_id, NULL::VARCHAR AS value, e.start_km, e.end_km, e.urgency, e.excavation,
@@ -49,7 +54,7 @@ SELECT 'repair' AS measure, segment_id, NULL::VARCHAR AS value, e.start_km, e.en
 FROM excavations e JOIN segments USING (segment) ORDER BY excavation
 """
 _FAILING = """
-SELECT feature, pipeline, chainage_km, length_mm, a.segment, km, f.* EXCLUDE (feature)
+SELECT feature, pipeline, chainage_km, a.from_km, a.to_km, a.segment, km, f.* EXCLUDE (feature)
 FROM (
     SELECT feature, 'corrosion' AS threat, true AS grows, small_leak, large_leak, rupture FROM outlooks
     UNION ALL SELECT feature, 'excavation', false, small_leak, large_leak, rupture FROM gouges
@@ -74,6 +79,15 @@ class Digs:
         found = self.excavations()
         return found[found.excavation.isin(dug.excavation[dug.segment.isin(segments)])]
 
+    def reaches(self) -> pd.DataFrame:
+        """Each dig's `excavation` and the day that it is `due`, `from_km` `to_km` along its `pipeline`."""
+        return self.tables.frame("SELECT excavation, due, pipeline, from_km, to_km FROM dig_list")
+
+    def dug_with(self, anomaly_ids: Iterable[str]) -> pd.DataFrame:
+        """For each of these that is on the list (`named`), the `anomaly_id` of all that lie wholly in its
+        excavation."""
+        return self.tables.frame(_DUG_WITH, list(anomaly_ids))
+
     def repaired(self) -> pd.DataFrame:
         """The anomalies in each `excavation`, with their failures a year."""
         return benefits.in_excavations(self.tables.frame(_FAILING), self.excavations())
@@ -90,10 +104,12 @@ def _judge(
 ) -> None:
     modelled = db.frame(_MODELLED, inspections)
     modelled["over_limit_yr"] = digs.over_limit_yr(modelled, db.frame("FROM defects_at_crossing"))
-    anomalies = anomalies.join(modelled.set_index("feature")[["cluster_length_mm", "over_limit_yr"]], on="feature")
-    anomalies = dig_sizes.with_growth(anomalies, modelled, db.frame(_OTHERS, inspections), p)
-    blocks = (anomalies.iloc[first : first + _BLOCK] for first in range(0, len(anomalies), _BLOCK))
+    anomalies = anomalies.join(modelled.set_index("feature").over_limit_yr, on="feature")
+    anomalies = dig_sizes.cautious(anomalies, modelled, p)
+    blocks = (anomalies.iloc[first : first + BLOCK] for first in range(0, len(anomalies), BLOCK))
     found = pd.concat(in_order(lambda block: digs.judged(block, inputs.dig_rules, study.horizon_years, p), blocks))
+    if anomalies.fate.notna().any():
+        found = digs.once_each(found, db.frame(_SHARED, inspections))
     db.fill("digs", found[found.urgency != CLEARED])
     db.fill("cleared", found[found.urgency == CLEARED])
 
@@ -112,7 +128,7 @@ def list_digs(
 ) -> Digs:
     """A defect is dug before it takes its kilometre over the limit. So any measure on that kilometre can move a dig."""
     if earlier:
-        pieces = pipe.pieces[pipe.pieces.inspected & pipe.pieces.km.isin(pipe.pieces_of(scope.segments).km)]
+        pieces = pipe.pieces[pipe.pieces.listed & pipe.pieces.km.isin(pipe.pieces_of(scope.segments).km)]
         if pieces.empty:
             return earlier
         scope = replace(scope, lines=tuple(pipe.segments.pipeline[pieces.segment].unique()))
@@ -126,6 +142,6 @@ def list_digs(
         out.lay_over(earlier.tables, "feature", scope.features(inputs), "digs", "cleared")
     along = db.frame(_ALONG_THE_LINES)
     gap_km = p["digs.excavation_gap_m"] / 1000 if len(along) else 0.0
-    db.create("dig_schedule", along.assign(excavation=digs.excavation_numbers(along, gap_km)))
+    db.create("dig_schedule", along[["feature", "pipeline"]].assign(excavation=digs.excavation_numbers(along, gap_km)))
     db.run("digs")
     return Digs(out.tables)

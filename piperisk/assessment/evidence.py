@@ -40,7 +40,7 @@ SELECT sum(small_leak) AS small, sum(large_leak + rupture) AS ultimate FROM haza
 WHERE threat = 'corrosion' AND basis <> 'generic' AND coalesce(year, 0) = 0
 """
 _COVERAGE = """
-SELECT segment, sum(length_km) AS km, sum(length_km * (inspection IS NOT NULL)::INTEGER) AS inspected_km,
+SELECT segment, sum(length_km) AS km, sum(length_km * (credit > 0)::INTEGER) AS inspected_km,
        sum(length_km * (piece IN (FROM equipment_known))::INTEGER) AS known_km
 FROM pieces GROUP BY segment
 """

@@ -8,13 +8,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from piperisk.data import thresholds
-from piperisk.models.anomalies import status
 from piperisk.models.decisions import measures
+from piperisk.models.inspections import reassessment
 from piperisk.models.limits import limit_applies, segment_limits
 from piperisk.models.network import places, stretches
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Bools, Ints
+from piperisk.models.types import DAYS_PER_YEAR, Bools, Ints
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.types import Reading
 from piperisk.store.database import Database
@@ -24,16 +23,13 @@ from piperisk.study import Study
 _MOST_WELDS = 300  # kept to draw the drift
 _LOADED_BY_STAGES = ("segments", "equipment", "incidents", "repairs", "measures", "inspection")
 _PIECES = """
-SELECT piece, segment, km, p.length_km, p.start_km, inspection IS NOT NULL AS inspected,
+SELECT piece, segment, km, p.length_km, p.start_km, p.inspection IS NOT NULL AS listed,
+       (SELECT as_of FROM review) - i.date AS inspected_days,
        coalesce(d.unit, -1) AS district, coalesce(o.unit, -1) AS operator
-FROM pieces p JOIN segments s USING (segment)
+FROM pieces p JOIN segments s USING (segment) LEFT JOIN inspections i ON i.inspection = p.loss_inspection
 LEFT JOIN groups d ON d.level = 'district' AND d.name = s.district
 LEFT JOIN groups o ON o.level = 'operator' AND o.name = s.operator
 ORDER BY piece
-"""
-_REPAIRS_BY_LISTING = """
-SELECT i.inspection, i.date AS listing_date, r.kind, r.date, r.start_km, r.end_km
-FROM repairs r JOIN inspections i USING (pipeline)
 """
 _ON_NEAREST_RATE = """
 SELECT piece FROM items i JOIN equipment e USING (source, "row") WHERE other_kind IS NOT NULL AND i.count > 0
@@ -85,7 +81,8 @@ class Loaded:
 @dataclass(frozen=True)
 class Pipe:
     """The `segments` with their limits, and the `pieces` into which they are cut. A piece has the number of its
-    `segment`, `km`, `district` and `operator`, and says whether it is `inspected`."""
+    `segment`, `km`, `district` and `operator`, and says whether it is `listed`. It is `inspected`
+    while there is `credit` left for a listing that sees metal loss."""
 
     tables: Tables
     segments: pd.DataFrame
@@ -118,13 +115,6 @@ class Equipment:
     on_nearest_rate: Bools
 
 
-@dataclass(frozen=True)
-class Anomalies:
-    """What the listings report, located and classified."""
-
-    tables: Tables
-
-
 def record_sources(db: Database, sources: Sequence[tuple[str, Reading]]) -> None:
     """Each file's account: its rows, its columns as understood, and what was left out."""
     db.run("sources")
@@ -141,7 +131,7 @@ def record_sources(db: Database, sources: Sequence[tuple[str, Reading]]) -> None
             db.fill("faulty_rows", bad.assign(column=bad["columns"].map("; ".join), source=source))
 
 
-def _with_source(inputs: Inputs, kind: str) -> pd.DataFrame:
+def with_source(inputs: Inputs, kind: str) -> pd.DataFrame:
     found = [one.frame.assign(source=source) for source, (own, one) in enumerate(inputs.sources()) if own == kind]
     return found[0] if found else pd.DataFrame()
 
@@ -153,16 +143,19 @@ def load(out: Output, study: Study, inputs: Inputs, p: Parameters) -> Loaded:
     observed = (given.observed_from, study.log_end) if given.incidents else (None, None)
     facts = (study.name, study.as_of, study.horizon_years, *observed, given.incident_basis, bool(given.equipment))
     db.execute("INSERT INTO review VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *facts, p.basis, p.basis_version)
-    db.fill("incidents", _with_source(inputs, "incidents"))
+    db.fill("incidents", with_source(inputs, "incidents"))
     for kind in (kind for kind in inputs.logs if kind not in _LOADED_BY_STAGES):
-        db.create(kind, _with_source(inputs, kind))
-    first_source = len(sources) - len(inputs.listings)
+        db.create(kind, with_source(inputs, kind))
+    first_source, history = len(sources) - len(inputs.listings), inputs.history
     for place, (cover, first) in enumerate(zip(inputs.covers(), inputs.first_features(), strict=True)):
         if len(rows := inputs.listings[place].reading.frame):
             db.insert("inspections", pd.DataFrame([cover]).assign(inspection=place, source=first_source + place))
-            db.fill("features", rows.assign(inspection=place, feature=first + np.arange(len(rows))))
-    for pair, match in inputs.matches.items():
-        welds = match.alignment
+            features = first + np.arange(len(rows))
+            db.fill("features", rows.assign(inspection=place, feature=features, anomaly_id=history.ids.array[features]))
+    db.fill("earlier_features", history.earlier)
+    for pair, match in history.matches.items():
+        if (welds := match.alignment) is None:
+            continue
         shown = np.unique(np.linspace(0, len(welds.old) - 1, _MOST_WELDS).astype(int))
         new_m, counts = welds.new_m[welds.new[shown]], (len(welds.old_m), len(welds.new_m), len(welds.old))
         drift = (match.clock_offset_deg, new_m.tolist(), (new_m - welds.old_m[welds.old[shown]]).tolist())
@@ -171,8 +164,8 @@ def load(out: Output, study: Study, inputs: Inputs, p: Parameters) -> Loaded:
 
 
 def lay_out(out: Output, inputs: Inputs, _: Loaded, scope: Scope, p: Parameters, earlier: Pipe | None) -> Pipe:
-    """No measure moves pipe, so a what-if keeps the pieces and the kilometres."""
-    db, segments = out.db, _with_source(inputs, "segments")
+    """No measure moves pipe, so a what-if keeps the pieces, their credit and the kilometres."""
+    db, segments = out.db, with_source(inputs, "segments")
     rows = segments.iloc[scope.segments] if earlier else segments
     rows = rows.assign(mafp_per_km_yr=segment_limits(rows, p), limit_applies=limit_applies(rows, p))
     db.run("segments")
@@ -188,6 +181,15 @@ def lay_out(out: Output, inputs: Inputs, _: Loaded, scope: Scope, p: Parameters,
     db.fill("segments", segments)
     db.run("cut")
     pieces = db.frame(_PIECES)
+    ago_yr, credit = pieces.pop("inspected_days").to_numpy(float) / DAYS_PER_YEAR, np.zeros(len(pieces))
+    if (seen := ~np.isnan(ago_yr)).any():  # on the papers' basis it does not fade
+        own = segments.iloc[pieces.segment[seen]]
+        credit[seen] = (
+            reassessment.credit(ago_yr[seen], own.assign(pressure_mpa=own.proven_mpa), p) if p.on_record else 1
+        )
+    pieces = pieces.assign(credit=credit, inspected=credit > 0)
+    db.create("credits", pieces[["credit"]])
+    db.execute("CREATE OR REPLACE TABLE pieces AS FROM pieces POSITIONAL JOIN credits; DROP TABLE credits")
     named = db.frame("SELECT segment_id, street, district, pipeline, operator, start_km, end_km, main FROM segments")
     db.create(
         "km_places",
@@ -203,7 +205,7 @@ def locate_equipment(out: Output, inputs: Inputs, pipe: Pipe, scope: Scope, earl
         return earlier
     db = out.db
     db.run("equipment")
-    db.fill("equipment", _with_source(inputs, "equipment"))
+    db.fill("equipment", with_source(inputs, "equipment"))
     for one, first in zip(inputs.listings, inputs.first_features(), strict=True):
         db.insert("removed_valves", {"feature": first + np.flatnonzero(one.reading.frame.get("removed", False))})
     db.run("locate_equipment")
@@ -211,33 +213,3 @@ def locate_equipment(out: Output, inputs: Inputs, pipe: Pipe, scope: Scope, earl
         np.isin(pipe.pieces.piece, db.frame(rows).piece) for rows in ("FROM equipment_known", _ON_NEAREST_RATE)
     )
     return Equipment(out.tables, known, nearest)
-
-
-def locate_anomalies(
-    out: Output, inputs: Inputs, _: Pipe, scope: Scope, p: Parameters, earlier: Anomalies | None
-) -> Anomalies:
-    if earlier and not scope.lines:
-        return earlier
-    db, inspections, first = out.db, scope.inspections(inputs), inputs.first_features()
-    db.run("anomalies")
-    db.fill("repairs", _with_source(inputs, "repairs").reindex(columns=db.columns("repairs")))
-    if len(features := scope.features(inputs)):
-        db.fill("effective_repairs", status.effective(db.frame(_REPAIRS_BY_LISTING)))
-        located = db.frame(f"FROM located_anomalies WHERE {OF_LISTINGS} ORDER BY feature", inspections)
-        located["repaired"] |= located.feature.isin(inputs.repaired_features)
-        welds = db.frame(
-            f"SELECT inspection, distance_m FROM features WHERE kind = 'weld' AND {OF_LISTINGS}", inspections
-        )
-        anomalies = status.classify(located, welds, p, thresholds())
-        db.fill("anomalies", anomalies)
-        for (old, new), match in (item for item in inputs.matches.items() if item[0][1] in inspections):
-            rows = match.defects
-            rows = rows.assign(
-                old=rows.old + first[old], new=rows.new + first[new], merged_into=rows.merged_into + first[new]
-            )
-            rows = status.with_retired(rows, anomalies.feature[anomalies.repaired].to_numpy(int))
-            db.fill("matches", rows.assign(old_inspection=old, new_inspection=new))
-    if earlier:
-        out.lay_over(earlier.tables, "feature", features, "anomalies")
-        out.lay_over(earlier.tables, "new_inspection", inspections, "matches")
-    return Anomalies(out.tables)

@@ -1,6 +1,18 @@
 """The stages of an assessment, in one list, and the start of a calculation on them."""
 
-from piperisk.assessment import anomalies, decisions, digs, evidence, hazards, network, results, verdicts, what_if
+from piperisk.assessment import (
+    anomalies,
+    decisions,
+    digs,
+    evidence,
+    hazards,
+    listed,
+    named_digs,
+    network,
+    results,
+    verdicts,
+    what_if,
+)
 from piperisk.assessment.calculation import Calculation, Stage, Store
 from piperisk.assessment.cluster import Cluster
 from piperisk.assessment.network import Scope
@@ -18,7 +30,8 @@ STAGES = (
     Stage(network.load, _LOADING, once=True),
     Stage(network.lay_out, _LOADING),
     Stage(network.locate_equipment, _LOADING),
-    Stage(network.locate_anomalies, _LOADING),
+    Stage(named_digs.name_anomalies, _LOADING, once=True),
+    Stage(listed.locate_anomalies, _LOADING),
     Stage(anomalies.assess_metal_loss, _THREATS),
     Stage(anomalies.assess_flaws, _THREATS),
     Stage(hazards.generic_rates, _THREATS),

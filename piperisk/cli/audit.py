@@ -14,7 +14,8 @@ Run = Annotated[Path, typer.Argument(metavar="RUN")]
 
 
 def explain(run: Run, name: str, lang: Lang = Language.en, units: Units = UnitSystem.si) -> None:
-    """Print what lies behind the result of a segment, kilometre, street, district, pipeline or operator."""
+    """Print what lies behind the result of a segment, kilometre, street, district, pipeline or operator, or
+    the history of an anomaly or a dig."""
     from piperisk.report.display import Display
     from piperisk.report.explain_place import explanation
     from piperisk.store.runs import open_review

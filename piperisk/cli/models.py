@@ -106,6 +106,7 @@ def match(
             Problem(f"{old} and {new}", f"these are not of the same line: {error}.", OTHER_LINE_CURE)
         ) from None
     pairs, welds = found.defects, found.alignment
+    assert welds
     progress(f"{len(welds.old):,} welds aligned, of {len(welds.old_m):,} and {len(welds.new_m):,}")
     counts = ", ".join(f"{count:,} {status}" for status, count in pairs.status.value_counts().items())
     progress(f"clock offset {found.clock_offset_deg:.0f}°; defects: {counts or 'none'}")

@@ -18,7 +18,11 @@ STEELS = ("steel", "bare_steel")
 RANKED_CAUSES = ("corrosion", "excavation", "ground", "equipment")
 MODES = ("small_leak", "large_leak", "rupture")
 METAL_LOSS = ("corrosion", "manufacturing")
+ANOMALIES = (*METAL_LOSS, "gouge", "dent", "crack", "seam_anomaly", "weld_anomaly", "other_anomaly")
+FLAWS = ("metal_loss", "dent", "crack", "gouge", "buckle")  # what an anomaly can have, in any combination
+DETECTS = FLAWS[:3]  # what a tool can be said to see
 INTERVAL = (0.05, 0.95)  # the quantiles between which every interval is given
+SLACK_KM = 1e-5  # a repair covers what reaches no more than a centimetre beyond it
 DAYS_PER_YEAR = 365.25
 # The limit is per kilometre. A hazard at a point counts over this length at least: otherwise a valve on a 1 m stub
 # would top every ranking.

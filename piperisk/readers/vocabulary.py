@@ -109,6 +109,7 @@ class Field:
     second_to: str | None = None
     total_as: str | None = None
     additive: bool = False
+    at_least: bool = False
     at_most: bool = False
     chainage: bool = False
     derived: bool = False

@@ -17,7 +17,7 @@ from piperisk.report.urgent import digs_first
 _MOST_BARS = 300
 _MOST_DOTS = 120  # of its neighbours, the worst
 _DETAILS = """
-SELECT a.*, c.small_leak, c.large_leak, c.rupture, coalesce(o.cluster_length_mm, a.length_mm) AS assessed_length_mm,
+SELECT a.*, c.small_leak, c.large_leak, c.rupture, coalesce(a.cluster_length_mm, a.length_mm) AS assessed_length_mm,
        year(r.as_of) AS year
 FROM anomaly_inputs a JOIN curves c USING (feature) JOIN outlooks o USING (feature), review r
 WHERE feature IN (SELECT unnest(?)) AND c.feature IN (SELECT unnest(?))
@@ -134,7 +134,10 @@ def _depth_length(one: Any, others: pd.DataFrame, values: Mapping[str, Any], d: 
     plot.dots(
         d.convert(others.length_mm, "mm"), others.depth_pct, "", d.say("the worst others on its segment"), radius=2.2
     )
-    own = [d.convert(one.assessed_length_mm, "mm")], [100 * one.depth_mm / one.wall_mm]
+    own = (
+        [d.convert(one.assessed_length_mm, "mm")],
+        [100 * np.nan_to_num(one.listed_depth_mm, nan=one.depth_mm) / one.wall_mm],
+    )
     plot.dots(*own, "marked", d.say("this defect, as listed"), radius=5)
     return plot.html()
 

@@ -18,13 +18,19 @@ MOST_SHEETS, MOST_ROWS, _MOST_DRAWN = 1000, 12, 300
 _JOINT_KM, _MARGIN_KM = 0.025, 0.002
 _LEFT, _TOP, _WIDTH, _HEIGHT, _SMALLEST = 44, 24, 640, 168, 6
 
+_ON_NEWEST_ODOMETER = """
+SELECT f.* REPLACE (coalesce(e.chainage_km, f.chainage_km) AS chainage_km,
+                    coalesce(e.distance_m, f.distance_m) AS distance_m),
+       coalesce(e.frame, f.inspection) AS frame
+FROM features f LEFT JOIN earlier_features e USING (feature)
+"""
 _SITES = f"""
 WITH ends AS (
     SELECT excavation, min(priority) AS priority,
-           arg_min(inspection, (d.chainage_km, feature)) AS first, arg_max(inspection, (far_km, feature)) AS last,
+           arg_min(frame, (d.chainage_km, feature)) AS first, arg_max(frame, (to_km, feature)) AS last,
            arg_min(distance_m, (d.chainage_km, feature)) AS start_m, min(d.chainage_km) AS first_km,
            max(d.chainage_km) AS last_km
-    FROM dig_list d JOIN features USING (feature) GROUP BY ALL
+    FROM dig_list d JOIN ({_ON_NEWEST_ODOMETER}) USING (feature) GROUP BY ALL
 ), chosen AS (
     FROM excavations JOIN ends USING (excavation)
     ORDER BY priority > 0, due, priority, excavation LIMIT $1
@@ -37,7 +43,7 @@ WITH ends AS (
 SELECT c.*, i.date, o.file, up.feature AS upstream, down.feature AS downstream,
        before.feature AS mark_before, after.feature AS mark_after,
        CASE WHEN c.first_km - up.chainage_km <= {_JOINT_KM} THEN up.chainage_km
-            ELSE c.first_km - {_MARGIN_KM} END AS from_km,
+            ELSE c.start_km - {_MARGIN_KM} END AS from_km,
        greatest(c.end_km, CASE WHEN down.chainage_km - c.end_km <= {_JOINT_KM} THEN down.chainage_km
                                ELSE c.end_km + {_MARGIN_KM} END) AS to_km,
        s.segment_id, s.material, s.grade, s.diameter_mm, s.cover_m, s.pressure_mpa, s.assumed, s.defaulted
@@ -60,29 +66,29 @@ WITH spans AS (
     SELECT *, unnest(range(floor(from_km * 100)::BIGINT, floor(to_km * 100)::BIGINT + 1)) AS cell FROM spans
 ), near AS (
     SELECT c.sheet, f.*, f.inspection IN (c.first, c.last) AS own_listing
-    FROM features f JOIN inspections i USING (inspection)
+    FROM ({_ON_NEWEST_ODOMETER}) f JOIN inspections i USING (inspection)
     JOIN cells c ON c.pipeline = i.pipeline AND c.cell = floor(f.chainage_km * 100)::BIGINT
     WHERE f.chainage_km BETWEEN c.from_km AND c.to_km
 )
 SELECT sheet, f.kind, f.chainage_km, f."row", f.distance_m, f.description, f.joint, f.weld_distance_m, f.clock_deg,
-       f.surface, f.latitude, f.longitude, f.easting_m, f.northing_m, f.width_mm, a.wall_mm,
+       listed.date,       f.surface, f.latitude, f.longitude, f.easting_m, f.northing_m, f.width_mm, a.wall_mm,
        coalesce(f.length_mm, f.crack_length_mm) AS length_mm,
        coalesce(f.depth_pct, 100 * f.depth_mm / a.wall_mm) AS depth_pct, f.dent_depth_pct, f.wall_mm AS listed_wall_mm,
        coalesce(f.crack_depth_pct, 100 * f.crack_depth_mm / a.wall_mm) AS crack_depth_pct,
        d.urgency, r.reason, r.rule, coalesce(d.excavation = sheet, false) AS to_dig,
        count(a.feature) OVER (PARTITION BY sheet) AS anomalies
 FROM near f LEFT JOIN anomalies a USING (feature) LEFT JOIN dig_list d USING (feature)
-LEFT JOIN dig_rules r USING (rule_number)
-WHERE a.status <> 'superseded' OR (f.kind = 'weld' AND own_listing)
+LEFT JOIN dig_rules r USING (rule_number) JOIN inspections listed ON listed.inspection = f.inspection
+WHERE a.status <> 'superseded' OR d.feature IS NOT NULL OR (f.kind = 'weld' AND own_listing)
 QUALIFY row_number() OVER (
     PARTITION BY sheet, f.kind = 'weld' ORDER BY to_dig DESC, d.priority, d.due, a.depth_mm DESC, feature
 ) <= {_MOST_DRAWN}
 ORDER BY sheet, to_dig DESC, d.priority, d.due, a.depth_mm DESC, feature
 """
 _PRESSURES = """
-SELECT excavation, min(safe_pressure_mpa) FILTER (urgency = 'immediate') AS own_mpa,
-       min(min(safe_pressure_mpa) FILTER (urgency = 'immediate')) OVER (PARTITION BY pipeline) AS line_mpa,
-       bool_or(urgency = 'evaluate' OR (urgency = 'immediate' AND safe_pressure_mpa IS NULL)) AS unknown
+SELECT excavation, min(safe_pressure_mpa) AS own_mpa,
+       min(min(safe_pressure_mpa)) OVER (PARTITION BY pipeline) AS line_mpa,
+       bool_or(urgency IN ('evaluate', 'immediate') AND safe_pressure_mpa IS NULL) AS unknown
 FROM dig_list GROUP BY excavation, pipeline QUALIFY excavation IN (SELECT unnest(?))
 """
 

@@ -13,7 +13,8 @@ from piperisk.models.parameters import PAPERS, RECORD, STUDY_SOURCE, word
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES, STEELS
 from piperisk.report import Query
-from piperisk.report.display import Display, Line, figure, ratio
+from piperisk.report.display import Display, Line, figure, percent, ratio
+from piperisk.report.explain_anomaly import leaks_first
 from piperisk.report.explain_learning import Taught, by_segment, with_interval
 from piperisk.report.urgent import urgent_digs
 
@@ -34,9 +35,9 @@ QUALIFY row_number() OVER (PARTITION BY p.segment ORDER BY i."row") <= 20 ORDER 
 """
 _DEFECTS = f"""
 SELECT a.segment, file, f."row", o.* EXCLUDE (feature), count(*) OVER (PARTITION BY a.segment) AS count
-FROM (SELECT feature, 'corrosion' AS threat, large_leak + rupture AS ultimate FROM outlooks
-      UNION ALL SELECT feature, 'excavation', large_leak + rupture FROM gouges
-      UNION ALL SELECT feature, 'construction', large_leak + rupture FROM cracks) o
+FROM (SELECT feature, 'corrosion' AS threat, large_leak + rupture AS ultimate, small_leak FROM outlooks
+      UNION ALL SELECT feature, 'excavation', large_leak + rupture, 0 FROM gouges
+      UNION ALL SELECT feature, 'construction', large_leak + rupture, 0 FROM cracks) o
 JOIN anomalies a USING (feature) JOIN features f USING (feature) JOIN inspections i ON i.inspection = a.inspection
 JOIN sources USING (source) WHERE a.segment {_CHOSEN}
 QUALIFY row_number() OVER (PARTITION BY a.segment, threat ORDER BY ultimate DESC, feature) <= 5
@@ -63,15 +64,18 @@ class Explainer:
         self.d, self.figure, self.input = d, cache(figure), lru_cache(None, typed=True)(d.input)
         self._source, self._parameter = cache(self._find_source), cache(self._find_parameter)
         self._shares = cache(self._find_shares)
+        # In a run of format 1 or 2 every listing earned the whole credit.
+        credit = "credit" if "credit" in query("FROM pieces LIMIT 0") else "(inspection IS NOT NULL)::INTEGER"
         self.segments = {
             row.segment: row
             for row in query(
                 f"""SELECT s.* EXCLUDE (geometry), r.* EXCLUDE (length_km, mafp_per_km_yr), c.* EXCLUDE (segment),
-                           inspected_km, unlisted_km
+                           inspected_km, credit, unlisted_km
                     FROM (FROM segments WHERE segment {_CHOSEN}) s
                     JOIN (FROM result_columns WHERE level = 'segment' AND unit {_CHOSEN}) r ON r.unit = s.segment
                     JOIN (FROM consequences WHERE segment {_CHOSEN}) c USING (segment)
-                    JOIN (SELECT segment, sum(length_km) FILTER (inspection IS NOT NULL) AS inspected_km,
+                    JOIN (SELECT segment, sum(length_km) FILTER ({credit} > 0) AS inspected_km,
+                                 sum(length_km * {credit}) / inspected_km AS credit,
                                  sum(length_km * (piece NOT IN (FROM equipment_known))::INTEGER) AS unlisted_km
                           FROM pieces WHERE segment {_CHOSEN} GROUP BY ALL) USING (segment)""",
                 *[segments] * 4,
@@ -156,11 +160,17 @@ class Explainer:
                 d.say("Share of that rate on the {length} inspected", length=d.length(s.inspected_km)),
                 unseen,
             )
+            if s.credit < 1:
+                fades = d.say("as it fades, that share rises to 1") + " [reassessment.years]"
+                yield Line(1, d.say("Credit left for the inspection"), percent(s.credit), fades)
         if not unseen or not s.inspected_km >= s.length_km - 1e-9:  # inspected pipe is not updated
             yield from self._multiplier(s, threat)
         for one in (row for row in self.defects[s.segment] if row.threat == threat):
             label = d.say("A measured anomaly: large leak or rupture a year")
             yield Line(0, label, self.figure(one.ultimate, 3), d.say("{file}, row {row}", file=one.file, row=one.row))
+            yield from leaks_first(one, d)
+        if unseen and any(row.threat == threat for row in self.defects[s.segment]):
+            yield Line(0, d.say("These do not allow for new defects, or for pits that join"))
         yield Line(0, d.say("Failures a year"), self.figure(total, 3), d.say("computed"))
 
     def _multiplier(self, s: Any, threat: str) -> Iterator[Line]:

@@ -1,8 +1,10 @@
 """The text of `piperisk explain`: which pipe a name stands for, its totals, its worst segments, and why.
 
-Any name that a report or a result table shows will do: a segment, kilometre, street, district, pipeline or operator.
+Any name that a report or a result table shows will do: a segment, kilometre, street, district, pipeline or operator,
+or the id of an anomaly or a dig.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +12,10 @@ from typing import Any
 import pandas as pd
 
 from piperisk.errors import InputError, Problem
+from piperisk.models.inspections.history import ANOMALY, DIG
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES
-from piperisk.report import Query
+from piperisk.report import Query, explain_anomaly
 from piperisk.report.display import Display, Line, figure, fixed, percent, ratio
 from piperisk.report.explain import Explainer
 
@@ -110,6 +113,10 @@ def find(query: Query, name: str, run: str) -> Named:
     if matches:
         choices = _listed([f"{one.kind}: {one.name}" for one in matches])
         raise InputError(Problem(run, f'"{name}" could mean different pipe.', f"Use one of:{choices}"))
+    if name.strip().upper().startswith((ANOMALY, DIG)) and re.search(r"-\d{8}", name):
+        raise InputError(
+            Problem(run, f'there is no anomaly or dig "{name}".', "Copy its id from this run's anomalies.csv.")
+        )
     near = query(
         f"""SELECT alias FROM (SELECT DISTINCT alias, {_plain("alias")} AS plain FROM ({_names(query)})),
                               (SELECT {_plain("?")} AS asked)
@@ -246,8 +253,16 @@ def _text(lines: Iterable[Line]) -> Iterator[str]:
             yield f"{'  ' * (line.depth + 1) + line.label:<62} {line.value:>16}  {line.origin}".rstrip()
 
 
+def _histories(query: Query, anomalies: list[str], d: Display) -> Iterator[str]:
+    return _text(line for one in anomalies for line in explain_anomaly.history(query, one, d))
+
+
 def explanation(query: Query, name: str, run: str, d: Display) -> Iterator[str]:
-    """Every factor of a segment. For more pipe than that, its totals come first, and then its worst segment."""
+    """Every factor of a segment. For more pipe than that, its totals come first, and then its worst segment. For an
+    anomaly or a dig, its history."""
+    if anomalies := explain_anomaly.named(query, name):
+        yield from _histories(query, anomalies, d)
+        return
     named = find(query, name, run)
     place = PlaceExplainer(query, named, d)
     title = titled(place.worst.segment_id, place.worst.place)
@@ -258,3 +273,6 @@ def explanation(query: Query, name: str, run: str, d: Display) -> Iterator[str]:
         yield from _text(place.lines())
         yield "\n\n" + d.say("Every factor of its worst segment: {name}", name=title)
     yield from _text(Explainer(query, [place.worst.segment], d).filled(place.worst.segment))
+    if anomalies := explain_anomaly.most_urgent(query, place.worst.segment):
+        yield "\n" + d.say("Its most urgent anomalies. The id of any other shows its history too.")
+        yield from _histories(query, anomalies, d)

@@ -20,6 +20,7 @@ from piperisk.report.learning import learning
 from piperisk.report.network_map import network_map
 from piperisk.report.page import provenance, render
 from piperisk.report.programme import case_name, charts_by_year
+from piperisk.report.tool_checks import tool_checks
 from piperisk.report.urgent import named, with_urgent_digs
 
 # The page stays small and quick however large the network; the CSV files hold every row.
@@ -70,6 +71,10 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         **dig_sheets(query, d),
         **interaction(query, listed, trend, d),
         **growth(query, d),
+        **tool_checks(query, d),
+        idle_evaluations=list(summary.idle_evaluations(query, d)),
+        detected=partial(summary.detected, d=d),
+        left_out=list(summary.left_out_of_listings(query, d)),
         groups=query(
             "FROM group_results QUALIFY row_number() OVER (PARTITION BY kind ORDER BY rank, name) <= 100 "
             "ORDER BY kind, rank, name"

@@ -19,8 +19,11 @@ FROM bad_rows GROUP BY kind, file ORDER BY kind <> 'segments', file
 """
 _MOST_NAMED = 3
 _PRESSURES = """
-SELECT pipeline, min(safe_pressure_mpa) AS mpa FROM dig_list
-WHERE urgency = 'immediate' AND safe_pressure_mpa IS NOT NULL GROUP BY ALL ORDER BY 1
+SELECT pipeline, min(safe_pressure_mpa) AS mpa,
+       arg_min(urgency, (safe_pressure_mpa, priority)) = 'immediate' AS immediate
+FROM dig_list d JOIN anomalies USING (feature) JOIN (SELECT segment, pressure_mpa FROM segments) USING (segment)
+WHERE safe_pressure_mpa < pressure_mpa OR urgency = 'immediate' AND safe_pressure_mpa IS NOT NULL
+GROUP BY ALL ORDER BY 1
 """
 _URGENT_DIGS = """
 SELECT count(*) FILTER (urgency = 'immediate') AS immediate, count(*) FILTER (urgency = 'evaluate') AS evaluate,
@@ -99,13 +102,20 @@ def duties(query: Query, plan: ProgrammeSummary | None, d: Display) -> Iterator[
     held = query(_PRESSURES)
     for row in held.head(_MOST_NAMED).itertuples():
         yield d.say(
-            "Hold {line} at or below {pressure} {unit} until its immediate digs are done.",
+            "Hold {line} at or below {pressure} {unit} until its immediate digs are done."
+            if row.immediate
+            else "Hold {line} at or below {pressure} {unit} until its urgent digs and evaluations are done.",
             line=row.pipeline,
             pressure=d.at_most(row.mpa),
             unit=d.unit("MPa"),
         )
     if len(held) > _MOST_NAMED:
         yield d.say("More lines have a pressure to hold: see the dig list.")
+    if len(rejected := query("SELECT DISTINCT pipeline FROM tool_check_results WHERE verdict = 'rejected' ORDER BY 1")):
+        yield d.say(
+            "Measurements from digs reject a tool's stated accuracy on {lines}.",
+            lines=_some(rejected.pipeline.tolist()),
+        )
     if len(late := query(_UNINSPECTED)):
         yield d.say("The next in-line inspection is overdue on {lines}.", lines=_some(late.pipeline.tolist()))
     if plan and len(short := plan.short_years):
@@ -131,6 +141,11 @@ def whole_network(query: Query, d: Display) -> str:
         "On the whole network: leaks {leaks}; reportable incidents {reportable}; casualties {casualties}.",
         **{str(name): often(per_yr, d) for name, per_yr in found.items()},
     )
+
+
+def left_out_of_listings(query: Query, d: Display) -> Iterator[str]:
+    if len(query("FROM outlooks LIMIT 1")):
+        yield d.say("On inspected pipe, rates and their intervals do not allow for new defects or for pits that join.")
 
 
 def against_the_log(query: Query, d: Display) -> Iterator[str]:
@@ -206,7 +221,7 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         ),
         duties=list(duties(query, plan, d)),
         later_digs=list(later_digs(query, d)),
-        whole_network=whole_network(query, d),
+        whole_network=" ".join([whole_network(query, d), *left_out_of_listings(query, d)]),
         log=list(against_the_log(query, d)),
         programme=plan,
         bad_rows=bad_row_lines(query, d),
@@ -302,6 +317,10 @@ def _basis(name: str, version: str) -> str:
     return f"Basis: {name}, version {version} ({origin})."
 
 
+def detected(detects: str, d: Display) -> str:
+    return ", ".join(map(d.word, detects.split(","))) if detects else d.say("nothing")
+
+
 def account(query: Query) -> dict[str, pd.DataFrame]:
     """What was used, left out and assumed."""
     return {
@@ -318,7 +337,8 @@ def account_lines(query: Query) -> list[str]:
     basis, version = query("SELECT basis, basis_version FROM review").iloc[0]
     lines = [_basis(basis, version), f"{d.length(query('SELECT sum(length_km) AS km FROM pieces').km[0])} of pipe"]
     for row in found["inspections"].itertuples():
-        lines.append(f"Inspected: {row.pipeline}, km {row.from_km:g} to {row.to_km:g}, on {row.date:%Y-%m-%d}")
+        stretch = f"{row.pipeline}, km {row.from_km:g} to {row.to_km:g}, on {row.date:%Y-%m-%d}"
+        lines.append(f"Inspected: {stretch}; detects {detected(str(row.detects), d)}")
     for status, rows in found["anomalies"].groupby("status"):
         lines.append(f"Anomalies {d.word(status)}: " + ", ".join(f"{n:,} {d.word(k)}" for _, k, n in rows.to_numpy()))
     for row in query("FROM alignments JOIN inspections ON inspection = new_inspection ORDER BY 2, 1").itertuples():
@@ -327,7 +347,9 @@ def account_lines(query: Query) -> list[str]:
         )
     lines += [f"Incidents {d.word(use)}: {count:,}" for use, count in found["incidents"].to_numpy()]
     lines += _silence(_silent_since(query))
-    lines += [f"The repair in row {row} covers no whole anomaly" for row in found["idle_repairs"].row]
+    for row in found["idle_repairs"].itertuples():
+        idle = "covers no whole anomaly" if row.is_repair else "meets no anomaly that was listed by its date"
+        lines.append(f"The {'repair' if row.is_repair else 'dig'} in row {row.row} {idle}")
     if (unlisted_km := query(_UNLISTED).km[0]) and basis == RECORD:
         lines.append(_NATIONAL_EQUIPMENT.format(length=d.length(unlisted_km)).removesuffix("."))
     elif unlisted_km:
@@ -339,9 +361,26 @@ def account_lines(query: Query) -> list[str]:
 
 
 def state_lines(query: Query) -> list[str]:
-    """How each listing's anomalies end."""
-    return [
+    """How each listing's anomalies end, and what the digs say of its tool."""
+    lines = [
         f"Listing of {row.pipeline}, {row.date:%Y-%m-%d}: {row.anomalies:,} anomalies: {row.dig:,} to dig, "
         f"{row.evaluate:,} to evaluate, {row.cleared:,} cleared by a rule, {row.repaired:,} repaired"
         for row in query("FROM anomaly_counts").itertuples()
     ]
+    lines += [
+        f"Tool of {row.pipeline}, {row.date:%Y-%m-%d}: {row.verdict.replace('_', ' ')}; {row.within_tolerance:,} of "
+        f"{row.measured:,} measured depths are within its tolerance, and its bias is {row.bias_pct:+.1f} % of the wall"
+        for row in query("FROM tool_check_results").itertuples()
+    ]
+    return lines + list(idle_evaluations(query, Display()))
+
+
+def idle_evaluations(query: Query, d: Display) -> Iterator[str]:
+    for row in query("FROM idle_evaluations LIMIT 20").itertuples():
+        yield d.say(
+            "The evaluation in row {row} does not close {name}: it is older than the doubt."
+            if row.urgency == "evaluate"
+            else "The evaluation in row {row} does not close {name}, which is to be dug.",
+            row=row.row,
+            name=row.anomaly_id,
+        )

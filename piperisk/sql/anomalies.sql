@@ -1,91 +1,81 @@
 -- Anomalies, each on its piece of pipe, with the repairs over it and its match in other listings.
 
+-- The repair log, and the sleeves of the measures in force. An `entry` gives a stretch, names a `feature`, or both.
 CREATE TABLE repairs (
+    entry INTEGER NOT NULL,
     source INTEGER NOT NULL,
     "row" INTEGER NOT NULL,
     pipeline VARCHAR NOT NULL,
-    start_km DOUBLE NOT NULL,
-    end_km DOUBLE NOT NULL CHECK (end_km >= start_km),
-    date DATE,
-    kind VARCHAR NOT NULL CHECK (kind IN ('sleeve', 'wrap', 'replaced', 'recoat', 'examined')),
-    depth_mm DOUBLE
+    start_km DOUBLE,
+    end_km DOUBLE CHECK (end_km >= start_km),
+    feature INTEGER,
+    date DATE NOT NULL,
+    kind VARCHAR NOT NULL,
+    depth_mm DOUBLE,
+    depth_pct DOUBLE,
+    dent_depth_pct DOUBLE,
+    crack_depth_pct DOUBLE,
+    length_mm DOUBLE,
+    "by" VARCHAR,
+    reason VARCHAR
 );
 
--- The repairs that act on each listing's anomalies. models/anomalies/status.py says which those are.
-CREATE TABLE effective_repairs (
-    inspection INTEGER NOT NULL,
-    recoat BOOLEAN NOT NULL,
-    date DATE,
-    start_km DOUBLE NOT NULL,
-    end_km DOUBLE NOT NULL
-);
+-- The anomalies on which each entry bears. It may have `measured` one's depth of metal loss.
+CREATE TABLE field_records (entry INTEGER NOT NULL, feature INTEGER NOT NULL, sized BOOLEAN NOT NULL, measured_mm DOUBLE);
 
--- Each anomaly as listed, with its pipe and the repairs over it. What the listing says of the pipe comes first.
+-- Each anomaly as listed, with its pipe. What the listing says of the pipe comes first. An earlier one lies where the
+-- newest tool would read it.
 CREATE VIEW located_anomalies AS
-WITH covers AS (
-    -- How far the work that starts at or before each chainage reaches, give or take a centimetre.
-    SELECT r.inspection, r.start_km - 1e-5 AS start_km,
-           max(max(r.end_km) + 1e-5) OVER (PARTITION BY r.inspection ORDER BY r.start_km) AS end_km
-    FROM effective_repairs r
-    WHERE NOT r.recoat
-    GROUP BY r.inspection, r.start_km
-), recoats AS (
-    -- Once for each 100 m that a recoat touches, so that a defect meets only those near it.
-    SELECT inspection, date, start_km - 1e-5 AS from_km, end_km + 1e-5 AS to_km,
-           unnest(range(floor(from_km * 10)::BIGINT, floor(to_km * 10)::BIGINT + 1)) AS hectometre
-    FROM effective_repairs WHERE recoat
-), found AS NOT MATERIALIZED (
-    SELECT f.*, i.pipeline, i.date, i.depth_tolerance_pct AS study_tolerance_pct,
-           f.chainage_km + coalesce(f.length_mm, 0) / 1e6 AS to_km
-    FROM features f JOIN inspections i USING (inspection)
-    WHERE f.kind NOT IN ('weld', 'other', 'valve', 'flange', 'branch')
+WITH found AS NOT MATERIALIZED (
+    SELECT f.* REPLACE (coalesce(e.chainage_km, f.chainage_km) AS chainage_km), f.chainage_km AS listed_km,
+           coalesce(e.clock_deg, f.clock_deg) AS newest_clock_deg, e.* EXCLUDE (feature, chainage_km, clock_deg, distance_m)
+    FROM features f LEFT JOIN earlier_features e USING (feature)
+    WHERE f.anomaly_id IS NOT NULL
 ), own AS (
-    SELECT feature, piece, segment FROM current_features JOIN pieces USING (piece)
+    SELECT feature, piece FROM current_features ANTI JOIN earlier_features USING (feature)
 ), placed AS (
     FROM own
     UNION ALL
-    SELECT f.feature, NULL, s.segment
-    FROM (FROM found ANTI JOIN own USING (feature)) f
-    ASOF JOIN (FROM segments WHERE start_km IS NOT NULL) s ON f.pipeline = s.pipeline AND f.chainage_km >= s.start_km
-), covered AS (
-    SELECT f.feature, true AS under_repair
-    FROM (FROM found SEMI JOIN covers USING (inspection)) f
-    ASOF JOIN covers c ON f.inspection = c.inspection AND f.chainage_km >= c.start_km
-    WHERE c.end_km >= f.to_km
-), coated AS (
-    SELECT f.feature, (any_value(r.as_of) - min(c.date)) / 365.25 AS recoat_yr
-    FROM found f
-    JOIN recoats c ON f.inspection = c.inspection AND floor(f.chainage_km * 10)::BIGINT = c.hectometre, review r
-    WHERE c.from_km <= f.chainage_km AND c.to_km >= f.to_km
-    GROUP BY f.feature
+    SELECT f.feature, p.piece
+    FROM (SELECT feature, chainage_km, pipeline FROM found ANTI JOIN own USING (feature) JOIN inspections USING (inspection)) f
+    ASOF JOIN (SELECT piece, pipeline, p.start_km FROM pieces p JOIN segments USING (segment) WHERE p.start_km IS NOT NULL) p
+        ON f.pipeline = p.pipeline AND f.chainage_km >= p.start_km
 )
-SELECT f.feature, f.inspection, f.date, p.piece, p.segment, f.kind, f.chainage_km, f.clock_deg, s.installed, s.diameter_mm,
+SELECT f.feature, f.anomaly_id, f.inspection, i.pipeline, i.date, p.piece, p.segment, f.kind, f.chainage_km, f.listed_km,
+       f.clock_deg, f.newest_clock_deg, s.installed, s.diameter_mm, s.design_factor, s.location_class,
        coalesce(f.wall_mm, s.wall_mm) AS wall_mm,
        coalesce(f.smys_mpa, s.smys_mpa) AS smys_mpa,
        coalesce(f.smts_mpa, s.smts_mpa) AS smts_mpa,
        f.depth_pct, f.depth_mm, f.length_mm, f.dent_depth_pct, f.dent_depth_mm,
-       f.crack_depth_pct, f.crack_depth_mm, f.crack_length_mm, f.width_mm,
-       f.has_metal_loss, f.has_dent, f.has_crack, f.has_gouge, f.has_buckle,
-       f.distance_m, f.weld_distance_m, f.joint_length_m, f.seam_clock_deg, f.on_weld, f.on_seam,
-       coalesce(f.study_tolerance_pct, f.depth_tolerance_pct) AS depth_tolerance_pct,
-       f.repaired OR coalesce(c.under_repair, false) AS repaired,
-       f.recoated OR k.feature IS NOT NULL AS recoated, k.recoat_yr
+       f.crack_depth_pct, f.crack_depth_mm, f.crack_length_mm, f.width_mm, f.vendor_effective_area_mpa,
+       f.has_metal_loss, f.has_dent, f.has_crack, f.has_gouge, f.has_buckle, f.beyond_range,
+       f.distance_m, f.weld_distance_m, f.joint_length_m, f.seam_clock_deg, f.on_weld, f.on_seam, f.in_seam, f.at_crossing,
+       coalesce(i.depth_tolerance_pct, f.depth_tolerance_pct) AS depth_tolerance_pct,
+       coalesce(i.length_tolerance_mm, f.length_tolerance_mm) AS length_tolerance_mm,
+       -- An effective-area pressure is worked out over a cluster.
+       coalesce(i.clustered, f.cluster OR f.vendor_effective_area_mpa IS NOT NULL) AS clustered,
+       f.repaired, f.recoated, covers.date AS covered_on, sees.date AS seen_on, coalesce(f.successor, -1) AS successor,
+       {% for name in ('sure', 'by_welds', 'cut_out', 'sleeved') %}coalesce(f.{{ name }}, false) AS {{ name }}, {% endfor %}
 FROM found f
-JOIN placed p USING (feature)
+JOIN inspections i USING (inspection)
+JOIN placed USING (feature) JOIN pieces p USING (piece)
 JOIN segments s USING (segment)
-LEFT JOIN covered c USING (feature)
-LEFT JOIN coated k USING (feature);
+LEFT JOIN inspections covers ON covers.inspection = f.covered_by
+LEFT JOIN inspections sees ON sees.inspection = f.seen_by;
 
--- Those, as models/anomalies/status.py classifies them.
+-- Those as they are assessed: with what the ditch, their neighbours and later listings add. `features` has their sizes
+-- as listed.
 CREATE TABLE anomalies (
     feature INTEGER NOT NULL,
     inspection INTEGER NOT NULL,
-    piece INTEGER,  -- NULL where a later listing covers the pipe
+    piece INTEGER NOT NULL,
     segment INTEGER NOT NULL,
     kind VARCHAR NOT NULL,
     chainage_km DOUBLE NOT NULL,
+    from_km DOUBLE NOT NULL,  -- its reach, or that of the cluster that it leads
+    to_km DOUBLE NOT NULL,
     metal_loss BOOLEAN NOT NULL,  -- it is assessed as corrosion is
-    -- Any of these may hold together. A dent also has what other rows list in it.
+    -- Any of these may hold together. A dent or a crack also has what other rows list in it.
     has_metal_loss BOOLEAN NOT NULL,
     has_dent BOOLEAN NOT NULL,
     has_crack BOOLEAN NOT NULL,
@@ -93,44 +83,97 @@ CREATE TABLE anomalies (
     has_buckle BOOLEAN NOT NULL,
     on_weld BOOLEAN NOT NULL,  -- by its words or its position
     on_seam BOOLEAN NOT NULL,
+    in_seam BOOLEAN NOT NULL,
+    at_crossing BOOLEAN NOT NULL,
+    beyond_range BOOLEAN NOT NULL,
     wall_mm DOUBLE NOT NULL,
     smys_mpa DOUBLE,
     smts_mpa DOUBLE,
+    design_factor DOUBLE,
     depth_mm DOUBLE,  -- of metal loss or a gouge, or as listed for an anomaly that has none of the five
     length_mm DOUBLE,
     dent_depth_mm DOUBLE,
     crack_depth_mm DOUBLE,
     crack_length_mm DOUBLE,
     depth_tolerance_pct DOUBLE,
+    length_tolerance_mm DOUBLE,
+    tool_depth_mm DOUBLE,  -- the tool's reading, which a measurement does not replace
+    tool_tolerance_pct DOUBLE,
+    line_depth_mm DOUBLE,  -- the mean of its listing's metal loss, and of its cracks
+    line_crack_mm DOUBLE,
+    vendor_effective_area_mpa DOUBLE,
+    lead INTEGER,              -- the deepest of the defects that it touches
+    cluster_length_mm DOUBLE,  -- for a lead, their overall length
+    in_longer_crack BOOLEAN NOT NULL,
     pipe_age_yr DOUBLE NOT NULL,  -- on the date of its listing
     repaired BOOLEAN NOT NULL,
     recoated BOOLEAN NOT NULL,
     recoat_yr DOUBLE,  -- from the first dated recoat of the repair log to the review date
+    nothing_found_on DATE,
+    evaluated_on DATE,
+    fate VARCHAR,  -- see models/inspections/earlier.py, as for the next two
+    chance DOUBLE NOT NULL,
+    read_for INTEGER NOT NULL,
     status VARCHAR NOT NULL
 );
 
 -- An anomaly with all that the models ask of its pipe and its listing.
 CREATE VIEW anomaly_inputs AS
-SELECT a.*, i.pipeline, i.date, s.diameter_mm, s.pressure_mpa, s.design_factor, s.location_class, s.charpy_j,
-       s.mafp_per_km_yr, f.length_tolerance_mm, f.width_mm, f.clock_deg, f.surface, i.clustered,
-       f.recoated AS listed_recoated, f.repaired AS listed_repaired, s.proven_mpa, f.at_crossing,
+SELECT a.*, i.pipeline, i.date, s.diameter_mm, s.pressure_mpa, s.location_class, s.charpy_j, s.mafp_per_km_yr,
+       coalesce(f.depth_pct / 100 * a.wall_mm, f.depth_mm) AS listed_depth_mm, f.length_mm AS listed_length_mm, f.surface,
+       f.clock_deg, f.recoated AS listed_recoated, f.repaired AS listed_repaired, s.proven_mpa,
        list_contains(string_split(s.assumed || ',' || s.defaulted, ','), 'charpy_j') AS charpy_assumed, s.seam,
-       contains(s.assumed, 'design_factor') AS design_factor_assumed, s.hca, i.discovered,
-       f.vendor_effective_area_mpa, s.operating_mpa, s.tested_mpa, (r.as_of - s.tested) / 365.25 AS tested_ago_yr,
-       (r.as_of - i.date) / 365.25 AS elapsed_yr
+       f.smys_mpa IS NULL AND s.grade IS NOT NULL AND contains(s.assumed, 'grade') AS grade_assumed, s.crack_history, s.hca,
+       i.discovered, s.operating_mpa, s.tested_mpa, (r.as_of - s.tested) / 365.25 AS tested_ago_yr,
+       (r.as_of - i.date) / 365.25 AS elapsed_yr, r.as_of - i.date AS listed_days
 FROM anomalies a
 JOIN features f USING (feature)
 JOIN inspections i ON a.inspection = i.inspection
 JOIN segments s USING (segment), review r;
 
--- A sleeve or wrap that lies over no whole anomaly may have the wrong chainage.
+-- What the dig rules ask of it.
+CREATE VIEW rule_inputs AS
+SELECT feature, inspection, status, fate, date, discovered, listed_days, elapsed_yr, pipe_age_yr, nothing_found_on,
+       evaluated_on, from_km, to_km, has_metal_loss, has_dent, has_crack, has_gouge, has_buckle, beyond_range,
+       kind = 'seam_anomaly' AS seam_anomaly, on_weld, on_seam, in_seam, at_crossing, clock_deg, seam, hca, diameter_mm,
+       wall_mm, smys_mpa, smts_mpa, grade_assumed, charpy_j, charpy_assumed, crack_history, pressure_mpa, proven_mpa,
+       operating_mpa, location_class, design_factor, depth_mm, depth_tolerance_pct, line_depth_mm, length_mm,
+       length_tolerance_mm, cluster_length_mm, dent_depth_mm, crack_depth_mm, line_crack_mm, crack_length_mm
+FROM anomaly_inputs;
+
+-- A sleeve, a wrap or a finding that bears on no anomaly may have the wrong chainage or date.
 CREATE VIEW idle_repairs AS
-SELECT r."row", r.pipeline, r.start_km
-FROM repairs r
-ASOF LEFT JOIN (SELECT pipeline, chainage_km FROM anomalies JOIN inspections USING (inspection) WHERE repaired) a
-    ON r.pipeline = a.pipeline AND r.start_km - 1e-5 <= a.chainage_km
-WHERE r.kind IN ('sleeve', 'wrap') AND coalesce(a.chainage_km > r.end_km, true)
-ORDER BY r.pipeline, r.start_km, r."row";
+SELECT "row", kind IN ('sleeve', 'wrap') AS is_repair FROM repairs ANTI JOIN field_records USING (entry)
+WHERE kind IN ('sleeve', 'wrap', 'nothing_found', 'evaluated') OR feature IS NOT NULL
+   OR coalesce(depth_mm, depth_pct, dent_depth_pct, crack_depth_pct) IS NOT NULL
+ORDER BY entry;
+
+-- Depths that a tool read and a crew then measured, and what they say of each tool: see models/inspections/tool_checks.py.
+CREATE TABLE tool_pairs (
+    inspection INTEGER NOT NULL, feature INTEGER NOT NULL, listed_pct DOUBLE NOT NULL, measured_pct DOUBLE NOT NULL,
+    agree BOOLEAN NOT NULL
+);
+
+CREATE TABLE tool_checks (
+    inspection INTEGER NOT NULL,
+    measured INTEGER NOT NULL,
+    within_tolerance INTEGER NOT NULL,
+    bias_pct DOUBLE NOT NULL,
+    sd_pct DOUBLE,
+    verdict VARCHAR NOT NULL,
+    tolerance_pct DOUBLE NOT NULL,
+    low_share DOUBLE NOT NULL,
+    high_share DOUBLE NOT NULL,
+    undersized_pct DOUBLE NOT NULL,
+    scatter_pct DOUBLE,
+    oversized_pct DOUBLE NOT NULL,
+    scatter_share DOUBLE NOT NULL
+);
+
+CREATE VIEW tool_check_results AS
+SELECT pipeline, date, measured, within_tolerance, bias_pct, sd_pct, verdict, tolerance_pct, low_share, high_share,
+       undersized_pct
+FROM tool_checks JOIN inspections USING (inspection) ORDER BY inspection;
 
 CREATE TABLE matches (
     old_inspection INTEGER NOT NULL,
@@ -143,14 +186,11 @@ CREATE TABLE matches (
     at_m DOUBLE NOT NULL  -- on the newer odometer
 );
 
-CREATE VIEW lost_defects AS
-SELECT m.old AS feature, p.piece, 100 * a.depth_mm / a.wall_mm AS depth_pct
-FROM matches m
-JOIN anomalies a ON a.feature = m.old
-JOIN inspections i ON i.inspection = m.new_inspection
-ASOF JOIN (FROM pieces WHERE inspection IS NOT NULL) p
-    ON p.inspection = m.new_inspection AND i.start_km + m.at_m / 1000 >= p.start_km
-WHERE m.status = 'not_found' AND i.start_km + m.at_m / 1000 <= p.end_km;
+-- Earlier anomalies that a tool which could see them did not find, and those that stay in doubt.
+CREATE VIEW lost_anomalies AS
+SELECT piece, 100 * depth_mm / wall_mm AS depth_pct, fate, successor < 0 AND NOT cut_out AS lost
+FROM anomalies JOIN earlier_features USING (feature)
+WHERE NOT repaired AND (fate IN ('found_harmless', 'not_found', 'cut_out') OR fate IS NULL AND successor < 0);
 
 CREATE VIEW match_results AS
 SELECT n.pipeline, o.date AS old_date, n.date AS new_date, a."row" AS old_row, b."row" AS new_row, m.status,

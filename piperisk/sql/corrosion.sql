@@ -1,23 +1,15 @@
 -- Listed metal loss: its readings, its growth and its failures.
 
--- What may be a further reading of a defect. models/inspections/readings.py says which count.
+-- The further readings of each defect: in earlier listings, and in the ditch.
 CREATE VIEW earlier_sizes AS
-SELECT coalesce(m.new, m.merged_into) AS feature, a.inspection AS tool, m.status, m.confidence, a.depth_mm,
-       a.depth_tolerance_pct, a.elapsed_yr, a.listed_recoated OR coalesce(a.recoat_yr >= a.elapsed_yr, false) AS recoated
-FROM matches m JOIN anomaly_inputs a ON a.feature = m.old
-WHERE coalesce(m.new, m.merged_into) IS NOT NULL;
+SELECT read_for AS feature, inspection AS tool, tool_depth_mm AS depth_mm, tool_tolerance_pct AS depth_tolerance_pct,
+       elapsed_yr, listed_recoated OR coalesce(recoat_yr >= elapsed_yr, false) AS recoated
+FROM anomaly_inputs WHERE read_for NOT IN (-1, feature) AND has_metal_loss AND tool_depth_mm IS NOT NULL;
 
--- Each depth measured in a ditch, beside the anomalies that start within 10 to 30 m of the dig.
-CREATE VIEW anomalies_near_digs AS
-WITH digs AS (
-    SELECT *, unnest(range(floor(start_km * 100)::BIGINT - 2, floor(end_km * 100)::BIGINT + 2)) AS decametre
-    FROM repairs WHERE depth_mm IS NOT NULL AND date IS NOT NULL
-)
-SELECT d."row", d.kind AS repair, d.start_km, d.end_km, d.depth_mm, (r.as_of - d.date) / 365.25 AS elapsed_yr,
-       a.feature, a.metal_loss, a.status, a.depth_mm AS listed_depth_mm, a.chainage_km,
-       a.chainage_km + a.length_mm / 1e6 AS far_km
-FROM digs d
-JOIN anomaly_inputs a ON a.pipeline = d.pipeline AND floor(a.chainage_km * 100)::BIGINT = d.decametre, review r;
+CREATE VIEW ditch_sizes AS
+SELECT a.read_for AS feature, measured_mm AS depth_mm, (as_of - r.date) / 365.25 AS elapsed_yr
+FROM field_records f JOIN repairs r USING (entry) JOIN anomalies a ON a.feature = f.feature, review
+WHERE measured_mm IS NOT NULL AND a.read_for >= 0 AND (a.tool_depth_mm IS NOT NULL OR a.read_for <> a.feature);
 
 CREATE TABLE readings (
     feature INTEGER NOT NULL,
@@ -66,8 +58,6 @@ CREATE TABLE outlooks (
     rupture DOUBLE NOT NULL,
     remaining_life_yr INTEGER,
     kim_remaining_life_yr DOUBLE,
-    lead INTEGER,              -- the deepest of the defects that it touches
-    cluster_length_mm DOUBLE,  -- for a lead, their overall length
     method VARCHAR NOT NULL,
     validity VARCHAR NOT NULL
 );
@@ -98,21 +88,22 @@ CREATE TABLE kim_remaining_life (
 );
 
 CREATE VIEW defect_details AS
-SELECT a.feature, f."row", f.distance_m, a.kind, a.wall_mm, 100 * a.depth_mm / a.wall_mm AS depth_pct, a.length_mm,
+SELECT a.feature, f."row", f.distance_m, a.kind, a.wall_mm, coalesce(f.depth_pct, 100 * f.depth_mm / a.wall_mm) AS depth_pct, f.length_mm,
        c.burst_b31g_mpa, c.burst_modified_b31g_mpa, c.erf, a.repaired, i.pipeline, a.chainage_km, s.segment_id,
        a.status, a.recoated, f.vendor_effective_area_mpa, o.rate_mm_yr AS growth_mm_yr, o.basis AS growth_basis,
        o.rate_low_mm_yr AS growth_low_mm_yr, o.rate_high_mm_yr AS growth_high_mm_yr,
        100 * o.depth_mm / a.wall_mm AS estimated_depth_pct,
        o.p_already_failed, o.small_leak AS small_leak_per_yr, o.large_leak AS large_leak_per_yr,
        o.rupture AS rupture_per_yr, o.remaining_life_yr, o.kim_remaining_life_yr,
-       deepest."row" AS cluster_row, o.cluster_length_mm, o.method, o.validity
+       deepest."row" AS cluster_row, a.cluster_length_mm, o.method, o.validity, f.anomaly_id,
+       i.date AS listing_date, a.chance
 FROM anomalies a
 JOIN features f USING (feature)
 JOIN inspections i ON a.inspection = i.inspection
 JOIN segments s USING (segment)
 LEFT JOIN code_checks c USING (feature)
 LEFT JOIN outlooks o USING (feature)
-LEFT JOIN features deepest ON deepest.feature = o.lead
+LEFT JOIN features deepest ON deepest.feature = a.lead
 WHERE a.metal_loss AND a.status <> 'superseded';
 
 CREATE VIEW defect_results AS SELECT * EXCLUDE (feature) FROM defect_details ORDER BY feature;

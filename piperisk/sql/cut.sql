@@ -1,5 +1,6 @@
 -- Pieces: the segments, cut at whole kilometres and at the ends of inspections. A piece lies in one segment and one
--- kilometre. A long segment with no chainage is cut into equal parts of about 1 km.
+-- kilometre. A long segment with no chainage is cut into equal parts of about 1 km. `inspection` is the newest listing
+-- that covers it, and `loss_inspection` the newest that sees metal loss. The `credit` for that is added afterwards.
 
 CREATE TABLE pieces AS
 WITH chained AS (
@@ -19,13 +20,14 @@ WITH chained AS (
     QUALIFY end_km IS NOT NULL
 ), parts AS (
     SELECT p.segment, c.pipeline, p.start_km, p.end_km, round(p.end_km - p.start_km, 9) AS length_km,
-           NULL::INTEGER AS stretch, floor(p.start_km)::BIGINT AS part, max(i.inspection) AS inspection
+           NULL::INTEGER AS stretch, floor(p.start_km)::BIGINT AS part, max(i.inspection) AS inspection,
+           max(i.inspection) FILTER (contains(i.detects, 'metal_loss')) AS loss_inspection
     FROM spans p
     JOIN chained c USING (segment)
     LEFT JOIN inspections i ON i.pipeline = c.pipeline AND p.start_km >= i.from_km AND p.end_km <= i.to_km
     GROUP BY p.segment, c.pipeline, p.start_km, p.end_km
     UNION ALL
-    SELECT segment, NULL, NULL, NULL, length_km / count, stretch, unnest(range(count)), NULL
+    SELECT segment, NULL, NULL, NULL, length_km / count, stretch, unnest(range(count)), NULL, NULL
     FROM (SELECT *, greatest(round(length_km), 1)::BIGINT AS count FROM segments WHERE stretch IS NOT NULL)
 ), of_mains AS (
     SELECT *, dense_rank() OVER (ORDER BY pipeline NULLS LAST, stretch, part)::INTEGER - 1 AS km FROM parts
@@ -35,7 +37,7 @@ WITH chained AS (
     FROM segments s JOIN (SELECT segment AS main, min(km) AS first, max(km) AS last FROM of_mains GROUP BY ALL) m USING (main)
 )
 SELECT row_number() OVER (ORDER BY segment, part, start_km)::INTEGER - 1 AS piece, km,
-       segment, start_km, end_km, length_km, inspection
+       segment, start_km, end_km, length_km, inspection, loss_inspection
 FROM (FROM of_mains UNION ALL BY NAME FROM of_services)
 ORDER BY piece;
 
@@ -75,7 +77,7 @@ SELECT level, unit, piece FROM pieces JOIN segments s USING (segment) JOIN group
 UNION ALL
 SELECT level, unit, piece FROM pieces JOIN segments s USING (segment) JOIN groups ON level = 'operator' AND name = s.operator;
 
--- The pieces for which a feature's own listing is the newest. Elsewhere a later listing has superseded it.
+-- The pieces for which a feature's own listing is the newest.
 CREATE VIEW current_features AS
 SELECT f.feature, p.piece
 FROM features f

@@ -1,17 +1,30 @@
 -- The dig list, and the state in which each anomaly ends.
 
+-- An excavation is named after one of its anomalies, which is chosen so that the name lasts: of those that have been on
+-- the list since their listing, the first to be listed, and of those the deepest then.
 CREATE TABLE dig_list AS
-SELECT d.*, s.pipeline::VARCHAR AS pipeline, s.chainage_km, s.far_km, s.excavation::INTEGER AS excavation,
-       d.due < r.as_of AS overdue
-FROM digs d JOIN dig_schedule s USING (feature), review r
-ORDER BY s.pipeline, s.chainage_km, d.feature;
+WITH listed AS (
+    SELECT d.*, s.pipeline::VARCHAR AS pipeline, a.chainage_km, s.excavation::INTEGER AS excavation,
+           d.due < r.as_of AS overdue, f.anomaly_id, greatest(d.due - i.date, r.horizon_years * 365) AS since
+    FROM digs d JOIN dig_schedule s USING (feature) JOIN anomalies a USING (feature) JOIN features f USING (feature)
+    JOIN inspections i ON i.inspection = a.inspection, review r
+), first_listed AS (
+    SELECT anomaly_id, min(inspection) AS first,
+           arg_min(coalesce(greatest(depth_pct, crack_depth_pct, dent_depth_pct), greatest(depth_mm, crack_depth_mm), 0), feature) AS depth
+    FROM features SEMI JOIN listed USING (anomaly_id) GROUP BY ALL
+)
+SELECT listed.* EXCLUDE (since),
+       'D' || substr(first_value(anomaly_id) OVER (PARTITION BY excavation ORDER BY since, first, depth DESC, anomaly_id), 2)
+           AS dig_id
+FROM listed JOIN first_listed USING (anomaly_id)
+ORDER BY pipeline, chainage_km, feature;
 
 DROP TABLE dig_schedule;
 
 CREATE TABLE excavations AS
-SELECT excavation, any_value(d.pipeline) AS pipeline, min(a.segment) AS segment, arg_min(urgency, priority) AS urgency,
-       min(d.chainage_km) AS start_km, round(max(far_km), 7) AS end_km, count(*) AS anomalies, min(due) AS due,
-       bool_or(overdue) AS overdue
+SELECT excavation, any_value(dig_id) AS dig_id, any_value(d.pipeline) AS pipeline, min(a.segment) AS segment,
+       arg_min(urgency, priority) AS urgency, round(min(d.from_km), 7) AS start_km, round(max(d.to_km), 7) AS end_km,
+       count(*) AS anomalies, min(due) AS due, bool_or(overdue) AS overdue
 FROM dig_list d JOIN anomalies a USING (feature)
 GROUP BY excavation
 ORDER BY excavation;
@@ -25,29 +38,44 @@ CREATE VIEW dig_results AS
 SELECT d.pipeline, f."row", f.distance_m, d.urgency, d.due,
        r.reason, d.excavation, d.safe_pressure_mpa, a.kind, d.chainage_km, f.joint, f.weld_distance_m,
        printf('%d:%02d', (round(f.clock_deg * 2)::INTEGER // 60 + 11) % 12 + 1, round(f.clock_deg * 2)::INTEGER % 60) AS clock,
-       f.surface, f.latitude, f.longitude, f.easting_m, f.northing_m, 100 * a.depth_mm / a.wall_mm AS depth_pct,
-       coalesce(a.length_mm, a.crack_length_mm) AS length_mm, f.dent_depth_pct, d.assessed_depth_pct,
+       f.surface, f.latitude, f.longitude, f.easting_m, f.northing_m,
+       coalesce(f.depth_pct, 100 * f.depth_mm / a.wall_mm) AS depth_pct,
+       coalesce(f.length_mm, f.crack_length_mm) AS length_mm, f.dent_depth_pct, d.assessed_depth_pct,
        d.assessed_burst_mpa, f.vendor_effective_area_mpa, d.overdue, r.rule,
-       100 * a.crack_depth_mm / a.wall_mm AS crack_depth_pct
+       coalesce(f.crack_depth_pct, 100 * f.crack_depth_mm / a.wall_mm) AS crack_depth_pct, d.anomaly_id,
+       i.date AS listing_date, d.dig_id
 FROM dig_list d JOIN anomalies a USING (feature) JOIN features f USING (feature) JOIN dig_rules r USING (rule_number)
+JOIN inspections i ON i.inspection = a.inspection
 ORDER BY d.due, d.priority, d.pipeline, d.chainage_km, d.feature;
 
+-- A reading with no verdict of its own is superseded, unless it is another flaw of an anomaly that is on the list.
 CREATE VIEW anomaly_states AS
-SELECT a.feature, a.inspection, i.pipeline, i.date, f."row", f.distance_m, a.kind,
+WITH verdicts AS (
+    SELECT feature, rule_number, urgency FROM digs UNION ALL SELECT feature, rule_number, NULL FROM cleared
+), beside AS (
+    SELECT a.feature, d.rule_number, d.urgency
+    FROM (FROM anomalies ANTI JOIN verdicts USING (feature) WHERE status IN ('assessed', 'not_assessed') AND chance = 1) a
+    JOIN features f USING (feature) JOIN dig_list d USING (anomaly_id)
+)
+SELECT a.feature, a.inspection, i.pipeline, i.date, f."row", f.distance_m, a.kind, f.anomaly_id,
        CASE WHEN j.urgency = 'evaluate' THEN 'evaluate' WHEN j.urgency IS NOT NULL THEN 'dig'
             WHEN a.repaired THEN 'repaired' ELSE 'cleared' END AS state,
-       coalesce(r.rule, CASE WHEN a.repaired THEN 'repaired' ELSE 'superseded' END) AS rule,
-       coalesce(r.reason, CASE WHEN a.repaired THEN 'repaired' ELSE 'superseded by a later listing' END) AS reason
+       coalesce(r.rule, CASE WHEN a.repaired THEN 'repaired' WHEN a.fate = 'evaluated' THEN a.fate ELSE 'superseded' END) AS rule
 FROM anomalies a
 JOIN features f USING (feature)
 JOIN inspections i ON a.inspection = i.inspection
-LEFT JOIN (
-    SELECT feature, rule_number, urgency FROM digs UNION ALL SELECT feature, rule_number, NULL FROM cleared
-) j USING (feature)
+LEFT JOIN (FROM verdicts UNION ALL FROM beside) j USING (feature)
 LEFT JOIN dig_rules r USING (rule_number);
 
 CREATE VIEW anomaly_results AS
-SELECT pipeline, date, "row", distance_m, kind, state, rule FROM anomaly_states ORDER BY feature;
+SELECT pipeline, date, "row", distance_m, kind, state, rule, anomaly_id, date AS listing_date FROM anomaly_states ORDER BY feature;
+
+-- An evaluation closes nothing that is to be dug, nor a doubt that arose after it.
+CREATE VIEW idle_evaluations AS
+SELECT DISTINCT r."row", d.anomaly_id, d.urgency
+FROM repairs r JOIN field_records k USING (entry) JOIN features f ON f.feature = k.feature JOIN dig_list d USING (anomaly_id)
+WHERE r.kind = 'evaluated' AND d.urgency <> 'scheduled'
+ORDER BY ALL;
 
 CREATE VIEW anomaly_counts AS
 SELECT i.pipeline, i.date, count(state) AS anomalies,

@@ -9,3 +9,7 @@ CREATE TEMPORARY TABLE projects (
     year INTEGER, project INTEGER, place VARCHAR, measure VARCHAR, length_km DOUBLE, cost DOUBLE, compulsory BOOLEAN,
     failures_avoided DOUBLE, casualties_avoided DOUBLE, value VARCHAR, material VARCHAR, count INTEGER, recurs BOOLEAN
 );
+
+CREATE TEMPORARY TABLE anomaly_results (
+    pipeline VARCHAR, date DATE, "row" INTEGER, distance_m DOUBLE, kind VARCHAR, state VARCHAR, rule VARCHAR
+);

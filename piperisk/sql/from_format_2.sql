@@ -6,3 +6,8 @@ CREATE TEMPORARY TABLE questions (
 );
 
 CREATE TEMPORARY VIEW open_questions AS SELECT id, file, sheet, "column", question FROM questions;
+
+CREATE TEMPORARY TABLE tool_check_results (
+    pipeline VARCHAR, date DATE, measured INTEGER, within_tolerance INTEGER, bias_pct DOUBLE, sd_pct DOUBLE, verdict VARCHAR,
+    tolerance_pct DOUBLE, low_share DOUBLE, high_share DOUBLE, undersized_pct DOUBLE
+);

@@ -39,7 +39,9 @@ CREATE TABLE inspections (
     from_km DOUBLE NOT NULL,
     to_km DOUBLE NOT NULL CHECK (to_km > from_km),
     depth_tolerance_pct DOUBLE,
-    clustered BOOLEAN NOT NULL
+    length_tolerance_mm DOUBLE,
+    clustered BOOLEAN,
+    detects VARCHAR NOT NULL  -- joined by commas
 );
 
 CREATE TABLE features (
@@ -49,6 +51,7 @@ CREATE TABLE features (
     distance_m DOUBLE NOT NULL,
     chainage_km DOUBLE NOT NULL,
     kind VARCHAR NOT NULL,
+    anomaly_id VARCHAR,
     description VARCHAR,
     joint VARCHAR,
     joint_length_m DOUBLE,
@@ -83,10 +86,28 @@ CREATE TABLE features (
     has_buckle BOOLEAN NOT NULL,
     at_crossing BOOLEAN NOT NULL,
     on_seam BOOLEAN NOT NULL,
+    in_seam BOOLEAN NOT NULL,
     on_weld BOOLEAN NOT NULL,
+    beyond_range BOOLEAN NOT NULL,
     cluster BOOLEAN NOT NULL,
     repaired BOOLEAN NOT NULL,
     recoated BOOLEAN NOT NULL
+);
+
+-- The anomalies that a later listing covers, as `History.earlier` has them. A number of -1 is none.
+CREATE TABLE earlier_features (
+    feature INTEGER NOT NULL,
+    chainage_km DOUBLE NOT NULL,
+    clock_deg DOUBLE,
+    covered_by INTEGER NOT NULL,
+    seen_by INTEGER NOT NULL,
+    successor INTEGER NOT NULL,
+    sure BOOLEAN NOT NULL,
+    by_welds BOOLEAN NOT NULL,
+    cut_out BOOLEAN NOT NULL,
+    sleeved BOOLEAN NOT NULL,
+    frame INTEGER NOT NULL,
+    distance_m DOUBLE NOT NULL
 );
 
 -- Two listings of one line, the older against the newer.

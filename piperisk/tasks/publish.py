@@ -32,6 +32,7 @@ TABLES = {
     "defects.csv": "defect_results",
     "digs.csv": "dig_results",
     "anomalies.csv": "anomaly_results",
+    "tool_checks.csv": "tool_check_results",
     "plan.csv": "plan",
     "projects.csv": "projects",
     "programme.csv": "programme_results",

@@ -109,8 +109,8 @@ def test_small_pipe_has_dent_limits_in_millimetres(tmp_path):
 
 def test_the_safe_pressure_goes_by_class_and_is_cut_from_the_operating_pressure(tmp_path):
     rows = [patch(1.05), row("Dent with metal loss", None, None, 1)]
-    for pipe, factor in (({"location_class": 3}, 0.5), ({"location_class": 3, "design_factor": 0.6}, 0.6)):
-        found = judged(tmp_path / str(factor), rows, operating_mpa=6, **pipe)
+    for pipe, factor in (({"design_factor": 0.6}, 0.5), ({"design_factor": 0.4}, 0.4)):
+        found = judged(tmp_path / str(factor), rows, operating_mpa=6, location_class=3, **pipe)
         np.testing.assert_allclose(found.safe_pressure_mpa, [factor * 1.05 * 7, 0.8 * 6], rtol=1e-3)
 
 

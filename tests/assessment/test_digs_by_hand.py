@@ -77,7 +77,8 @@ def test_growth_from_one_listing_is_lognormal_about_depth_over_half_the_age(line
 
 
 def test_the_code_check_is_modified_b31g_on_specified_yield(line):
-    assert_allclose(line["defect_results"].erf, 7 / (0.72 * modified_b31g_mpa(DEPTH_MM, LENGTH_MM)), rtol=1e-3)
+    """The line is in class 2, whose design factor is 0.6."""
+    assert_allclose(line["defect_results"].erf, 7 / (0.6 * modified_b31g_mpa(DEPTH_MM, LENGTH_MM)), rtol=1e-3)
 
 
 def test_a_dig_is_judged_on_depth_plus_tolerance_grown_at_the_90th_percentile(line):
@@ -208,7 +209,8 @@ def test_each_dig_criterion_turns_at_the_figure_in_the_regulation(tmp_path, loca
     assert [digs.urgency.get(at, "none") for at in places] == [urgency for _, urgency in cases]
     assert digs.due[[300, 700, 900]].tolist() == [pd.Timestamp("2027-01-01")] * 3
     assert digs.due[200] < pd.Timestamp("2026-07-01")  # by then it has grown to the immediate criterion
-    assert_allclose(digs.safe_pressure_mpa[[100, 500, 1100]], [0.72 * 1.09 * 7, 0.8 * 7, 0.8 * 7], rtol=1e-3)
+    factor = {1: 0.72, 2: 0.6, 3: 0.5}[location_class]
+    assert_allclose(digs.safe_pressure_mpa[[100, 500, 1100]], [factor * 1.09 * 7, 0.8 * 7, 0.8 * 7], rtol=1e-3)
 
 
 def test_defects_join_within_six_walls_and_share_an_excavation_within_three_metres(tmp_path):

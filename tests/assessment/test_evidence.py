@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from piperisk.errors import InputError
-from tests.running import MAIN, TRUNK, assessed, feature, listing, views, write_study
+from tests.running import MAIN, SEES_METAL_LOSS, TRUNK, assessed, feature, listing, views, write_study
 from tests.shared import DATA, needs_data
 
 TOWN = [{**MAIN, "segment_id": name, "district": name, "length_km": 50} for name in "ABCD"]
@@ -73,9 +73,8 @@ def test_a_field_measurement_counts_as_a_more_precise_reading(tmp_path):
     rows = listing(feature(500, 50, 100), feature(900, 50, 100))
     found = views(write_study(tmp_path, [TRUNK], inspections=[("2025-01-01", rows)], repairs=[dig]), "defect_results")
     assert found.growth_basis.tolist() == ["dig", "age"]
-    assert found.estimated_depth_pct.tolist() == pytest.approx(
-        [(30 / 2**2 + 50 / 10**2) / (1 / 2**2 + 1 / 10**2), 50], abs=0.05
-    )
+    assert found.estimated_depth_pct[0] == pytest.approx((30 / 2**2 + 50 / 10**2) / (1 / 2**2 + 1 / 10**2), abs=0.05)
+    assert 47 < found.estimated_depth_pct[1] <= 50  # one dig is little news of the tool
 
 
 def test_a_defect_that_has_grown_gets_a_higher_rate_and_a_lost_one_a_caution(tmp_path):
@@ -143,7 +142,7 @@ def test_leaks_are_charged_only_to_pipe_that_they_could_be_on(tmp_path, cause, d
     found = multipliers(
         tmp_path,
         [TOWN[0], {**TRUNK, "district": "T"}],
-        inspections=[("2025-01-01", listing(feature(5, event="Valve")))],
+        inspections=[("2025-01-01", listing(feature(5, event="Valve")), SEES_METAL_LOSS)],
         incidents=[{"date": "2025-06-01", "cause": cause, "district": district}] * 20,
     )
     assert found.observed[cause] == pytest.approx(count)

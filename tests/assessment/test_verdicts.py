@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.running import MAIN, TRUNK, feature, listing, views, write_study
+from tests.running import MAIN, SEES_METAL_LOSS, TRUNK, feature, listing, views, write_study
 from tests.shared import REFERENCE
 
 PER_YEAR = [f"{name}_per_yr" for name in ("corrosion", "excavation", "ground", "equipment", "small_leak", "rupture")]
@@ -77,7 +77,10 @@ def test_a_cluster_cannot_hide_on_a_kilometre_post(tmp_path):
 
 def test_only_the_stretch_that_a_listing_covers_counts_as_inspected(tmp_path):
     found = views(
-        write_study(tmp_path, [TRUNK], inspections=[("2025-01-01", listing(to_m=1000))], basis="papers"), "km_results"
+        write_study(
+            tmp_path, [TRUNK], inspections=[("2025-01-01", listing(to_m=1000), SEES_METAL_LOSS)], basis="papers"
+        ),
+        "km_results",
     )
     assert found.corrosion_per_yr.tolist() == pytest.approx([2.1e-5 * 11 * share for share in (0.1, 1, 1)])
 
@@ -135,7 +138,11 @@ def test_a_verdict_that_rests_on_an_assumed_class_says_so(tmp_path):
 def test_corrosion_on_inspected_pipe_stays_out_of_the_update(tmp_path):
     incidents = [{"date": "2020-01-01", "cause": "corrosion", "segment_id": name} for name in ("T1", "T1", "M1")]
     study = write_study(
-        tmp_path, [TRUNK, MAIN], inspections=[("2025-01-01", listing())], incidents=incidents, basis="papers"
+        tmp_path,
+        [TRUNK, MAIN],
+        inspections=[("2025-01-01", listing(), SEES_METAL_LOSS)],
+        incidents=incidents,
+        basis="papers",
     )
     found = views(study, "updates").set_index("threat").loc["corrosion"]
     assert found.multiplier == pytest.approx((1 + 1) / (1 + 6.7e-3 * 3653 / 365.25))

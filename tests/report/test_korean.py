@@ -35,6 +35,8 @@ CODES = {
     "growth bases": "age line listings dig",
     "source kinds": "segments inspection equipment incidents repairs measures phmsa_annual operator_leaks",
     "national quantities": " ".join(QUANTITIES),
+    "tool verdicts": "rejected not_rejected confirmed",
+    "flaws and states": "metal_loss cleared",
     "groups": "district operator",
     "operator flags": "no_figures old_figures partial_figures",
 }
@@ -105,12 +107,7 @@ def in_models():
 
 def codes():
     values = vocabulary("values")
-    found = {
-        code
-        for name in values.keys() - {"location_class", "repair", "status", "surface"}
-        for code in values[name]
-        if code
-    }
+    found = {code for name in values.keys() - {"location_class", "status", "surface"} for code in values[name] if code}
     found |= {*THREATS, *MODES, *MEASURES, *WORDS, *" ".join(CODES.values()).split()}
     found |= {kind["kind"] for kind in vocabulary("features")["kinds"]} - {"anomaly", "mill", "wall_change", "weld"}
     found |= vocabulary("segments")["fields"].keys() - {"segment_id", "start_km", "end_km", "geometry", "sdr"}

@@ -1,6 +1,7 @@
 """Axial cracks in steel pipe: their burst pressure by the ln-secant equations of NG-18, and their failures a year.
 
-The cracks are those that a listing reports. They do not grow: fatigue is not modelled.
+One of low toughness is also held against `brittle_cracks`. The cracks are those that a listing reports. They do not
+grow: fatigue is not modelled.
 
 D is the outside diameter, t the wall, d the crack's depth and L = 2c its length, all in mm. σ̄ is the flow stress,
 yield + 68.95 MPa, and M is `bulging_factor`. The crack is taken to have its full depth over its whole length.
@@ -11,10 +12,11 @@ import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr
 
+from piperisk.models.anomalies import brittle_cracks
 from piperisk.models.anomalies.metal_loss import tolerance_sd
 from piperisk.models.burst import FLOW_MARGIN_MPA, bulging_factor
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Array, Floats
+from piperisk.models.types import Array, Bools, Floats
 
 _DEPTH_EXPONENT = 0.8  # Kiefner 2008
 _TINY = 1e-12
@@ -30,16 +32,21 @@ def toughness_j(anomalies: pd.DataFrame, p: Parameters) -> Array:
     """The Charpy energy at each crack, in J for a full-size specimen.
 
     Only a value from the register counts as known, and it is that of the pipe's body. A default (`charpy_assumed`), and
-    any value at a seam or a girth weld, is cut to the low values of `[cracks]`. An unknown seam takes the lowest.
+    any value at a seam or a girth weld, is cut to the low values of `[cracks]`: those for a line with or without a
+    `crack_history`, or if that is not known by the kind of seam. An unknown seam takes the lowest.
     """
     given = anomalies.charpy_j.to_numpy(float, na_value=np.nan)
     unknown = np.isnan(given) | _true_or_unknown(anomalies.charpy_assumed)
-    body = np.where(unknown, np.fmin(given, p["cracks.body_charpy_j"]), given)
+    body, weld = (np.full(len(given), p[f"cracks.{name}_charpy_j"]) for name in ("body", "girth_weld"))
     by_seam = {name: p[f"cracks.seam_charpy_j.{name}"] for name in p.names("cracks.seam_charpy_j")}
     seam = np.array([by_seam.get(name, min(by_seam.values())) for name in anomalies.seam], float)
-    seam = np.where(_true_or_unknown(anomalies.on_seam), seam, np.inf)
-    weld = np.where(_true_or_unknown(anomalies.on_weld), p["cracks.girth_weld_charpy_j"], np.inf)
-    return np.asarray(np.minimum(body, np.minimum(seam, weld)))
+    for history, name in ((True, "with_history"), (False, "no_history")):
+        if (rows := (anomalies.crack_history.astype("boolean") == history).fillna(False).to_numpy(bool)).any():
+            body[rows] = p[f"cracks.{name}_charpy_j.body"]
+            seam[rows] = weld[rows] = p[f"cracks.{name}_charpy_j.weld"]
+    found = np.where(unknown, np.fmin(given, body), given)
+    found = np.minimum(found, np.where(_true_or_unknown(anomalies.on_seam), seam, np.inf))
+    return np.asarray(np.minimum(found, np.where(_true_or_unknown(anomalies.on_weld), weld, np.inf)))
 
 
 def _true_or_unknown(flags: pd.Series) -> Array:
@@ -79,6 +86,11 @@ def through_wall_mpa(
     return np.asarray(collapse * _collapse_share(_toughness_term(length_mm, flow, k_squared)))
 
 
+def _remaining(diameter_mm: Floats, wall_mm: Floats, depth_mm: Floats, length_mm: Floats) -> Array:
+    share, bulging = np.clip(depth_mm / wall_mm, 0, 1), bulging_factor(length_mm**2 / (diameter_mm * wall_mm))
+    return np.asarray((1 - share) / np.maximum(1 - share / bulging, _TINY))
+
+
 def surface_mpa(
     diameter_mm: Floats, wall_mm: Floats, depth_mm: Floats, length_mm: Floats, yield_mpa: Floats, k_squared: Floats
 ) -> Array:
@@ -92,21 +104,36 @@ def surface_mpa(
     14.0
     """
     flow, share = yield_mpa + FLOW_MARGIN_MPA, np.clip(depth_mm / wall_mm, 0, 1)
-    bulging = bulging_factor(length_mm**2 / (diameter_mm * wall_mm))
-    remaining = (1 - share) / np.maximum(1 - share / bulging, _TINY)
+    remaining = _remaining(diameter_mm, wall_mm, depth_mm, length_mm)
     x = _toughness_term(length_mm, flow, k_squared)
     y = x / np.maximum(1 - share**_DEPTH_EXPONENT, _TINY)
     return np.asarray(2 * wall_mm * flow / diameter_mm * remaining * _collapse_share(x) / _collapse_share(y))
 
 
+def failure_mpa(
+    sizes_mm: tuple[Floats, Floats, Floats, Floats], yield_mpa: Floats, charpy_j: Floats, brittle: Bools, p: Parameters
+) -> Array:
+    """`surface_mpa` for this diameter, wall, depth and length. Where the steel may be `brittle`, it is the lower of
+    that and the pressure by the failure assessment diagram."""
+    found = surface_mpa(*sizes_mm, yield_mpa, fracture_toughness_squared(charpy_j, p))
+    if not brittle.any():
+        return found
+    diameter_mm, wall_mm = sizes_mm[:2]
+    intensity = brittle_cracks.stress_intensity_root_m(*sizes_mm[1:])
+    toughness = brittle_cracks.toughness_mpa_root_m(charpy_j, p)
+    stress_mpa = brittle_cracks.failure_stress_mpa(intensity, _remaining(*sizes_mm), yield_mpa, toughness)
+    return np.where(brittle, np.minimum(found, 2 * wall_mm * stress_mpa / diameter_mm), found)
+
+
 def burst_mpa(anomalies: pd.DataFrame, depth_mm: Array, length_mm: Array, p: Parameters) -> Array:
-    """`surface_mpa` of cracks of these sizes, on specified minimum yield strength and `toughness_j`.
+    """`failure_mpa` of cracks of these sizes, on specified minimum yield strength and `toughness_j`.
 
     `anomalies` are rows of `anomaly_inputs`. The result is NaN where a size or the strength is.
     """
     diameter, wall, smys = (anomalies[name].to_numpy(float) for name in ("diameter_mm", "wall_mm", "smys_mpa"))
-    k_squared = fracture_toughness_squared(toughness_j(anomalies, p), p)
-    return surface_mpa(diameter, wall, np.asarray(depth_mm, float), np.asarray(length_mm, float), smys, k_squared)
+    sizes_mm = (diameter, wall, np.asarray(depth_mm, float), np.asarray(length_mm, float))
+    charpy_j = toughness_j(anomalies, p)
+    return failure_mpa(sizes_mm, smys, charpy_j, charpy_j < p["cracks.brittle.under_charpy_j"], p)
 
 
 def _normal_points(count: int) -> tuple[Array, Array]:
@@ -152,11 +179,13 @@ def _chances(rows: pd.DataFrame, p: Parameters) -> Array:
     listed = column(rows.crack_length_mm)
     length = np.maximum(listed + _LENGTH * tolerance_sd(column(rows.length_tolerance_mm), confidence), 0)
     length = np.where(np.isnan(length), listed * np.exp(_LENGTH * p["corrosion.length_cov"]), length)
-    charpy = column(toughness_j(rows, p)) * np.exp(_TOUGHNESS * p["cracks.charpy_log_sd"])
+    nominal_j = column(toughness_j(rows, p))
+    charpy = nominal_j * np.exp(_TOUGHNESS * p["cracks.charpy_log_sd"])
     k_squared = fracture_toughness_squared(charpy, p)
 
     sound = surface_mpa(diameter, wall, 0.0, 0.0, strength, k_squared)
-    left = surface_mpa(diameter, wall, depth, length, strength, k_squared) / sound
+    brittle = nominal_j < p["cracks.brittle.under_charpy_j"]
+    left = failure_mpa((diameter, wall, depth, length), strength, charpy, brittle, p) / sound
     lost = np.log(np.maximum(left, _LEAST_SHARE)) * np.exp(_ERROR * p["cracks.model_error_log_sd"])
     runs = np.log(through_wall_mpa(diameter, wall, length, strength, k_squared) / pressure)
     scatter = [p[f"corrosion.{name}"] for name in ("yield_cov", "wall_cov", "pressure_cov", "shallow_model_error.cov")]
@@ -177,9 +206,10 @@ def annual_share(pressure_mpa: Array, proven_mpa: Array, p: Parameters) -> Array
 
 
 def failures(rows: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """For `sized` cracks, `p_failure` and the failures a year by mode. One that does not run is a large leak."""
+    """For `sized` cracks, `p_failure` and the failures a year by mode. One that does not run is a large leak.
+    One that is `in_longer_crack` fails with that."""
     parts = [_chances(rows.iloc[at : at + _ROWS_AT_ONCE], p) for at in range(0, len(rows), _ROWS_AT_ONCE)]
-    fails, runs = np.minimum(np.concatenate(parts), 1).T
+    fails, runs = np.minimum(np.concatenate(parts), 1).T * ~rows.in_longer_crack.to_numpy(bool)
     share = annual_share(rows.pressure_mpa.to_numpy(float), rows.proven_mpa.to_numpy(float), p)
     modes = {"small_leak": 0.0, "large_leak": share * np.maximum(fails - runs, 0), "rupture": share * runs}
     return rows[["feature", "complete"]].assign(p_failure=fails, **modes)

@@ -1,6 +1,6 @@
 """Listed defects through the study's method, to what a review keeps of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -113,7 +113,10 @@ def assess_chunk(
     its arguments, so it may run anywhere, and twice."""
     p = p.traced()
     found = assess(defects, horizon_years, p, threads)
-    share = defects.listed_depth_mm / defects.wall_mm
+    share = defects.listed_depth_mm.fillna(defects.depth_mm) / defects.wall_mm
+    if (defects.chance < 1).any():  # of being there at all
+        found.already[:] *= defects.chance.to_numpy()
+        found = replace(found, annual=found.annual * defects.chance.to_numpy()[:, None, None])
     figures = {
         "p_already_failed": found.already,
         **dict(zip(MODES, found.annual[:, 0].T, strict=True)),

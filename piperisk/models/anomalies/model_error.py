@@ -70,7 +70,7 @@ def with_profiles(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     if not (known.any() and by_shape(p) and p["burst_model"] == "modified_b31g"):
         return defects
     own = defects[known]
-    length_mm, vendor = own.cluster_length_mm.fillna(own.length_mm), own.vendor_effective_area_mpa
+    length_mm, vendor = own.length_mm, own.vendor_effective_area_mpa
 
     def formula(depth_mm: pd.Series) -> pd.Series:
         return pd.Series(

@@ -18,10 +18,9 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS, equipment
 from piperisk.models.threats.rates import Network
 from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import MODES, Array, Ints
+from piperisk.models.types import MODES, SLACK_KM, Array, Ints
 
 _FEW = 3000
-_SLACK_KM = 1e-5  # a centimetre
 _RATE_INPUTS = [name for threat in THREATS.values() for name in threat.inputs]
 KEYS = list(dict.fromkeys([*_RATE_INPUTS, "inspected", "listed"]))
 _KEYS = list(dict.fromkeys([*KEYS, *amounts.INPUTS]))
@@ -58,12 +57,12 @@ class Assets:
 def in_excavations(anomalies: pd.DataFrame, excavations: pd.DataFrame) -> pd.DataFrame:
     """The anomalies that lie wholly in an `excavation`, give or take a centimetre. A repair there covers them all,
     whether or not each is a dig itself."""
-    reach = excavations[["pipeline", "excavation", "end_km"]].assign(chainage_km=excavations.start_km - _SLACK_KM)
+    reach = excavations[["pipeline", "excavation", "end_km"]].assign(chainage_km=excavations.start_km - SLACK_KM)
     ordered = (
         rows.astype({"pipeline": object}).sort_values("chainage_km", kind="stable") for rows in (anomalies, reach)
     )
     found = pd.merge_asof(*ordered, on="chainage_km", by="pipeline")
-    found = found[found.chainage_km + found.length_mm.fillna(0) / 1e6 <= found.end_km + _SLACK_KM]
+    found = found[found.to_km <= found.end_km + SLACK_KM]
     return found.astype({"excavation": int}).sort_values("feature", ignore_index=True)
 
 
@@ -71,10 +70,12 @@ def excavation_gains(repaired: pd.DataFrame, curves: Array, assets: Assets, p: P
     """What repairing each excavation takes off each amount [excavation, year, amount].
 
     `repaired` has a row for each of its anomalies and their `threat`, with the `segment` and the failures a year by
-    mode. Those hold in every year, except for metal loss, which `grows`: it has `curves` [anomaly, year, mode].
+    mode. Those hold in every year, except for metal loss, which `grows`: it has `curves` [anomaly, year, mode]. They
+    end in any `repair_year` that is planned already.
     """
     yearly = np.repeat(repaired[list(MODES)].to_numpy(float)[:, None], curves.shape[1], axis=1)
     yearly[repaired.grows.to_numpy(bool)] = curves
+    yearly[np.arange(curves.shape[1]) >= repaired.repair_year.to_numpy()[:, None]] = 0.0
     (threat, threats), (segment, segments) = pd.factorize(repaired.threat), pd.factorize(repaired.segment)
     gain = np.zeros((len(assets.excavations), curves.shape[1], len(AMOUNTS)))
     if len(repaired):

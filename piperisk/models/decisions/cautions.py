@@ -5,6 +5,7 @@ Each function gives, for each caution's wording, the rows to which it applies.
 
 import pandas as pd
 
+from piperisk.models.inspections import reassessment
 from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
 from piperisk.models.reliability.results import IN_DOUBT
@@ -60,9 +61,21 @@ def on_defects(defects: pd.DataFrame, p: Parameters) -> dict[str, pd.Series]:
     }
 
 
-def on_lost_defects(lost: pd.DataFrame, p: Parameters) -> dict[str, pd.Series]:
-    """Defects of an earlier listing that the newest did not report, and that no repair explains."""
-    return {"deep defect not found again": lost.depth_pct >= p["growth.lost_defect_caution_pct"]}
+def on_lost_anomalies(earlier: pd.DataFrame, p: Parameters) -> dict[str, pd.Series]:
+    """Anomalies of an earlier listing that are `lost`, with no repair to explain it, or whose `fate` is in doubt."""
+    return {
+        "deep defect not found again": earlier.lost & (earlier.depth_pct >= p["growth.lost_defect_caution_pct"]),
+        "an earlier anomaly is to be evaluated": earlier.fate.notna(),
+    }
+
+
+def on_tools(pieces: pd.DataFrame) -> dict[str, pd.Series]:
+    return {"tool rejected on measurements from digs": pieces.rejected}
+
+
+def on_assessments(segments: pd.DataFrame, pieces: pd.DataFrame, p: Parameters) -> dict[str, pd.Series]:
+    untested = reassessment.is_untested(segments, p)[pieces.segment]
+    return {"no recent inspection or pressure test": untested & ~pieces.inspected}
 
 
 def on_ranges(units: pd.DataFrame) -> dict[str, pd.Series]:

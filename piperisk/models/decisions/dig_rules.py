@@ -9,21 +9,21 @@ import pandas as pd
 
 from piperisk import data
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Array, Bools
+from piperisk.models.types import FLAWS, Array, Bools
 
 IMMEDIATE, EVALUATE, ONE_YEAR, TWO_YEAR, SCHEDULED = "immediate", "evaluate", "one_year", "two_year", "scheduled"
 URGENCIES = (IMMEDIATE, EVALUATE, ONE_YEAR, TWO_YEAR, SCHEDULED)  # the soonest first
 CLEARED = "cleared"
 OUTCOMES = (IMMEDIATE, EVALUATE, ONE_YEAR, TWO_YEAR, CLEARED)  # what a rule can say
-KINDS = ("metal_loss", "dent", "crack", "gouge", "buckle")
 PLACES = ("on_weld", "on_seam", "at_crossing")
 FACTS = (
-    *KINDS,
+    *FLAWS,
     *PLACES,
     "on_brittle_seam",
     "top",
     "hca",
     "small_pipe",
+    "beyond_range",
     "metal_loss_sized",
     "dent_sized",
     "crack_sized",
@@ -69,7 +69,7 @@ def shipped_rules() -> tuple[Rule, ...]:
 
 def facts(anomalies: pd.DataFrame, p: Parameters) -> dict[str, Bools]:
     """Each of `FACTS` for each anomaly. An unknown clock position, seam or `hca` is taken at its worst."""
-    found = {name: anomalies[f"has_{name}"] for name in KINDS} | {name: anomalies[name] for name in PLACES}
+    found = {name: anomalies[f"has_{name}"] for name in FLAWS} | {name: anomalies[name] for name in PLACES}
     tough = [name for name in p.names("digs.brittle_seam") if not p[f"digs.brittle_seam.{name}"]]
     from_top_deg = np.abs((anomalies.clock_deg.to_numpy(float) + 180) % 360 - 180)
     found |= {
@@ -81,4 +81,7 @@ def facts(anomalies: pd.DataFrame, p: Parameters) -> dict[str, Bools]:
         "dent_sized": anomalies.dent_depth_mm.notna(),
         "crack_sized": (anomalies.crack_mm + anomalies.crack_length_mm + anomalies.smys_mpa).notna(),
     }
+    # So that rules which know nothing of such a depth cannot clear it.
+    found |= {name: found[name] & ~anomalies.beyond_range for name in found if name.endswith("_sized")}
+    found["beyond_range"] = anomalies.beyond_range
     return {name: np.asarray(values, bool) for name, values in found.items()}

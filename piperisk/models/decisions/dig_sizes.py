@@ -1,6 +1,7 @@
 """The cautious sizes to which the dig rules are applied, on any day after a listing."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,9 @@ from scipy.special import ndtri
 from piperisk.models.anomalies import cracks
 from piperisk.models.anomalies.metal_loss import growing_years, growth_power
 from piperisk.models.burst import burst_mpa
-from piperisk.models.inspections.one_listing import unsized
+from piperisk.models.inspections.one_listing import from_age, with_tolerance_mm
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR, Array, Ints
+from piperisk.models.types import DAYS_PER_YEAR, Array, Bools, Ints
 
 ENDLESS_MM = 1e9
 _GROWTH = {"dig_depth_mm": "mm", "rate_mm_yr": "rate_mm_yr", "rate_cov": "rate_cov", "age_yr": "age_yr"}
@@ -21,39 +22,53 @@ _NUMBERS += ["dent_depth_mm", "crack_length_mm", "listed_days"]
 _NUMBERS += [f"{flaw}_{name}" for flaw in ("loss", "crack") for name in _GROWTH.values()]
 
 
-def with_growth(anomalies: pd.DataFrame, modelled: pd.DataFrame, others: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+def cautious(anomalies: pd.DataFrame, modelled: pd.DataFrame | None, p: Parameters) -> pd.DataFrame:
     """Anomalies with the depth, tolerance included, and the growth of their metal loss and of their crack.
 
-    `modelled` is the metal loss that has its own estimate of growth. `others` are the anomalies with a depth on each
-    line that also has some with none; those grow at the rate from age. So do cracks (assumed), since a crack that never
-    grew would be cleared for the whole horizon.
+    `modelled` is the metal loss that has its own estimate of growth. The rest grows at the rate from age. So do cracks
+    (assumed), since a crack that never grew would be cleared for the whole horizon. Steel whose grade is only our
+    default is taken for grade A.
     """
-    loss, crack = [modelled[["feature", *_GROWTH]]], [modelled[["feature", *_GROWTH]][:0]]
-    if len(with_loss := others[others.depth_mm.notna()]):
-        new = ~with_loss.feature.isin(modelled.feature)
-        loss.append(unsized(with_loss.assign(status=np.where(new, "not_assessed", "assessed")), p))
-    if len(cracked := others[others.crack_depth_mm.notna()]):
-        grown = unsized(cracked.assign(depth_mm=cracked.crack_depth_mm, kind="crack", status="not_assessed"), p)
+    names, features = ["feature", *_GROWTH], anomalies.feature
+
+    def by_age(rows: pd.DataFrame) -> pd.DataFrame:
+        grown = from_age(rows, p)
+        return grown.assign(dig_depth_mm=with_tolerance_mm(grown, p))
+
+    loss = [] if modelled is None else [modelled[names]]
+    if (others := anomalies.depth_mm.notna() & ~features.isin(loss[0].feature if loss else [])).any():
+        loss.append(by_age(anomalies[others])[names])
+    crack = []
+    if len(cracked := anomalies[anomalies.crack_depth_mm.notna()]):
+        grown = by_age(cracked.assign(depth_mm=cracked.crack_depth_mm, line_depth_mm=cracked.line_crack_mm))
         # A crack under metal loss is one reading of depth, so it takes the tolerance once.
-        crack.append(grown.assign(dig_depth_mm=grown.dig_depth_mm.where(cracked.depth_mm.isna(), grown.depth_mm)))
-    found: dict[str, Array] = {}
-    for flaw, parts in (("loss", loss), ("crack", crack)):
-        rows = (
-            pd.concat([part[["feature", *_GROWTH]] for part in parts]).set_index("feature").reindex(anomalies.feature)
+        crack.append(
+            grown.assign(dig_depth_mm=grown.dig_depth_mm.where(cracked.depth_mm.isna(), grown.depth_mm))[names]
         )
+    found: dict[str, Any] = {}
+    for flaw, parts in (("loss", loss), ("crack", crack)):
+        rows = pd.concat(parts or [pd.DataFrame(columns=names)]).set_index("feature").reindex(features)
         found |= {f"{flaw}_{name}": rows[column].to_numpy(float) for column, name in _GROWTH.items()}
+    if anomalies.grade_assumed.any() and not p.entries["segment.grade"].from_study:
+        for name in ("smys_mpa", "smts_mpa"):
+            found[name] = anomalies[name].mask(anomalies.grade_assumed, p[f"digs.unknown_{name}"])
     return anomalies.assign(**found)
 
 
 class Sizes:
-    """Depths grow at a high percentile of their rate. Burst pressures are on specified minimum strength."""
+    """Depths grow at a high percentile of their rate, and lengths take any stated tolerance. Burst pressures are on
+    specified minimum strength. `brittle` says which anomalies are on a seam that may be."""
 
-    def __init__(self, anomalies: pd.DataFrame, p: Parameters) -> None:
+    def __init__(self, anomalies: pd.DataFrame, brittle: Bools, p: Parameters) -> None:
         self._anomalies, self._p = anomalies, p
         self._own = {name: anomalies[name].to_numpy(float) for name in _NUMBERS}
         self._own["loss_length_mm"] = anomalies.cluster_length_mm.fillna(anomalies.length_mm).to_numpy(float)
+        for name in ("loss_length_mm", "crack_length_mm"):
+            self._own[name] = self._own[name] + np.nan_to_num(anomalies.length_tolerance_mm.to_numpy(float))
         # Corrosion that follows a seam is a sharp groove, and may fail as a crack does.
-        self._grooved = anomalies.seam_anomaly.to_numpy(bool) & ~np.isnan(self._own["loss_mm"])
+        self._grooved = (anomalies.seam_anomaly | anomalies.in_seam & brittle).to_numpy(bool) & ~np.isnan(
+            self._own["loss_mm"]
+        )
         for flaw in ("loss", "crack"):
             sigma = np.sqrt(np.log1p(self._own[f"{flaw}_rate_cov"] ** 2))
             high = np.exp(sigma * (ndtri(p["digs.growth_percentile"] / 100) - sigma / 2))

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from piperisk.models.anomalies.status import EVALUATED, NOTHING_FOUND
 from piperisk.models.burst import burst_mpa
 from piperisk.models.decisions import dig_rules
 from piperisk.models.decisions.dig_rules import (
@@ -23,12 +24,21 @@ from piperisk.models.decisions.dig_rules import (
     Rule,
 )
 from piperisk.models.decisions.dig_sizes import ENDLESS_MM, Sizes
+from piperisk.models.inspections.earlier import CUT_OUT, FOUND_HARMLESS, IN_DOUBT, NOT_FOUND
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, Array, Bools, Ints
 
 _NO_RULE = Rule("no_rule", "no rule can clear it", EVALUATE)
 _GROWS = Rule("grows", "grows to a dig criterion", SCHEDULED)
 _OVER_LIMIT = Rule("over_limit", "takes its kilometre over the limit", SCHEDULED)
+_DOUBTS = {
+    FOUND_HARMLESS: Rule(FOUND_HARMLESS, "immediate in an earlier listing, and not in a later one", EVALUATE),
+    NOT_FOUND: Rule(NOT_FOUND, "due by an earlier listing, and not surely found again", EVALUATE),
+    CUT_OUT: Rule(CUT_OUT, "immediate, and seems to be cut out with no repair on record", EVALUATE),
+    NOTHING_FOUND: Rule(NOTHING_FOUND, "immediate, but the crew found nothing there", EVALUATE),
+}
+_NOT_THERE = Rule(NOTHING_FOUND, "the crew found nothing there", CLEARED)
+_EVALUATED = Rule(EVALUATED, "closed by an engineer's evaluation", CLEARED)
 _LABELS = (*URGENCIES, CLEARED)
 _YEARS = {ONE_YEAR: 1, TWO_YEAR: 2}
 _BLOCK = 8192  # stays in the processor's cache
@@ -65,19 +75,24 @@ def over_limit_yr(defects: pd.DataFrame, at_crossing: pd.DataFrame) -> Array:
 
 def with_last_rules(rules: Sequence[Rule]) -> list[Rule]:
     """These rules and those that always follow them, in the order of their `rule_number`."""
-    return [*rules, _NO_RULE, _GROWS, _OVER_LIMIT]
+    return [*rules, _NO_RULE, _EVALUATED, _GROWS, _OVER_LIMIT, _NOT_THERE, *_DOUBTS.values()]
 
 
 class _Case:
-    """Some anomalies beside the rules."""
+    """Some anomalies beside the rules. One that has been evaluated meets no rule that asks for that, and still meets
+    those that ask for a dig."""
 
     def __init__(self, anomalies: pd.DataFrame, rules: Sequence[Rule], p: Parameters) -> None:
-        self.rules, self.sizes, self.known = rules, Sizes(anomalies, p), dig_rules.facts(anomalies, p)
+        self.rules = rules = [*rules, _NO_RULE, _EVALUATED]
+        self.known = dig_rules.facts(anomalies, p)
+        self.sizes = Sizes(anomalies, self.known["on_brittle_seam"], p)
         self.applies = np.array([rule.applies(self.known) for rule in rules])
         self.limits = {i: rule.limit(p) for i, rule in enumerate(rules) if rule.size and self.applies[i].any()}
         self.location_class = anomalies.location_class.to_numpy(int) - 1
         labels = [[_LABELS.index(name) for name in (rule.urgency, rule.in_hca or rule.urgency)] for rule in rules]
         self.urgency = np.array(labels, np.int8)[:, self.known["hca"].astype(int)]
+        self.asks = self.applies & (self.urgency == _LABELS.index(EVALUATE)) & anomalies.evaluated_on.notna().to_numpy()
+        self.applies &= ~self.asks
 
     def holds(self, applies: Bools, rows: Ints, days: Array) -> Bools:
         """[rule, row]: whether each rule holds on these days, of those that `applies` lets through."""
@@ -127,63 +142,112 @@ def _safe_pressure_mpa(anomalies: pd.DataFrame, lowest_ratio: Array, cut: Bools,
     A design factor on the burst pressure does not answer a dent, or a defect that is about to leak.
     """
     factor, pressure = anomalies.design_factor.to_numpy(float), anomalies.pressure_mpa.to_numpy(float)
-    if not p.entries["segment.design_factor"].from_study:
-        by_class = p.lookup("digs.design_factor", anomalies.location_class)
-        factor = np.where(anomalies.design_factor_assumed, by_class, factor)
     operating = np.fmin(anomalies.operating_mpa.to_numpy(float), pressure)
+    cut = cut | (anomalies.has_dent | anomalies.has_buckle | anomalies.beyond_range).to_numpy(bool)
     most = np.where(cut | np.isnan(lowest_ratio), p["digs.pressure_cut"] * operating, pressure)
     return np.asarray(np.fmin(factor * lowest_ratio * pressure, most))
+
+
+def then_and_now(anomalies: pd.DataFrame, rules: Sequence[Rule], p: Parameters) -> pd.DataFrame:
+    """Whether each `was_immediate` on the day of its listing, and whether by the review date it `is_due`: it meets a
+    rule that does not clear it. `anomalies` are as for `judged`."""
+    case, rows, today = _Case(anomalies, rules, p), np.arange(len(anomalies)), anomalies.listed_days.to_numpy(float)
+    then, now = (case.urgency[case.holds(case.applies, rows, days).argmax(axis=0), rows] for days in (0 * today, today))
+    found = {"was_immediate": then == _LABELS.index(IMMEDIATE), "is_due": now != _LABELS.index(CLEARED)}
+    return pd.DataFrame(found, pd.Index(anomalies.feature))
+
+
+def _in_doubt(anomalies: pd.DataFrame, urgency: Ints, due: Array, discovered: Array) -> list[tuple[Rule, Bools]]:
+    """What a later listing or a crew has cast doubt on, with the rule that then holds in place of its own."""
+    dug_days = (anomalies.nothing_found_on - anomalies.date).dt.days.to_numpy(float)
+    was_immediate = (urgency == _LABELS.index(IMMEDIATE)) & (due <= np.maximum(dug_days, discovered))
+    listed = (urgency != _LABELS.index(EVALUATE)) & (urgency != _LABELS.index(CLEARED))
+    return [
+        (_NOT_THERE, ~np.isnan(dug_days) & listed),
+        *((_DOUBTS[fate], (anomalies.fate == fate).to_numpy(bool)) for fate in IN_DOUBT),
+        (_DOUBTS[NOTHING_FOUND], was_immediate),
+    ]
 
 
 def judged(anomalies: pd.DataFrame, rules: Sequence[Rule], horizon_years: int, p: Parameters) -> pd.DataFrame:
     """Each anomaly's `urgency` and `rule_number` on the review date, the day it is `due`, and the sizes behind them.
 
     A dig is due when the time that its rule allows has run from discovery. One that meets the rule only by growing is
-    due on the day that it does, if that is later. `anomalies` are those of `dig_sizes.with_growth`; `listed_days` is
-    the review date, and `over_limit_yr` when each takes its kilometre over the limit.
+    due on the day that it does, if that is later. One that is in doubt is to be evaluated, by that same day. Whatever
+    is immediate or overdue has a safe pressure. `anomalies` are those of `dig_sizes.cautious`; `listed_days` is the
+    review date, and `over_limit_yr` when each takes its kilometre over the limit.
     """
-    rules = with_last_rules(rules)
-    case, rows, today = (
-        _Case(anomalies, rules[:-2], p),
-        np.arange(len(anomalies)),
-        anomalies.listed_days.to_numpy(float),
-    )
+    case, rules = _Case(anomalies, rules, p), with_last_rules(rules)
+    rows, today = np.arange(len(anomalies)), anomalies.listed_days.to_numpy(float)
     holds = case.holds(case.applies, rows, today)
     number = holds.argmax(axis=0)
     urgency = case.urgency[number, rows]
+    if case.asks.any():
+        closed = (case.holds(case.asks, rows, today) & (np.arange(len(holds))[:, None] < number)).any(axis=0)
+        number[closed & (urgency == _LABELS.index(CLEARED))] = rules.index(_EVALUATED)
 
     discovered, horizon = _anniversary_days(anomalies, 0), today + horizon_years * DAYS_PER_YEAR
     due = np.where(urgency == _LABELS.index(EVALUATE), discovered + p["digs.evaluate_within_days"], np.inf)
     for name, years in _YEARS.items():
         due = np.minimum(due, np.maximum(case.first_day(name, horizon), _anniversary_days(anomalies, years)))
-    by = np.where(urgency == _LABELS.index(IMMEDIATE), today, np.where(np.isfinite(due), due, horizon))
+    immediate = urgency == _LABELS.index(IMMEDIATE)
+    by = np.where(immediate, today, np.where(np.isfinite(due), due, horizon))
     due = np.minimum(due, np.maximum(case.first_day(IMMEDIATE, by), discovered))
     limit = _limit_day(anomalies, case.known["hca"], discovered)
     scheduled = (urgency == _LABELS.index(CLEARED)) & np.isfinite(np.minimum(due, limit))
     number = np.where(scheduled, np.where(due <= limit, rules.index(_GROWS), rules.index(_OVER_LIMIT)), number)
     urgency, due = np.where(scheduled, _LABELS.index(SCHEDULED), urgency), np.minimum(due, limit)
+    for rule, doubted in _in_doubt(anomalies, urgency, due, discovered):
+        number[doubted], urgency[doubted] = rules.index(rule), _LABELS.index(rule.urgency)
+    due = np.where(np.isfinite(due), due, discovered)
 
     now, safe = case.sizes.at(rows, today, SIZES), np.full(len(rows), np.nan)
-    if len(urgent := np.flatnonzero(urgency == _LABELS.index(IMMEDIATE))):
+    if len(urgent := np.flatnonzero((immediate | (due < today)) & (urgency != _LABELS.index(CLEARED)))):
         worst = case.sizes.at(urgent, today[urgent], SIZES, ENDLESS_MM)
         cut = np.asarray(holds[[rule.cut_pressure for rule in case.rules]][:, urgent].any(axis=0))
         lowest = np.fmin(worst["loss_burst_ratio"], worst["crack_burst_ratio"])
         safe[urgent] = _safe_pressure_mpa(anomalies.iloc[urgent], lowest, cut, p)
-    return anomalies[["feature"]].assign(
+    return anomalies[["feature", "from_km", "to_km"]].assign(
         urgency=pd.Categorical.from_codes(urgency, pd.Index(_LABELS)),
         priority=urgency,
         rule_number=number,
-        due=anomalies.date.to_numpy("datetime64[D]") + np.where(np.isfinite(due), due, 0).astype("timedelta64[D]"),
+        due=anomalies.date.to_numpy("datetime64[D]") + due.astype("timedelta64[D]"),
         safe_pressure_mpa=safe,
         assessed_depth_pct=100 * now["crack_depth_share"],
         assessed_burst_mpa=np.fmin(now["loss_burst_ratio"], now["crack_burst_ratio"]) * anomalies.pressure_mpa,
     )
 
 
+def once_each(found: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
+    """Where several readings of one anomaly are `judged`, and any is to be dug, only the most urgent stays.
+
+    It takes the earliest date, the lowest safe pressure and the whole reach of them all. An earlier reading that is in
+    doubt stands on the newest row, and is a dig if that has a year or two. `shared` has the `anomaly_id` and `fate` of
+    such features.
+    """
+    own = found.merge(shared, on="feature").sort_values(["priority", "feature"], ascending=[True, False])
+    if (listed := own[own.urgency != CLEARED]).empty:
+        return found
+    first, own = (
+        listed.drop_duplicates("anomaly_id").set_index("anomaly_id"),
+        own[own.anomaly_id.isin(listed.anomaly_id)],
+    )
+    newest = own.sort_values("feature").drop_duplicates("anomaly_id", keep="last").set_index("anomaly_id")
+    doubted = first.index[first.fate.isin(IN_DOUBT)]
+    dug = doubted[newest.urgency[doubted].isin(_YEARS)]
+    first.loc[doubted, "feature"], first.loc[dug, ["urgency", "priority"]] = (
+        newest.feature,
+        newest[["urgency", "priority"]],
+    )
+    least, reach = listed.groupby("anomaly_id")[["due", "safe_pressure_mpa"]].min(), own.groupby("anomaly_id")
+    first = first.assign(**least, from_km=reach.from_km.min(), to_km=reach.to_km.max())
+    return pd.concat([found[~found.feature.isin(own.feature)], first[list(found)]]).sort_values("feature")
+
+
 def excavation_numbers(digs: pd.DataFrame, gap_km: float) -> Ints:
-    """Numbers from 1, for digs in order of `pipeline` and `chainage_km`, each of which ends at `far_km`.
+    """Numbers from 1, for digs in order of `pipeline` and `from_km`, each of which reaches `to_km`.
 
     A dig shares the excavation before it if it starts within `gap_km` of the furthest that any earlier one reaches.
     """
-    reached_km = digs.groupby("pipeline").far_km.cummax().groupby(digs.pipeline).shift()
-    return np.cumsum(~(digs.chainage_km - reached_km <= gap_km).to_numpy())
+    reached_km = digs.groupby("pipeline").to_km.cummax().groupby(digs.pipeline).shift()
+    return np.cumsum(~(digs.from_km - reached_km <= gap_km).to_numpy())

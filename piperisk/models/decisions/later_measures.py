@@ -10,7 +10,7 @@ import pandas as pd
 from piperisk.models.amounts import AMOUNTS
 from piperisk.models.decisions.measures import ON_SEGMENTS
 from piperisk.models.totals import SUMS
-from piperisk.models.types import Array, Ints
+from piperisk.models.types import SLACK_KM, Array, Ints
 
 _KEYS = ["piece", "year", "point", "ages"]
 
@@ -33,6 +33,16 @@ def in_rounds(rows: pd.DataFrame, segments: pd.DataFrame) -> tuple[pd.DataFrame,
     site = np.where(repaired, len(segments) + line, np.arange(len(segments)))
     rows = rows.assign(site=site[rows.segment])
     return rows.assign(round=rows.year.where(rows.year > 0).groupby(rows.site).rank("dense").fillna(0)), site
+
+
+def repair_year(flaws: pd.DataFrame, planned: pd.DataFrame) -> Array:
+    """The first year in which a `located` repair covers each flaw whole, `from_km` `to_km` along its `pipeline`;
+    infinite if none does."""
+    found = np.full(len(flaws), np.inf)
+    for one in planned[planned.measure == "repair"].itertuples():
+        covers = (flaws.from_km >= one.start_km - SLACK_KM) & (flaws.to_km <= one.end_km + SLACK_KM)
+        found = np.fmin(found, np.where(covers & (flaws.pipeline == one.pipeline), one.year, np.inf))
+    return found
 
 
 def difference(before: pd.DataFrame, after: pd.DataFrame, from_year: Array) -> pd.DataFrame:

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.amounts import AMOUNTS
-from piperisk.models.decisions import measures
 from piperisk.models.decisions.benefits import Assets, MeasureEffects, valve_rates
 from piperisk.models.decisions.dig_rules import IMMEDIATE
+from piperisk.models.decisions.later_measures import repair_year
 from piperisk.models.decisions.measures import BY_AREA, RECURRING
 from piperisk.models.decisions.optimisation import Candidates, best_choice
 from piperisk.models.parameters import Parameters
@@ -123,19 +123,24 @@ class PossibleWork:
 
 
 def possible_work(
-    assets: Assets, items: Array, dig_gain: Array, planned: pd.DataFrame | None, terms: Terms, p: Parameters
+    assets: Assets,
+    items: Array,
+    dig_gain: Array,
+    reaches: pd.DataFrame,
+    planned: pd.DataFrame,
+    terms: Terms,
+    p: Parameters,
 ) -> PossibleWork:
     """What a programme chooses from. The segments have their `projects.places`, `dig_gain` is by excavation, and
     `items` are the failures a year of listed equipment [segment, mode]. What is already `planned` for later years is
-    left out.
+    left out. So is an excavation if each of its digs, which have these `reaches`, is repaired whole and in time.
     """
     segments, horizon = assets.segments, dig_gain.shape[1]
-    planned = measures.located(pd.DataFrame(columns=measures.COLUMNS) if planned is None else planned, segments)
     free = ~segments.index.isin(planned.segment[planned.measure != "repair"])
     valves, digs = assets.removable_valves(terms.costs), assets.priced_excavations(terms.costs)
     valves = valves[free[valves.segment]]
-    for one in planned[planned.measure == "repair"].itertuples():
-        digs = digs[(digs.pipeline != one.pipeline) | (digs.end_km < one.start_km) | (digs.start_km > one.end_km)]
+    late = repair_year(reaches, planned) > due_years(reaches.due, assets.as_of, horizon)
+    digs = digs[digs.excavation.isin(reaches.excavation[late])]
     digs = digs.assign(can_wait=digs.urgency != IMMEDIATE).sort_values(["can_wait", "due", "excavation"])
     return PossibleWork(
         effects=MeasureEffects(assets, items, terms.costs, p),

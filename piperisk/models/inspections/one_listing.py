@@ -8,16 +8,19 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array
 
 
+def line_depth_mm(anomalies: pd.DataFrame) -> pd.Series:
+    """For each anomaly, the mean depth of its listing's corrosion, or failing any of all its metal loss."""
+    corroded = anomalies.depth_mm.where(anomalies.kind == "corrosion").groupby(anomalies.inspection).transform("mean")
+    return corroded.fillna(anomalies.depth_mm.groupby(anomalies.inspection).transform("mean"))
+
+
 def from_age(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """Corrosion starts late, so it had only part of the pipe's age; and one depth is noisy, so each is drawn towards
-    its line's mean."""
-    own = p["corrosion.own_depth_weight"]
-    corroded = defects.depth_mm.where(defects.kind == "corrosion").groupby(defects.inspection).transform("mean")
-    line_mm = corroded.fillna(defects.depth_mm.groupby(defects.inspection).transform("mean"))
+    its `line_depth_mm`."""
+    own, line_mm = p["corrosion.own_depth_weight"], defects.line_depth_mm.fillna(defects.depth_mm)
     growing_yr = defects.pipe_age_yr * p["corrosion.growing_share_of_age"]
     return defects.assign(
         basis="age",
-        listed_depth_mm=defects.depth_mm,
         listed_elapsed_yr=defects.elapsed_yr,
         reading_yr=defects.elapsed_yr,
         depth_sd_mm=sizing_sd_mm(defects, p),
@@ -37,9 +40,3 @@ def sizing_sd_mm(readings: pd.DataFrame, p: Parameters) -> Array:
 
 def with_tolerance_mm(defects: pd.DataFrame, p: Parameters) -> pd.Series:
     return defects.depth_mm + defects.depth_sd_mm / tolerance_sd(1.0, p["corrosion.tolerance_confidence"])
-
-
-def unsized(metal_loss: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """Those with a depth that cannot be assessed, as for want of a length. They grow at the rate from age."""
-    defects = from_age(metal_loss[metal_loss.depth_mm.notna()], p)
-    return defects.assign(dig_depth_mm=with_tolerance_mm(defects, p))[defects.status == "not_assessed"]

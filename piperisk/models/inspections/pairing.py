@@ -13,9 +13,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from piperisk.models.types import Array, Ints
+from piperisk.models.anomalies.positions import within
+from piperisk.models.types import Array, Floats, Ints
 
-_SEARCH_M, _SEARCH_DEG = 0.6, 60.0
+SEARCH_M, SEARCH_DEG = 0.6, 60.0
 _FIRST_SCALES, _LEAST_SCALES = (0.08, 8.0, 0.7), (0.01, 2.0, 0.1)  # m along, degrees around, ln of length
 _NESTED_SHARE = 0.1  # the share of pairs in which one defect lies anywhere within the other
 
@@ -41,15 +42,7 @@ def _wrap(degrees: Array) -> Array:
     return (degrees + 180) % 360 - 180
 
 
-def _starting_within(at: Array, length: Array, others: Array) -> tuple[Ints, Ints]:
-    order = np.argsort(others, kind="stable")
-    first, last = (np.searchsorted(others[order], edge) for edge in (at - _SEARCH_M, at + length + _SEARCH_M))
-    counts = last - first
-    own = np.repeat(np.arange(len(at)), counts)
-    return own, order[np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts - first, counts)]
-
-
-def _density(residual: Array, scale: float) -> Array:
+def _density(residual: Array, scale: Floats) -> Array:
     """Student's t with four degrees of freedom, 3/(8s) · (1 + (r/s)²/4)^(−5/2), because sizing has outliers."""
     return 0.375 / scale * (1 + (residual / scale) ** 2 / 4) ** -2.5
 
@@ -104,11 +97,12 @@ def pair(old: pd.DataFrame, new: pd.DataFrame) -> Pairing:
     """Which defects of an old listing are which of a new one, and how surely.
 
     Both have `at_m` on the same odometer, `length_m`, `clock_deg` and `width_deg`; the last three may be unknown.
+    An old one also has the `slip_m` of the odometers in its joint, and prior `odds` of being found.
 
     A candidate's odds are ∏ t(residual) / chance over the distance along, the angle around and the logarithm of the
     ratio of lengths, with t from `_density`. A small share of the odds is for one defect lying anywhere within the
     other. Among candidates with odds above 1, the one-to-one assignment with the largest Σ ln(odds) is chosen. Defects
-    further apart than `_SEARCH_M` or `_SEARCH_DEG`, beyond their own size, are never paired. The method and its
+    further apart than `SEARCH_M` or `SEARCH_DEG`, beyond their own size, are never paired. The method and its
     constants are this package's own.
     """
     a, b = (
@@ -116,13 +110,15 @@ def pair(old: pd.DataFrame, new: pd.DataFrame) -> Pairing:
         for one in (old, new)
     )
     length_a, length_b = np.nan_to_num(a["length_m"]), np.nan_to_num(b["length_m"])
-    (i, j), (l, k) = _starting_within(a["at_m"], length_a, b["at_m"]), _starting_within(b["at_m"], length_b, a["at_m"])  # noqa: E741
-    i, j = np.divmod(np.unique(np.concatenate([i * len(new) + j, k * len(new) + l])), max(len(new), 1))
+    slip_m = old.slip_m.to_numpy(float)
+    i, j = within(a["at_m"] - SEARCH_M - slip_m, a["at_m"] + length_a + SEARCH_M + slip_m, b["at_m"])
+    more_j, more_i = within(b["at_m"] - SEARCH_M, b["at_m"] + length_b + SEARCH_M, a["at_m"])
+    i, j = np.divmod(np.unique(np.concatenate([i * len(new) + j, more_i * len(new) + more_j])), max(len(new), 1))
     along, clock_difference = b["at_m"][j] - a["at_m"][i], b["clock_deg"][j] - a["clock_deg"][i]
     votes = np.exp(-((along / 0.15) ** 2))
     offset = _clock_offset(clock_difference, votes / np.maximum(np.bincount(i, votes)[i], 1))
     half_width_deg = np.nan_to_num(np.fmax(a["width_deg"][i], b["width_deg"][j])) / 2
-    near = ~(abs(_wrap(clock_difference - offset)) > _SEARCH_DEG + half_width_deg)
+    near = ~(abs(_wrap(clock_difference - offset)) > SEARCH_DEG + half_width_deg)
     i, j, along, clock_difference, half_width_deg = (
         i[near],
         j[near],
@@ -139,7 +135,10 @@ def pair(old: pd.DataFrame, new: pd.DataFrame) -> Pairing:
     centres, scales = np.zeros(3), np.array(_FIRST_SCALES)
     for _ in range(5):
         off = residuals - centres[:, None]
-        odds = np.prod([np.nan_to_num(_density(off[n], scales[n]) / chance[n], nan=1.0) for n in range(3)], axis=0)
+        densities = [_density(off[n], scales[n]) for n in range(3)]
+        # A wheel slips evenly over a joint, or all at one place in it.
+        densities[0] = (densities[0] + _density(off[0], np.hypot(scales[0], slip_m[i] / 2))) / 2
+        odds = np.prod([np.nan_to_num(densities[n] / chance[n], nan=1.0) for n in range(3)], axis=0)
         tolerance_m, tolerance_deg = 2 * scales[0] + 0.02, 2 * scales[1] + half_width_deg
         inside = (
             (off[0] > -length_b[j] - tolerance_m)
@@ -151,7 +150,7 @@ def pair(old: pd.DataFrame, new: pd.DataFrame) -> Pairing:
             / (length_a[i] + length_b[j] + 2 * tolerance_m)
             / chance[0]
         )
-        odds = (1 - _NESTED_SHARE) * odds + _NESTED_SHARE * inside * box
+        odds = ((1 - _NESTED_SHARE) * odds + _NESTED_SHARE * inside * box) * old.odds.to_numpy(float)[i]
         probability = _marginals(i, j, odds)
         if probability.sum() >= 10:
             centres = np.array([_median(row, probability) for row in residuals])

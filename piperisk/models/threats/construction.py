@@ -2,31 +2,31 @@
 
 import numpy as np
 
+from piperisk.models.inspections.reassessment import pressure_test_factor
 from piperisk.models.parameters import RECORD, Parameters
 from piperisk.models.threats import generic
-from piperisk.models.threats.rates import Factor, Network, Rates, Threat, constant, is_transmission_steel
+from piperisk.models.threats.rates import Factor, Network, Rates, Threat, is_transmission_steel
 
 
 def rates(network: Network, p: Parameters) -> Rates:
     """The record's rate by material, year laid and joint; on transmission steel by year, stress, seam and pressure
     test.
 
-    PHMSA gives no lengths by joint, seam or test, so those factors are assumed. A test earns its credit if it was to
-    1.25 × the maximum pressure or more.
+    PHMSA gives no lengths by joint, seam or test, so those factors are assumed.
     """
     segments = network.segments
     found, trunk = generic.rates("construction", segments, p), is_transmission_steel(segments)
     seam, known = np.full(len(segments), np.nan), trunk & segments.seam.notna().to_numpy()
     seam[known] = p.lookup("construction.seam_factor", segments.seam[known])
-    tested = trunk & segments.tested_mpa.notna().to_numpy()
+    test, tested = np.full(len(segments), np.nan), trunk & segments.tested_ago_yr.notna().to_numpy()
     if tested.any():
-        tested &= (segments.tested_mpa >= p["construction.tested_ratio"] * segments.pressure_mpa - 1e-9).to_numpy()
+        test[tested] = pressure_test_factor(segments[tested], p)
     joint, jointed = np.full(len(segments), np.nan), ~trunk & segments.joint.notna().to_numpy()
     joint[jointed] = p.lookup("construction.joint_factor", segments.joint[jointed])
     more = [
         Factor("Factor for the joints", joint, "construction.joint_factor", "joint"),
         Factor("Factor for the seam", seam, "construction.seam_factor", "seam"),
-        constant("Factor for a pressure test", "construction.tested_factor", tested, p),
+        Factor("Factor for a pressure test", test, "construction.tested_factor"),
     ]
     return Rates(found.modes * generic.product(*more)[:, None], [*found.factors, *more])
 
@@ -35,7 +35,7 @@ THREAT = Threat(
     name="construction",
     position=5,
     words={"en": "pipe, weld or joint", "ko": "배관·용접·접합부 결함"},
-    inputs=(*generic.INPUTS, "seam", "tested_mpa", "joint"),
+    inputs=(*generic.INPUTS, "seam", "tested_mpa", "tested_ago_yr", "joint"),
     rates=rates,
     bases=(RECORD,),
     ages=True,

@@ -104,10 +104,12 @@ def is_transmission_steel(segments: pd.DataFrame) -> Bools:
 def on_pieces(threat: Threat, found: Rates, pieces: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """The failures a year by mode of each `piece`: the rate of the segment at its `position` × its `length_km`.
 
-    Where a piece is `inspected` and a tool can see the threat, only its `inspected_share` stays, as a residual rate.
+    Where a piece is `inspected` and a tool can see the threat, what stays is a residual rate: its `inspected_share`
+    with the inspection's whole `credit`, and more as that fades.
     """
     residual = pieces.inspected.to_numpy() & (threat.inspected_share is not None)
     share = p[threat.inspected_share] if threat.inspected_share and residual.any() else 1.0
-    per_yr = found.modes[pieces.position] * (pieces.length_km.to_numpy() * np.where(residual, share, 1.0))[:, None]
+    left = share + (1 - share) * (1 - pieces.credit.to_numpy())
+    per_yr = found.modes[pieces.position] * (pieces.length_km.to_numpy() * np.where(residual, left, 1.0))[:, None]
     basis = pd.array(["generic", "residual"], "str").take(residual.astype(int))
     return pieces[["piece"]].assign(point=False, basis=basis, **dict(zip(MODES, per_yr.T, strict=True)))

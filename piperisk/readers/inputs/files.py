@@ -10,7 +10,7 @@ import pandas as pd
 from piperisk.models.decisions import measures
 from piperisk.models.decisions.dig_rules import Rule, shipped_rules
 from piperisk.models.inspections import coverage
-from piperisk.models.inspections.matching import Match
+from piperisk.models.inspections.history import History
 from piperisk.models.trees.fault_tree import FaultTree
 from piperisk.models.types import Ints
 from piperisk.questions import Question
@@ -27,7 +27,7 @@ class Inputs:
     tree: FaultTree
     logs: dict[str, Reading] = field(default_factory=dict)
     listings: list[Listing] = field(default_factory=list)
-    matches: dict[tuple[int, int], Match] = field(default_factory=dict)
+    history: History = field(default_factory=History)
     as_built: "Inputs | None" = None  # before the study's table of measures, if it has one
 
     # Pipe that was out of service by the review date, complete like the segments and numbered after them.
@@ -35,7 +35,7 @@ class Inputs:
     later_measures: pd.DataFrame | None = None  # those that act from a later year, which is counted from 0
     dig_rules: Sequence[Rule] = field(default_factory=shipped_rules)
 
-    # What a scenario's `repair_rows` repairs. Features are numbered through all the listings, in their order.
+    # What a scenario repairs by row or by id. Features are numbered through all the listings, in their order.
     repaired_features: list[int] = field(default_factory=list)
 
     parameters_used: frozenset[str] = frozenset()  # in reading them
@@ -62,12 +62,12 @@ class Inputs:
         )
 
     def covers(self) -> list[dict[str, Any]]:
-        kept = {"pipeline", "date", "start_km", "depth_tolerance_pct"}
+        kept = {"pipeline", "date", "start_km", "depth_tolerance_pct", "length_tolerance_mm", "clustered"}
         return [
             {
                 **one.spec.model_dump(include=kept),
-                "discovered": one.spec.discovered or one.spec.date,
-                "clustered": one.clustered,
+                "discovered": one.discovered or one.spec.date,
+                "detects": ",".join(one.detects),
                 "from_km": one.from_km,
                 "to_km": one.to_km,
             }

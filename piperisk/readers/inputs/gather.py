@@ -14,9 +14,9 @@ from piperisk.input_tables import LISTING, NAMED_ONCE
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats.excavation import EVENTS
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs import logs, measures, register, scenarios
+from piperisk.readers.inputs import logs, measures, register, repairs, scenarios
 from piperisk.readers.inputs.files import Inputs
-from piperisk.readers.inputs.listings import Listing, check_ages, match_listings, place_listings
+from piperisk.readers.inputs.listings import Listing, check_ages, follow_listings, place_listings
 from piperisk.readers.listings.listing import read_listing
 from piperisk.readers.records.defaults import read_defaults
 from piperisk.readers.records.dig_rules import read_dig_rules
@@ -31,7 +31,7 @@ from piperisk.study import FileLayout, Study, parse_study
 from piperisk.study_keys import merge
 
 # The tables whose rows are tied to the register by rules of their own.
-_PLACE = {"equipment": logs.place_equipment, "incidents": logs.place_incidents, "repairs": logs.place_repairs}
+_PLACE = {"equipment": logs.place_equipment, "incidents": logs.place_incidents, "repairs": repairs.place_repairs}
 
 
 def read_study(
@@ -125,11 +125,13 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
             listings = place_listings(listings, segments, study, p, label)
             if not problems:
                 check_ages(listings, segments, read.get("repairs"), study)
-            matches = match_listings(listings, segments, label)
+            history = follow_listings(listings, segments, p, label)
+            if "repairs" in read and not problems:
+                repairs.name_anomalies(read["repairs"], listings, history, study)
     Problems(with_offer(problems)).raise_any()
     assert segments is not None and tree is not None
     segments.frame = segments.frame.assign(**logs.totals_by_segment(read, len(segments.frame)))
-    inputs = Inputs(segments, tree, read, listings, matches, retired=segments.retired)
+    inputs = Inputs(segments, tree, read, listings, history, retired=segments.retired)
     if given.dig_rules:
         inputs = replace(inputs, dig_rules=read_dig_rules(locate(given.dig_rules), given.dig_rules, p))
     if given.measures:

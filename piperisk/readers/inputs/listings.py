@@ -1,8 +1,10 @@
 """Inspection listings, laid along their pipelines and matched with each other."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,14 +12,14 @@ import pandas as pd
 from piperisk.data import thresholds
 from piperisk.errors import InputError, Problem, Problems
 from piperisk.models import plausibility
-from piperisk.models.inspections import matching
-from piperisk.models.inspections.coverage import Coverage, cover_same_pipe, covered_km, overlap_km, overrun_km
+from piperisk.models.inspections import history
+from piperisk.models.inspections.coverage import Coverage, covered_km, overlap_km, overrun_km
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import METAL_LOSS
+from piperisk.models.types import ANOMALIES, DETECTS, METAL_LOSS
+from piperisk.questions import Question
 from piperisk.readers.inputs import register
 from piperisk.readers.inputs.logs import ON_FAULTY_PIPE
 from piperisk.readers.inputs.register import KM_DIGITS, main_diameter_mm
-from piperisk.readers.listings.features import ANOMALIES
 from piperisk.readers.listings.listing import unsize
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.bad_rows import is_of_whole_column, note_rows, refuse, set_aside
@@ -39,17 +41,46 @@ class Listing:
     reading: Reading
     from_km: float = np.nan
     to_km: float = np.nan
+    discovered: date | None = None  # from which deadlines run, if not from its date
 
     @property
     def coverage(self) -> Coverage:
         return Coverage(self.spec.pipeline, self.from_km, self.to_km, self.reading.frame)
 
-    @property
-    def clustered(self) -> bool:
-        """Whether the vendor has joined defects that touch. An effective-area pressure is worked out over a cluster."""
-        frame = self.reading.frame
-        seen = frame.cluster.any() or frame.vendor_effective_area_mpa.notna().any()
-        return bool(seen) if self.spec.clustered is None else self.spec.clustered
+    @cached_property
+    def detects(self) -> list[str]:
+        """As the study says, or else metal loss and dents as far as it lists them. One crack-like row does not make a
+        crack tool."""
+        if self.spec.detects is not None:
+            return [name for name in DETECTS if name in self.spec.detects]
+        return [name for name in ("metal_loss", "dent") if self.reading.frame[f"has_{name}"].any()]
+
+
+def _say_what_it_detects(listing: Listing) -> None:
+    if listing.spec.detects is None and len(listing.reading.frame):
+        template = "The study does not say what its tool detects. By what it lists, that is taken to be {detects}."
+        listing.reading.notes.append(Note(template, {"detects": json.dumps(listing.detects)}))
+
+
+def _discover(listing: Listing, study: Study, p: Parameters) -> None:
+    """Deadlines run from a late discovery only once that is confirmed, and never from after the review."""
+    spec, reading = listing.spec, listing.reading
+    if spec.discovered is None or reading.frame.empty:
+        return
+    latest, listing.discovered = spec.date + timedelta(days=p["digs.discovery_within_days"]), spec.discovered
+    if spec.discovered > latest:
+        text = Note(
+            "The results of the run of {day} are given as discovered on {discovered}, which is over {days} days later. "
+            "Is that right? Until it is confirmed, deadlines run from {latest}.",
+            {
+                "day": str(spec.date),
+                "discovered": str(spec.discovered),
+                "days": (latest - spec.date).days,
+                "latest": str(latest),
+            },
+        )
+        reading.asked.append(asked := Question("late-discovery", text, reading.file, reading.sheet))
+        listing.discovered = min(spec.discovered, max(study.as_of, latest)) if study.confirms(asked.id) else latest
 
 
 def place_listings(
@@ -63,10 +94,13 @@ def place_listings(
             if listing.spec.date > study.as_of:
                 leave_out(listing.reading, listing.reading.frame.row > 0, Note("dated after the review date"))
                 listing.from_km = listing.to_km = np.nan
+            _say_what_it_detects(listing)
+            _discover(listing, study, p)
     listings = sorted(listings, key=lambda one: (one.spec.pipeline, one.spec.date, one.spec.start_km, one.spec.file))
     for i, one in enumerate(listings):
         for other in listings[:i]:
             same = (one.spec.pipeline, one.spec.date) == (other.spec.pipeline, other.spec.date)
+            same &= not (one.detects and other.detects) or not {*one.detects}.isdisjoint(other.detects)
             if same and overlap_km(one.coverage, other.coverage) > p["inspection.overrun_m"] / 1000:
                 message = f"{other.spec.file} and {one.spec.file} cover the same pipe on the same date."
                 problems.append(Problem(label, message, "Correct a date or a start_km, or merge the two listings."))
@@ -204,22 +238,30 @@ def _other_pipe(reading: Reading, line: pd.DataFrame) -> list[Problem]:
     )
 
 
-def match_listings(listings: Sequence[Listing], segments: Reading, label: str) -> dict[tuple[int, int], matching.Match]:
-    """For each older and newer listing, by position, that cover the same pipe."""
-    problems, found = Problems(), {}
-    for (i, old), (j, new) in combinations(enumerate(listings), 2):
-        if old.spec.date == new.spec.date or not cover_same_pipe(old.coverage, new.coverage, thresholds()):
-            continue
-        diameter_mm = main_diameter_mm(segments.frame, new.spec.pipeline)
-        assert diameter_mm is not None
-        try:
-            shift_m = 1000 * (old.spec.start_km - new.spec.start_km)
-            found[i, j] = matching.match(old.reading.frame, new.reading.frame, diameter_mm, shift_m)
-        except matching.NoWeldsError:
-            template = "It is not matched with the listing of {day}: one of the two has no girth welds."
-            new.reading.notes.append(Note(template, {"day": str(old.spec.date)}))
-        except matching.OtherLineError as error:
-            names = " and ".join(f"{one.spec.file} ({one.spec.date})" for one in (old, new))
-            problems.append(Problem(label, f"{names} are not of the same line: {error}.", OTHER_LINE_CURE))
-    problems.raise_any()
+def follow_listings(listings: Sequence[Listing], segments: Reading, p: Parameters, label: str) -> history.History:
+    """Each anomaly from listing to listing."""
+    lines = {name: register.chained(segments.frame, name) for name in {one.spec.pipeline for one in listings}}
+    runs = [
+        history.ToolRun(
+            one.coverage,
+            one.spec.date,
+            one.spec.start_km,
+            (line.start_km.min(), line.end_km.max()),
+            main_diameter_mm(line, one.spec.pipeline) or np.nan,
+            one.detects,
+            one.spec.align_welds,
+        )
+        for one in listings
+        for line in [lines[one.spec.pipeline]]
+    ]
+    try:
+        found = history.follow(runs, p, thresholds())
+    except history.OtherLineError as error:
+        *places, why = error.args
+        names = " and ".join(f"{listings[place].spec.file} ({listings[place].spec.date})" for place in places)
+        cure = f"{OTHER_LINE_CURE} If they do, turn align_welds off for the newer, and chainage alone will be used."
+        raise InputError(Problem(label, f"{names} are not of the same line: {why}.", cure)) from None
+    template = "Its girth welds are not aligned with those of {day}, so earlier anomalies are sought by chainage alone."
+    for old, new in (pair for pair, match in found.matches.items() if match.alignment is None):
+        listings[new].reading.notes.append(Note(template, {"day": str(listings[old].spec.date)}))
     return found

@@ -1,4 +1,4 @@
-"""Equipment, incidents and repairs, each tied to its pipe in the register and put in an order of its own."""
+"""Equipment and incidents, each tied to its pipe in the register and put in an order of its own."""
 
 from collections.abc import Mapping
 
@@ -9,14 +9,14 @@ from piperisk.errors import Problem, Problems
 from piperisk.input_tables import NAMED_ONCE
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import totals
-from piperisk.readers.inputs.register import KM_DIGITS, nearest_name, on_faulty_pipe
+from piperisk.readers.inputs.register import KM_DIGITS, nearest_name
 from piperisk.readers.records.logs import names_an_operator
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.records.phmsa_incidents import ask_operator
 from piperisk.readers.tables.bad_rows import note_rows, refuse, refuse_or_leave_out, refuse_or_leave_out_few
 from piperisk.readers.tables.table import leave_out
 from piperisk.readers.types import Reading
-from piperisk.readers.vocabulary import load, schema
+from piperisk.readers.vocabulary import schema
 from piperisk.study import Study
 from piperisk.study_keys import StudyKey
 from piperisk.text import Note
@@ -93,7 +93,7 @@ def note_moves(reading: Reading) -> None:
         reading.notes.append(Note(template, {"count": len(moved_m), "median": median, "largest": largest}))
 
 
-def _sort(reading: Reading, *keys: str) -> None:
+def sort_rows(reading: Reading, *keys: str) -> None:
     reading.frame = reading.frame.sort_values([*keys, "row"], ignore_index=True)
 
 
@@ -132,7 +132,7 @@ def place_rows(reading: Reading, kind: str, segments: Register, study: Study, p:
         nowhere = reading.frame.segment.isna()
         why, bad_rows = Note("It names no segment."), study.inputs.bad_rows
         Problems(refuse_or_leave_out(reading, nowhere, "segment_id", lambda _: said, why, bad_rows)).raise_any()
-    _sort(reading, *(name for name in ("segment", *schema(kind).fields) if name in reading.frame))
+    sort_rows(reading, *(name for name in ("segment", *schema(kind).fields) if name in reading.frame))
 
 
 def totals_by_segment(logs: Mapping[str, Reading], count: int) -> dict[str, np.ndarray]:
@@ -174,7 +174,7 @@ def place_equipment(reading: Reading, segments: Register, study: Study, p: Param
     problems.raise_any()
     frame = reading.frame
     frame["at_km"] = frame.pop("inside_km").round(KM_DIGITS).where(frame.pop("chained"))
-    _sort(reading, "segment", "at_km", "kind", "count")
+    sort_rows(reading, "segment", "at_km", "kind", "count")
 
 
 def place_incidents(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
@@ -202,7 +202,7 @@ def place_incidents(reading: Reading, segments: Register, study: Study, p: Param
     problems.raise_any()
     note_moves(reading)
     _match_districts(reading, segments)
-    _sort(reading, "date", "cause", "segment", "district", "material", "mode")
+    sort_rows(reading, "date", "cause", "segment", "district", "material", "mode")
 
 
 def _match_districts(reading: Reading, segments: Register) -> None:
@@ -222,44 +222,3 @@ def _match_districts(reading: Reading, segments: Register) -> None:
         note = Note("{count} incidents name a district that the register does not have, and are not used (row {row}).")
     note_rows(reading, frame.district.notna() & district.isna() & frame.segment.isna(), note)
     frame["district"] = district.fillna(frame.district) if len(known) else district
-
-
-def place_repairs(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
-    frame = reading.frame
-    lines = segments.frame.dropna(subset="start_km").groupby("pipeline").agg({"start_km": "min", "end_km": "max"})
-    if len(lines) == 1 and (segments.faulty is None or set(segments.faulty.pipeline.dropna()) <= {*lines.index}):
-        frame["pipeline"] = frame.pipeline.fillna(lines.index[0])
-    frame["end_km"] = frame.end_km.fillna(frame.start_km)
-    ends = (on_faulty_pipe(segments, frame.pipeline, frame[end]) for end in ("start_km", "end_km"))
-    leave_out(reading, next(ends) & next(ends), ON_FAULTY_PIPE)
-    frame, bad_rows = reading.frame, study.inputs.bad_rows
-    slack_km = p["inspection.overrun_m"] / 1000
-    unknown = refuse_or_leave_out_few(
-        reading,
-        ~frame.pipeline.isin(lines.index),
-        "pipeline",
-        lambda row: (
-            f'"{row.pipeline}" is no pipeline with a chainage in {segments.file}.',
-            f"Name the pipeline as the register does.{nearest_name(row.pipeline, segments.frame.pipeline)}",
-        ),
-        bad_rows,
-    )
-    frame = reading.frame
-    own = lines.reindex(frame.pipeline).set_index(frame.index)
-    beyond = refuse_or_leave_out_few(
-        reading,
-        (frame.start_km < own.start_km - slack_km) | (frame.end_km > own.end_km + slack_km),
-        "start_km",
-        lambda row: (
-            f'km {row.start_km:g} to {row.end_km:g} is beyond the ends of "{row.pipeline}".',
-            "Correct the chainage. Is this column in metres?",
-        ),
-        bad_rows,
-    )
-    Problems([*unknown, *beyond]).raise_any()
-    leave_out(reading, reading.frame.date > pd.Timestamp(study.as_of), Note("dated after the review date"))
-    frame = reading.frame
-    longest_km = load("features")["longest"]["sleeve_m"] / 1000
-    note = Note("{count} sleeves or wraps are unusually long, and repair all that is under them (row {row}).")
-    note_rows(reading, frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km), note)
-    _sort(reading, "pipeline", "start_km", "end_km", "date", "kind", "depth_mm")

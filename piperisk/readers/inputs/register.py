@@ -5,6 +5,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
+from piperisk.models.inspections import reassessment
 from piperisk.models.network import columns
 from piperisk.models.network.columns import FACTOR
 from piperisk.models.parameters import Parameters
@@ -67,6 +68,7 @@ def complete(reading: Register, study: Study, p: Parameters, label: str) -> None
 
     def filled(frame: pd.DataFrame, first: int) -> pd.DataFrame:
         frame = columns.fill(frame, study.as_of.year, strengths, p)
+        frame = frame.assign(tested_ago_yr=reassessment.tested_ago_yr(frame, study.as_of))
         return frame.assign(segment=first + np.arange(len(frame)), changed="", proven_mpa=frame.pressure_mpa)
 
     reading.frame = filled(frames[0], 0)

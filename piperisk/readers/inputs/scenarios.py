@@ -10,9 +10,10 @@ from piperisk.models.decisions import measures, scenarios
 from piperisk.models.decisions.later_measures import in_force
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.parameters import Parameters
+from piperisk.models.types import ANOMALIES
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.measures import overpressed
-from piperisk.readers.listings.features import ANOMALIES
+from piperisk.readers.inputs.repairs import ID_CURE
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.quantities import parse_quantity
 from piperisk.readers.tables.selecting import folded
@@ -153,13 +154,16 @@ def _scenario_faults(
         yield "picks no segment", "Spell the names in its `where` as the register does."
         return
     rows = scenario_measures(scenario, chosen, inputs, p)
-    if rows.empty and not (scenario.repair or scenario.repair_rows or scenario.pressure_at_most):
+    if rows.empty and not (scenario.repair or scenario.repair_rows or scenario.repair_ids or scenario.pressure_at_most):
         yield "changes nothing", "Give it a measure that fits its segments; docs/decisions.md lists them."
     if study.from_format_1:
         return
     for (fault, cure), ids in overpressed(rows, inputs, study, p).items():
         message = f"sets {scenario.pressure_mpa:g} MPa, which {fault}, on {_quoted(ids)}"
         yield message, f"{cure} Or leave those segments out with `where`."
+    for text, feature in zip(scenario.repair_ids, inputs.history.features_of(scenario.repair_ids), strict=True):
+        if feature < 0:
+            yield f'repairs "{text}", which is no id of this study', ID_CURE
     if scenario.repair_rows:
         yield from _row_faults(scenario, inputs)
 

@@ -11,7 +11,9 @@ import pyarrow.compute as pc
 
 from piperisk.data import thresholds
 from piperisk.models import plausibility
-from piperisk.readers.listings.features import ANOMALIES, CODES, FLAWS, Meanings
+from piperisk.models.types import ANOMALIES, FLAWS
+from piperisk.readers.listings.features import CODES, Meanings
+from piperisk.readers.tables.numbers import BEYOND
 from piperisk.readers.tables.table import Table, is_absent
 from piperisk.readers.types import Floats, Indices, Mask
 from piperisk.text import Note
@@ -199,6 +201,14 @@ def read_depths(table: Table, of: Subjects, wall: Floats, diameter: Floats) -> d
     }
 
 
+def _beyond_range(table: Table, *names: str) -> Mask:
+    """The rows on which any of these depths is written as ">4"."""
+    found = np.zeros(len(table), bool)
+    for column in (column for name in table.parsed if name.startswith(names) for column in table.columns[name]):
+        found |= pc.match_substring_regex(column.cells.text, f"^({BEYOND})").fill_null(False).to_numpy(False)
+    return found
+
+
 def read_flaws(table: Table, meanings: Meanings, kind: Indices, wall: Floats, diameter: Floats) -> dict[str, Any]:
     """The `has_` columns, every depth, and a crack's length.
 
@@ -219,6 +229,11 @@ def read_flaws(table: Table, meanings: Meanings, kind: Indices, wall: Floats, di
     loss |= ((found["depth_pct"] > 0) | (found["depth_mm"] > 0)) & ~gouge & ~other
     # The bore is also narrowed by ovality and by buckles.
     dent |= anomaly & (kind != CODES["other_anomaly"]) & has_depth(table, "dent_depth_pct", "dent_depth_mm")
+    found["beyond_range"] = anomaly & _beyond_range(
+        table, "depth_pct", "depth_mm", "loss_", "crack_depth", "dent_depth"
+    )
+    note = Note('{count} depths such as ">4" are beyond what the tool can measure, and cannot be cleared (row {row}).')
+    table.note_rows(found["beyond_range"], note)
     found["crack_length_mm"] = np.broadcast_to(np.nan, len(table))
     if crack.any():
         own, shared = table.floats("crack_length_mm")[crack], table.floats("length_mm")[crack]

@@ -11,12 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from piperisk.models.types import ANOMALIES
 from piperisk.readers.types import Indices, Mask
 from piperisk.readers.vocabulary import load, squash
 
-ANOMALIES = ("corrosion", "manufacturing", "gouge", "dent", "crack", "seam_anomaly", "weld_anomaly", "other_anomaly")
-# What an anomaly can have, in any combination, and the kinds that have one by definition.
-FLAWS = ("metal_loss", "dent", "crack", "gouge", "buckle")
+# The kinds that have a flaw by definition.
 _FLAW_OF = {
     "corrosion": "metal_loss",
     "manufacturing": "metal_loss",
@@ -43,6 +42,7 @@ class Meaning(NamedTuple):
     cluster: bool
     internal: bool
     external: bool
+    in_seam: bool  # it follows the seam, and does not merely lie over it
     on_seam: bool
     on_weld: bool
     repaired: bool
@@ -194,6 +194,7 @@ def _meaning(name: str, comment: str, shape: str, stated: str | None) -> Meaning
         _says("cluster", both),
         _says("internal", both) and not external,
         external and ("non internal" in both or not _says("internal", both)),
+        _says("in_seam", _affirmed(f"{name} / {comment}")),
         _lies_on("seam", name, comment),
         _lies_on("weld", name, comment),
         says_done("repaired", f"{name} / {comment}"),

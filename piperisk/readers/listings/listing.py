@@ -14,9 +14,10 @@ from piperisk.data import thresholds
 from piperisk.errors import Problem, Problems, suggest
 from piperisk.models import plausibility
 from piperisk.models.anomalies.status import is_metal_loss
+from piperisk.models.types import ANOMALIES
 from piperisk.readers.formats.cells import Grid, text_column
 from piperisk.readers.listings.depths import CRACK_SIZES, first_known, has_depth, read_flaws
-from piperisk.readers.listings.features import ANOMALIES, CODES, KINDS, Meanings, interpret_rows, kind_of
+from piperisk.readers.listings.features import CODES, KINDS, Meanings, interpret_rows, kind_of
 from piperisk.readers.listings.tally import Tally, marked, read_repaired
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.bad_rows import Faults, refuse, without_bad_rows
@@ -39,7 +40,7 @@ COLUMNS = (
     *("vendor_b31g_mpa", "vendor_modified_b31g_mpa", "vendor_effective_area_mpa"),
     *("has_metal_loss", "has_dent", "has_crack", "has_gouge", "has_buckle"),
     *("crack_depth_pct", "crack_depth_mm", "crack_length_mm", "seam_clock_deg", "at_crossing"),
-    *("on_seam", "on_weld", "cluster", "repaired", "recoated", "repair_end_m"),
+    *("on_seam", "on_weld", "cluster", "repaired", "recoated", "repair_end_m", "in_seam", "beyond_range"),
 )
 _DEPTHS = ("depth_pct", "depth_mm", "loss_pct", "loss_mm")
 
@@ -116,13 +117,15 @@ def _read(table: Table, layout: Layout, diameter_mm: float | None, faults: Fault
             found["length_mm"], np.where(found["has_metal_loss"], np.nan, found["crack_length_mm"])
         )
     found |= read_repaired(table, tally, meanings, anomaly, distance, found["length_mm"] / 1000)
-    on_seam = anomaly & meanings.flag("on_seam") | (kind == CODES["seam_anomaly"])
+    in_seam = anomaly & meanings.flag("in_seam") | (kind == CODES["seam_anomaly"])
+    on_seam = anomaly & meanings.flag("on_seam") | in_seam
     names, comments = table["description"], table["comment"]
     found |= {
         "kind": text_column(KINDS, kind),
         "description": (names + " / " + comments).fillna(names).fillna(comments) if table.header("comment") else names,
         "surface": _surfaces(table, meanings, anomaly),
         "on_seam": on_seam,
+        "in_seam": in_seam,
         "on_weld": anomaly & meanings.flag("on_weld") | (kind == CODES["weld_anomaly"]) & ~on_seam,
         "at_crossing": anomaly & (meanings.flag("at_crossing") | marked(table, "at_crossing")),
         "cluster": anomaly & (meanings.flag("cluster") | marked(table, "cluster")),

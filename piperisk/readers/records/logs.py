@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from piperisk.errors import suggest
+from piperisk.models.anomalies.status import NOTHING_FOUND, SIGNED
+from piperisk.models.inspections.ditch import MEASURED
 from piperisk.readers.formats.cells import MAX_ROWS, Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, read_phmsa_incidents
@@ -25,6 +27,7 @@ from piperisk.readers.types import PLAIN, Layout, Mask, Reading, TableSource
 from piperisk.readers.vocabulary import Field, expand, load, missing_words, schema, squash
 from piperisk.text import Note
 
+NAMES = ("anomaly_id", "listing_row", "dig_id")  # by which the repair log names what was dug, the surest first
 _OFFERED = 5
 _DEGREES, _PLANE = ["longitude", "latitude"], ["easting", "northing"]
 
@@ -212,7 +215,7 @@ def _incidents(grid: Grid, shapes: list[Any] | None, crs: str | None, only: Mask
 
 
 def read_repairs(path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
-    """Digs and repairs, each over a stretch of chainage."""
+    """Digs and repairs, each over a stretch of chainage or of anomalies that it names."""
     origin = Origin(label or path.name, layout, "repairs")
     grid = open_grid(path, origin)
     return leaving_out(grid, origin, lambda rows, own: _repairs(Table(grid, schema("repairs"), own, only=rows)))
@@ -226,7 +229,43 @@ def _repairs(table: Table) -> Reading:
         lambda i: f"The repair ends ({end[i]:g} km) before it starts ({start[i]:g} km).",
         "Swap or correct the two.",
     )
-    return table.reading()
+    unnamed = np.all([table[name].isna() for name in NAMES], axis=0) & ~table.refused("start_km", "end_km")
+    for name, own, other in (("start_km", start, end), ("end_km", end, start)):
+        cure = "Give start_km and end_km, or else an anomaly_id, a dig_id or a listing_row."
+        lacks = np.isnan(own) & (unnamed | ~np.isnan(other) & ~table.refused(name))
+        table.refuse(lacks, name, lambda _, name=name: f"The row has no {name}.", cure)  # type: ignore[misc]
+    for name in ("by", "reason"):
+        table.refuse(
+            table["kind"].isin(SIGNED) & table[name].isna(),
+            name if table.header(name) else "kind",
+            lambda i, name=name: f'A row of the kind {table["kind"][i]} has no "{name}".',  # type: ignore[misc]
+            'Say who decided this in a column "by", and why in a column "reason".',
+        )
+    sized = np.any([table[name].notna() for name in MEASURED], axis=0)
+    table.refuse(
+        (table["kind"] == NOTHING_FOUND).to_numpy() & sized & ~_is_pasted(table.unused()),
+        "kind",
+        lambda _: "The row says that nothing was found, and gives a measured size.",
+        'Write "examined" if something was measured. Else empty the sizes.',
+    )
+    reading = table.reading()
+    if (unit := next((one.unit for one in table.columns.get("length_mm", ())), None)) and unit.name in ("m", "ft"):
+        reading.frame["length_mm"] = np.nan  # that of the dig or the sleeve
+        reading.unused.append(reading.headers.pop("length_mm"))
+    if _is_pasted(reading.unused):
+        listed = [name for name in MEASURED if squash(reading.headers.get(name, "")) == squash(name)]
+        reading.frame[listed] = np.nan
+        reading.unused += [reading.headers.pop(name) for name in listed]
+        template = (
+            "It has the columns of digs.csv, whose sizes are the tool's and were not taken as measured. "
+            'Head your own "measured depth [%]", "measured length [mm]" and so on.'
+        )
+        reading.notes.append(Note(template))
+    return reading
+
+
+def _is_pasted(unused: list[str]) -> bool:
+    return not {"assessed_depth_pct", "assessed_burst_mpa", "urgency"}.isdisjoint(unused)
 
 
 def read_rows(kind: str, path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:

@@ -19,6 +19,7 @@ from piperisk.readers.types import Floats, Indices, Mask
 from piperisk.readers.vocabulary import Field, Unit, find_unit, load, missing_words, squash
 from piperisk.text import Note
 
+BEYOND = ">=?|≥|＞"  # before a size that is more than the tool can measure
 _EITHER = r"[1-9]\d{0,2}[.,]\d{3}"
 _PROOF = {
     mark: rf"^[^\d.,]*(\d+\+)?((0\d*|\d{{4,}}|){m}\d+|\d+{m}(\d{{1,2}}|\d{{4,}})|\d[\d{o} ']*[{o} ']\d{{3}}{m}\d+"
@@ -125,7 +126,7 @@ def _cell(text: str, column: FileColumn, mark: str | None, origin: Origin) -> tu
         mark = "."
     if field.type == "clock" and (clock := _CLOCK.fullmatch(text)) and int(clock[1]) <= 24:
         return int(clock[1]) % 12 * 30 + int(clock[2]) / 2 + int(clock[3] or 0) / 120, False, np.nan
-    lead = "|".join(filter(None, [field.prefix, "<=?|≤" if field.at_most else None]))
+    lead = "|".join(filter(None, [field.prefix, "<=?|≤" * field.at_most, BEYOND * field.at_least]))
     parts = _CELL.fullmatch(re.sub(rf"(?i)^({lead})\s*", "", text).removesuffix(field.suffix or ""))
     if not parts or not re.search(r"\d", parts[2]) or (parts[1] and not field.sizes):
         if field.classes:

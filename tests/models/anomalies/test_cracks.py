@@ -15,7 +15,7 @@ PIPE = {
     **{"diameter_mm": 508.0, "wall_mm": 9.5, "smys_mpa": 448.0, "pressure_mpa": 12.0, "proven_mpa": 12.0},
     **{"charpy_j": 55.2, "charpy_assumed": True, "seam": None, "on_seam": False, "on_weld": False},
     **{"crack_depth_mm": 3.0, "crack_length_mm": 100.0, "depth_tolerance_pct": 10.0, "length_tolerance_mm": np.nan},
-    **{"feature": 0, "complete": True},
+    **{"feature": 0, "complete": True, "crack_history": None, "in_longer_crack": False},
 }
 FLOW_MPA = 448 + 68.95
 SOUND_MPA = 2 * 9.5 * FLOW_MPA / 508
@@ -78,15 +78,54 @@ def test_what_is_unknown_is_never_tougher():
     assert toughness(on_weld=None) == toughness(on_weld=True) < toughness()
 
 
+@pytest.mark.parametrize(("history", "body", "weld"), [(False, 13, 4), (True, 5, 1)])
+def test_a_history_of_cracks_sets_the_toughness_as_49_cfr_192_712_does(history, body, weld):
+    found = cracks.toughness_j(
+        rows(3, crack_history=history, on_seam=[False, True, False], on_weld=[False, False, True]), P
+    )
+    assert_allclose(found / 1.356, [body, weld, weld], rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("diameter_mm", "wall_mm", "depth_mm", "length_mm", "smys_mpa", "charpy_j", "helpr_mpa"),
+    [
+        (610, 9.5, 3.8, 100, 448, 5.4, 4.165),
+        (610, 9.5, 3.8, 300, 448, 5.4, 3.669),
+        (508, 7.92, 1.584, 50, 448, 1.4, 7.012),
+        (508, 7.92, 3.168, 50, 448, 17.6, 9.518),
+        (508, 7.92, 4.752, 200, 448, 17.6, 4.483),
+        (323.9, 6.35, 2.54, 25, 359, 5.4, 7.774),
+        (914, 12.7, 2.54, 400, 483, 17.6, 9.889),
+    ],
+)
+def test_a_crack_of_low_toughness_fails_as_helpr_has_it(
+    diameter_mm, wall_mm, depth_mm, length_mm, smys_mpa, charpy_j, helpr_mpa
+):
+    """Sandia's HELPR (commit ae12d20) takes K and the reference stress of an outside crack from API 579-1's tables for
+    a cylinder. These are the pressures at which they reach its level 2 line, at 20, 24.5 and 51.6 MPa·√m."""
+    pipe = {"diameter_mm": diameter_mm, "wall_mm": wall_mm, "smys_mpa": smys_mpa, "charpy_j": charpy_j}
+    assert burst(depth_mm, float(length_mm), **pipe) == pytest.approx(helpr_mpa, rel=0.05)
+
+
+def test_tougher_steel_is_never_weaker_and_from_15_ft_lb_it_is_ductile():
+    charpy_j = np.linspace(1, 60, 119)
+    found = cracks.burst_mpa(
+        rows(119, charpy_j=charpy_j, charpy_assumed=False), np.full(119, 4.0), np.full(119, 200.0), P
+    )
+    ductile = cracks.surface_mpa(508, 9.5, 4.0, 200.0, 448, cracks.fracture_toughness_squared(charpy_j, P))
+    assert np.diff(found).min() >= 0
+    assert ((found == ductile) == (charpy_j > 15 * 1.356)).all()
+
+
 def test_the_probability_agrees_with_sampling():
     z = np.random.default_rng(0).standard_normal((5, 400_000))
     depth, length = 4 + z[0] * 0.95 / 1.2816, 100 * np.exp(0.3 * z[1])
-    k_squared, sound = 207000 * 17600 / 80 * np.exp(0.3 * z[2]), 2 * 9.5 * (1.1 * 448 + 68.95) / 508
+    k_squared, sound = 207000 * 30000 / 80 * np.exp(0.3 * z[2]), 2 * 9.5 * (1.1 * 448 + 68.95) / 508
     left = cracks.surface_mpa(508, 9.5, depth, length, 1.1 * 448, k_squared) / sound
     load = 12 * np.exp(np.linalg.norm([0.067, 0.01, 0.042, 0.05]) * z[4])
     fails = sound * left ** np.exp(0.3 * z[3]) < load
     runs = fails & (cracks.through_wall_mpa(508, 9.5, length, 1.1 * 448, k_squared) < load)
-    found = cracks.failures(rows(crack_depth_mm=4.0), P).iloc[0]
+    found = cracks.failures(rows(crack_depth_mm=4.0, charpy_j=30.0, charpy_assumed=False), P).iloc[0]
     assert_allclose([found.p_failure, found.rupture * 50], [fails.mean(), runs.mean()], rtol=0.03)
 
 

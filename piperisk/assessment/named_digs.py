@@ -1,0 +1,70 @@
+"""The anomalies that the repair log names, by themselves or by their dig.
+
+A dig is what the list of its day made it. Later listings and later growth may put more anomalies beside it, and those
+were never under its sleeve. So that list is drawn up again, from what was known then.
+"""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from piperisk.assessment.calculation import Calculation, Store
+from piperisk.assessment.cluster import Cluster
+from piperisk.assessment.digs import Digs
+from piperisk.assessment.listed import NamedAnomalies
+from piperisk.assessment.network import Scope
+from piperisk.data import thresholds
+from piperisk.models.inspections.history import follow
+from piperisk.models.parameters import Parameters
+from piperisk.readers.inputs.files import Inputs
+from piperisk.store.database import Database
+from piperisk.study import Study
+
+
+def _as_it_stood(study: Study, inputs: Inputs, day: date, p: Parameters) -> dict[type, Any]:
+    """Without the later listings and repairs, and without the repairs that name digs."""
+    history, log = inputs.history, inputs.logs["repairs"]
+    kept = log.frame[(log.frame.date < pd.Timestamp(day)) & ~log.frame.of_dig].reset_index(drop=True)
+    listings = [one for one in inputs.listings if one.spec.date <= day]
+    if len(listings) < len(inputs.listings):
+        then = follow([run for run in history.runs if run.date <= day], p, thresholds())
+        feature = pd.Series(then.features_of(history.listed_ids.reindex(kept.feature.fillna(-1))), dtype="Int64")
+        kept, history = kept.assign(feature=feature.mask(feature < 0)), then
+    inputs = replace(
+        inputs, listings=listings, history=history, logs={**inputs.logs, "repairs": replace(log, frame=kept)}
+    )
+    files = study.inputs
+    if files.observed_from and files.observed_from >= day:
+        files = files.model_copy(update={"incidents": None})
+    return {Study: study.model_copy(update={"as_of": day, "inputs": files}), Inputs: inputs, Scope: Scope.whole(inputs)}
+
+
+def name_anomalies(study: Study, inputs: Inputs, p: Parameters, calculation: Calculation) -> NamedAnomalies:
+    """The digs made between the same two listings are taken from the list on the day of the first."""
+    inputs = inputs.as_built or inputs
+    if "repairs" not in inputs.logs:
+        return NamedAnomalies(pd.DataFrame({"entry": [], "feature": []}, dtype=int))
+    log = (
+        inputs.logs["repairs"]
+        .frame.rename_axis("entry")
+        .reset_index()
+        .dropna(subset="feature")
+        .astype({"feature": int})
+    )
+    found, digs = [log[["entry", "feature"]]], log[log.of_dig]
+    days = pd.to_datetime([one.spec.date for one in inputs.listings]).sort_values()
+    listed = pd.to_datetime([inputs.listings[place].spec.date for place in inputs.listing_of_features()[digs.feature]])
+    digs = digs.assign(day=np.maximum(digs.date, listed))
+    for _, own in digs.groupby(days.searchsorted(digs.day, "right")):
+        given = _as_it_stood(study, inputs, own.day.min().date(), p)
+        given |= {kind: calculation[kind] for kind in (Parameters, Cluster)}
+        with Calculation(list(calculation.stages.values()), Store(Database(spill=True)), given) as past:
+            dug = past[Digs].dug_with(inputs.history.ids[own.feature])
+        dug = dug.assign(feature=inputs.history.features_of(dug.anomaly_id))
+        found.append(
+            own[["entry"]].assign(named=inputs.history.ids[own.feature].array).merge(dug)[["entry", "feature"]]
+        )
+    return NamedAnomalies(pd.concat(found).drop_duplicates(ignore_index=True))

@@ -1,0 +1,130 @@
+"""The repair log, tied to its pipelines and to the anomalies that it names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from piperisk.errors import Problems
+from piperisk.models.inspections.ditch import MEASURED
+from piperisk.models.inspections.history import History, is_dig
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import ANOMALIES
+from piperisk.readers.inputs.listings import Listing
+from piperisk.readers.inputs.logs import ON_FAULTY_PIPE, sort_rows
+from piperisk.readers.inputs.register import nearest_name, on_faulty_pipe
+from piperisk.readers.records.logs import NAMES
+from piperisk.readers.records.own_columns import Register
+from piperisk.readers.tables.bad_rows import note_rows, refuse_or_leave_out, refuse_or_leave_out_few
+from piperisk.readers.tables.table import leave_out
+from piperisk.readers.types import Reading
+from piperisk.readers.vocabulary import load
+from piperisk.study import Study
+from piperisk.text import Note
+
+ID_CURE = "Copy it from digs.csv or anomalies.csv, and keep in the study the listing whose date is in it."
+
+
+def place_repairs(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    frame = reading.frame
+    lines = segments.frame.dropna(subset="start_km").groupby("pipeline").agg({"start_km": "min", "end_km": "max"})
+    if len(lines) == 1 and (segments.faulty is None or set(segments.faulty.pipeline.dropna()) <= {*lines.index}):
+        frame["pipeline"] = frame.pipeline.fillna(lines.index[0])
+    ends = (on_faulty_pipe(segments, frame.pipeline, frame[end]) for end in ("start_km", "end_km"))
+    leave_out(reading, next(ends) & next(ends), ON_FAULTY_PIPE)
+    frame, bad_rows = reading.frame, study.inputs.bad_rows
+    slack_km = p["inspection.overrun_m"] / 1000
+    unknown = refuse_or_leave_out_few(
+        reading,
+        frame.start_km.notna() & ~frame.pipeline.isin(lines.index),
+        "pipeline",
+        lambda row: (
+            f'"{row.pipeline}" is no pipeline with a chainage in {segments.file}.',
+            f"Name the pipeline as the register does.{nearest_name(row.pipeline, segments.frame.pipeline)}",
+        ),
+        bad_rows,
+    )
+    frame = reading.frame
+    own = lines.reindex(frame.pipeline).set_index(frame.index)
+    beyond = refuse_or_leave_out_few(
+        reading,
+        (frame.start_km < own.start_km - slack_km) | (frame.end_km > own.end_km + slack_km),
+        "start_km",
+        lambda row: (
+            f'km {row.start_km:g} to {row.end_km:g} is beyond the ends of "{row.pipeline}".',
+            "Correct the chainage. Is this column in metres?",
+        ),
+        bad_rows,
+    )
+    Problems([*unknown, *beyond]).raise_any()
+    leave_out(reading, reading.frame.date > pd.Timestamp(study.as_of), Note("dated after the review date"))
+    frame = reading.frame
+    longest_km = load("features")["longest"]["sleeve_m"] / 1000
+    note = Note("{count} sleeves or wraps are unusually long, and repair all that is under them (row {row}).")
+    note_rows(reading, frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km), note)
+    sort_rows(reading, "pipeline", "start_km", "end_km", "date", "kind", *NAMES, *MEASURED)
+
+
+def _listed_row(entry: pd.Series, listings: Sequence[Listing], first: Sequence[int]) -> int | tuple[str, str]:
+    """The feature on an entry's `listing_row`, or else a message and its cure."""
+    own = [place for place, one in enumerate(listings) if len(one.reading.frame)]
+    if pd.notna(entry.pipeline):
+        own = [place for place in own if listings[place].spec.pipeline == entry.pipeline]
+    if len({listings[place].spec.pipeline for place in own}) != 1:
+        return "listing_row needs a pipeline that has a listing.", "Name it in a column pipeline, as the study does."
+    days = ", ".join(dict.fromkeys(str(listings[place].spec.date) for place in own))
+    if pd.notna(entry.listing_date):
+        own = [place for place in own if listings[place].spec.date == entry.listing_date.date()]
+    if len({listings[place].spec.date for place in own}) != 1:
+        return "listing_row needs the date of its listing.", f"Give one of {days} in a column listing_date."
+    found = [
+        first[place] + at
+        for place in own
+        for rows in [listings[place].reading.frame]
+        for at in rows.index[rows.row == entry.listing_row]
+        if rows.kind[at] in ANOMALIES
+    ]
+    if len(found) == 1:
+        return int(found[0])
+    files = " and ".join(listings[place].spec.file for place in own)
+    message = f"row {entry.listing_row:.0f} of {files} is {'more than one' if found else 'no'} anomaly."
+    return message, "Give the row as digs.csv does, or give its anomaly_id."
+
+
+def name_anomalies(reading: Reading, listings: Sequence[Listing], history: History, study: Study) -> None:
+    """Gives each row that names an anomaly or a dig its `feature`, and says whether it is `of_dig`.
+
+    Beside a stretch, an id that we do not know is the operator's own.
+    """
+    frame, first = reading.frame, np.cumsum([0, *(len(one.reading.frame) for one in listings)]).tolist()
+    frame["feature"], frame["of_dig"], frame["field"], frame["fault"] = -1, False, "", None
+    for name in (name for name in NAMES if frame[name].notna().any()):
+        asked = frame[frame[name].notna() & (frame.feature < 0) & (frame.start_km.notna() | frame.fault.isna())]
+        if name == "listing_row":
+            found = [_listed_row(entry, listings, first) for _, entry in asked.iterrows()]
+        else:
+            found = [
+                feature if feature >= 0 else (f'"{text}" is no id of this study.', ID_CURE)
+                for feature, text in zip(history.features_of(asked[name]).tolist(), asked[name], strict=True)
+            ]
+            frame.loc[asked.index, "of_dig"] = is_dig(asked[name])
+        frame.loc[asked.index, "field"] = name
+        frame.loc[asked.index, "feature"] = [one if isinstance(one, int) else -1 for one in found]
+        frame.loc[asked.index, "fault"] = pd.Series(
+            [None if isinstance(one, int) else one for one in found], asked.index, object
+        )
+    note = Note("{count} rows name no anomaly that we know, and are placed by their chainage (row {row}).")
+    note_rows(reading, frame.fault.notna() & frame.start_km.notna(), note)
+    problems, why = Problems(), Note("It names no anomaly that we know.")
+    for name in NAMES:
+        lost = reading.frame.fault.notna() & reading.frame.start_km.isna() & (reading.frame.field == name)
+        problems += refuse_or_leave_out(reading, lost, name, lambda row: row.fault, why, study.inputs.bad_rows)
+    problems.raise_any()
+    frame = reading.frame = reading.frame.drop(columns=["field", "fault"])
+    frame["feature"], frame["of_dig"] = (
+        frame.feature.astype("Int64").mask(frame.feature < 0),
+        frame.of_dig & (frame.feature >= 0),
+    )
+    lines = np.array([one.spec.pipeline for one in listings], object)
+    named = frame.feature.notna() & frame.start_km.isna()
+    frame.loc[named, "pipeline"] = lines[np.searchsorted(first, frame.feature[named].to_numpy(int), "right") - 1]
