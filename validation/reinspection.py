@@ -5,7 +5,7 @@ import pandas as pd
 
 from piperisk.models.inspections.growth import LineGrowth, Readings
 from piperisk.models.inspections.matching import Match
-from piperisk.models.types import METAL_LOSS, Array, Bools
+from piperisk.models.types import METAL_LOSS
 
 YEARS, WALL_MM, SIZING_SD_PCT = 7.0, 8.74, 5.0
 
@@ -61,9 +61,9 @@ def precision_and_recall(found: Match, new: pd.DataFrame) -> tuple[float, float]
 
 def with_fast_defects(
     seed: int, listings: int, clustered: bool, mean_mm_yr: float = 0.05, sd_pct: float = SIZING_SD_PCT
-) -> tuple[Readings, Array, Bools, LineGrowth]:
-    """Readings of 2,000 defects in 400 joints; their true rates; which are the 2 % that grow ten times as fast; and the
-    line's true parameters.
+) -> tuple[Readings, pd.DataFrame, LineGrowth]:
+    """Readings of 2,000 defects in 400 joints; their true `depth_mm` and `rate_mm_yr`, and whether they are of the 2 %
+    that are `fast`, at ten times the others' rate; and the line's true parameters.
 
     The fast ones are scattered, or fill whole joints. Each tool has a bias, with a standard deviation of 2.5 % of the
     wall, and the rate from age is off by about 30 %. Defects that would be through the wall by the end are left out.
@@ -83,7 +83,6 @@ def with_fast_defects(
     classes = {"fast_share": 0.02, "fast_factor": 10, "fast_log_sd": s, "clustered_share": float(clustered)}
     return (
         found.take(whole),
-        rate[whole],
-        fast[whole],
+        pd.DataFrame({"depth_mm": true[whole, 0], "rate_mm_yr": rate[whole], "fast": fast[whole]}),
         LineGrowth(mean_mm_yr, s, 1.0, bias_pct / 100, 0.0, 0.0, **classes),
     )

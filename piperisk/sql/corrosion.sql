@@ -93,6 +93,8 @@ SELECT a.feature, f."row", f.distance_m, a.kind, a.wall_mm, coalesce(f.depth_pct
        a.status, a.recoated, f.vendor_effective_area_mpa, o.rate_mm_yr AS growth_mm_yr, o.basis AS growth_basis,
        o.rate_low_mm_yr AS growth_low_mm_yr, o.rate_high_mm_yr AS growth_high_mm_yr,
        100 * o.depth_mm / a.wall_mm AS estimated_depth_pct,
+       estimated_depth_pct - least(164.5 * o.depth_sd_mm / a.wall_mm, estimated_depth_pct) AS estimated_depth_low_pct,
+       estimated_depth_pct + least(164.5 * o.depth_sd_mm / a.wall_mm, abs(100 - estimated_depth_pct)) AS estimated_depth_high_pct,
        o.p_already_failed, o.small_leak AS small_leak_per_yr, o.large_leak AS large_leak_per_yr,
        o.rupture AS rupture_per_yr, o.remaining_life_yr, o.kim_remaining_life_yr,
        deepest."row" AS cluster_row, a.cluster_length_mm, o.method, o.validity, f.anomaly_id,

@@ -47,7 +47,7 @@ def on_anomalies(anomalies: pd.DataFrame) -> dict[str, pd.Series]:
 
 def on_defects(defects: pd.DataFrame, p: Parameters) -> dict[str, pd.Series]:
     """Where a defect's probability is in doubt. `depth_mm` is as listed, and `estimated_mm` from all its readings."""
-    doubted = defects.basis == "listings"
+    doubted = (defects.basis != "dig") & (defects.basis == "listings").any()
     if doubted.any():
         doubted &= 100 * defects.depth_mm / defects.wall_mm >= p["growth.lost_defect_caution_pct"]
         doubted &= defects.depth_mm - defects.estimated_mm > defects.dig_depth_mm - defects.depth_mm  # its tolerance

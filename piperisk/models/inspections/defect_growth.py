@@ -6,11 +6,14 @@ from scipy.special import ndtri
 
 from piperisk.models.anomalies.metal_loss import growth_power
 from piperisk.models.anomalies.status import years_under_recoat
-from piperisk.models.inspections import growth
+from piperisk.models.inspections import forecast, growth
 from piperisk.models.inspections.one_listing import from_age, sizing_sd_mm, with_tolerance_mm
 from piperisk.models.inspections.readings import DITCH
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import INTERVAL, Array
+from piperisk.models.types import INTERVAL, Array, Bools
+
+_CAUTIOUS = ["dig_rate_mm_yr", "dig_rate_cov", "unseen_rate_mm_yr"]
+_FOR_AGE = ["kind", "inspection", "pipe_age_yr", "elapsed_yr", "depth_tolerance_pct", "wall_mm"]
 
 
 def _readings(own: pd.DataFrame, others: pd.DataFrame, welds_km: Array, p: Parameters) -> tuple[growth.Readings, Array]:
@@ -49,12 +52,89 @@ def _slowed(defects: pd.DataFrame, recoat_yr: pd.Series, p: Parameters) -> pd.Da
     free_yr = (defects.elapsed_yr - recoat_yr).clip(lower=0)
     free, whole = ((1 + years / defects.age_yr) ** power - 1 for years in (free_yr, defects.elapsed_yr))
     stretch = 1 + (1 / share - 1) * (free / whole).where(free > 0, 0.0)
-    rates = defects[["rate_mm_yr", "rate_low_mm_yr", "rate_high_mm_yr"]] * share
+    rates = defects[["rate_mm_yr", "rate_low_mm_yr", "rate_high_mm_yr", "dig_rate_mm_yr", "unseen_rate_mm_yr"]] * share
     return rates.assign(
         elapsed_yr=defects.elapsed_yr * stretch,
         age_yr=defects.age_yr * stretch,
-        unseen_rate_mm_yr=defects.rate_high_mm_yr.where(recoat_yr < defects.listed_elapsed_yr, rates.rate_high_mm_yr),
+        unseen_rate_mm_yr=defects.unseen_rate_mm_yr.where(
+            recoat_yr < defects.listed_elapsed_yr, rates.unseen_rate_mm_yr
+        ),
     )
+
+
+def _quantile(mean: pd.Series, cov: pd.Series, level: float) -> pd.Series:
+    """Of a lognormal."""
+    sigma = np.sqrt(np.log1p(cov**2))
+    return mean * np.exp(sigma * (ndtri(level) - sigma / 2))
+
+
+def _with_interval(rates: pd.DataFrame) -> pd.DataFrame:
+    low, high = (_quantile(rates.rate_mm_yr, rates.rate_cov, level) for level in INTERVAL)
+    return rates.assign(rate_low_mm_yr=low, rate_high_mm_yr=high)
+
+
+def _cautious_rates(rates: pd.DataFrame) -> pd.DataFrame:
+    """These rates as the dig rules and the next inspection take them."""
+    return rates.assign(
+        dig_rate_mm_yr=rates.rate_mm_yr, dig_rate_cov=rates.rate_cov, unseen_rate_mm_yr=rates.rate_high_mm_yr
+    )
+
+
+def _dig_depth_mm(own: pd.DataFrame, stated: pd.DataFrame, r: growth.Readings, p: Parameters) -> Array:
+    """The listed depth plus its stated tolerance: a dig is never put off because the model doubts a reading.
+
+    Only a measurement in the ditch that is no older than the listing replaces it. Pits do not heal, so the result is
+    never under any such measurement plus its tolerance, nor under the estimate that rests on one plus its own.
+    """
+    measured = np.isfinite(r.depth_mm) & r.in_ditch
+    ditch_mm = np.where(measured, r.depth_mm, 0.0).max(axis=1) + p["growth.ditch_tolerance_pct"] / 100 * r.wall_mm
+    replaced = (measured & (r.before_yr <= r.before_yr[:, :1])).any(axis=1)
+    dug_mm = np.maximum(ditch_mm, with_tolerance_mm(stated, p))
+    return np.asarray(np.maximum(np.where(replaced, 0.0, own.dig_depth_mm), np.where(r.dug, dug_mm, 0.0)))
+
+
+def _dig_rates(own: pd.DataFrame, stated: pd.DataFrame, new: Bools, line_mm_yr: float, p: Parameters) -> pd.DataFrame:
+    """The rates from the readings as stated, but none under the line's. A `new` defect keeps its rate from age in `own`
+    if that is the higher at the percentile that the dig rules take."""
+    found, by_age = (
+        rates.assign(dig_rate_mm_yr=np.maximum(rates.dig_rate_mm_yr, line_mm_yr * own.slowing))[_CAUTIOUS]
+        for rates in (_cautious_rates(stated), own)
+    )
+    unseen = found.unseen_rate_mm_yr.mask(new, np.maximum(found.unseen_rate_mm_yr, by_age.unseen_rate_mm_yr))
+    level = p["digs.growth_percentile"] / 100
+    high, high_by_age = (_quantile(one.dig_rate_mm_yr, one.dig_rate_cov, level) for one in (found, by_age))
+    return found.mask(new & (high_by_age > high), by_age, axis=0).assign(unseen_rate_mm_yr=unseen)
+
+
+def _of_paired_line(own: pd.DataFrame, r: growth.Readings, p: Parameters) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The posterior on the stated tolerances, and the estimates that replace those from age in `own`."""
+    line = growth.fit(r.take(r.paired | r.dug), p)
+    stated, found = (one.set_index(own.index) for one in forecast.estimates(line, r, p))
+    # One that is new since the last listing may be young and quick, so the rate from age stands if it is higher.
+    new = ~r.paired & ~r.dug
+    drawn = from_age(own[_FOR_AGE].assign(depth_mm=found.depth_mm), p).rate_mm_yr * own.slowing
+    by_age = _with_interval(own[forecast.RATE].assign(rate_mm_yr=drawn))
+    basis = np.select([r.dug, r.paired, found.rate_mm_yr > drawn], ["dig", "listings", "line"], "age")
+    found.loc[new, forecast.RATE] = forecast.faster(found[new], by_age[new])
+    assert line.mean_mm_yr is not None
+    line_mm_yr = line.mean_mm_yr * (1 + line.fast_share * (line.fast_factor - 1))
+    return stated, found.assign(basis=basis).join(_dig_rates(own, stated, new, line_mm_yr, p))
+
+
+def _from_readings(own: pd.DataFrame, others: pd.DataFrame, welds_km: Array, p: Parameters) -> pd.DataFrame:
+    """What further readings change of one listing's defects. With no pairs, that is only those that were dug."""
+    r, latest = _readings(own, others, welds_km, p)
+    if r.paired.any():
+        stated, found = _of_paired_line(own, r, p)
+    else:
+        stated = growth.posterior(growth.from_age(r, p), r).set_index(own.index)
+        found = _cautious_rates(stated).assign(basis="dig")
+    found = forecast.with_deep_readings(found, r, p).assign(
+        dig_depth_mm=_dig_depth_mm(own, stated, r, p) if r.dug.any() else own.dig_depth_mm,
+        elapsed_yr=latest,
+        reading_yr=latest,
+    )
+    return found if r.paired.any() else found[r.dug]
 
 
 def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFrame, p: Parameters) -> pd.DataFrame:
@@ -62,9 +142,12 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFr
 
     `others` holds the further readings of each `feature`: from earlier listings, and from digs. With none, the rate is
     n × (w × own depth + (1 − w) × the line's mean depth) / (share × pipe age), where w is `corrosion.own_depth_weight`,
-    share is `corrosion.growing_share_of_age`, and n is the exponent of the growth law. With some, it is the posterior
-    of `growth`, in which the defects between two `welds` share a joint. Rates are lognormal, and are those of the
-    review date: see `_slowed` for what a recoat does to `elapsed_yr`.
+    share is `corrosion.growing_share_of_age`, and n is the exponent of the growth law. With some, the depth and the
+    rate are those of `forecast`, in which the defects between two `welds` share a joint. Rates are lognormal, and are
+    those of the review date: see `_slowed` for what a recoat does to `elapsed_yr`.
+
+    The dig rules take `dig_depth_mm`, `dig_rate_mm_yr` and `dig_rate_cov`, and the next inspection `unseen_rate_mm_yr`.
+    These rest on the readings as listed and their stated tolerances, however far the forecast doubts them.
 
     `shared_depth_sd_mm` and `shared_rate_log_sd` are the parts of the scatter that a listing's defects have in common:
     the doubt in the tool's bias, and in the logarithm of the line's mean rate.
@@ -72,7 +155,6 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFr
     defects = from_age(metal_loss[metal_loss.depth_mm.notna()], p)
     # One that has been repaired since its listing still tells of the line's growth.
     defects = defects[~defects.listed_repaired & (defects.length_mm + defects.smys_mpa).notna()]
-    listed_mm = with_tolerance_mm(defects, p)
     # Recoated and manufacturing features grow slowly, but are never taken to have stopped.
     from_mill = defects.kind == "manufacturing"
     recoat_yr = years_under_recoat(defects[defects.recoated & ~from_mill]).dropna()
@@ -81,39 +163,22 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFr
     spanned |= defects.feature[recoat_yr.index].isin(others.feature[others.tool == DITCH]) & (
         recoat_yr >= defects.elapsed_yr[recoat_yr.index]
     )
-    defects = defects.assign(slowing=1.0)
+    defects = defects.assign(slowing=1.0, dig_depth_mm=with_tolerance_mm(defects, p))
     if len(slow := defects.index[from_mill].union(recoat_yr.index[spanned])):
         defects.loc[slow, "slowing"] = p["corrosion.arrested_rate_share"]
     defects["rate_mm_yr"] *= defects.slowing
-    sigma = np.sqrt(np.log1p(defects.rate_cov**2))
-    for name, level in zip(("rate_low_mm_yr", "rate_high_mm_yr"), INTERVAL, strict=True):
-        defects[name] = defects.rate_mm_yr * np.exp(sigma * (ndtri(level) - sigma / 2))
-
+    defects = _cautious_rates(_with_interval(defects))
     defects["shared_depth_sd_mm"] = np.minimum(
         p["growth.tool_bias_sd_pct"] / 100 * defects.wall_mm, defects.depth_sd_mm
     )
-    defects["shared_rate_log_sd"] = np.minimum(p["growth.age_rate_log_sd"], sigma)
+    defects["shared_rate_log_sd"] = np.minimum(p["growth.age_rate_log_sd"], np.sqrt(np.log1p(defects.rate_cov**2)))
 
     others = others.merge(defects[["feature", "inspection"]], on="feature")
     for inspection, more in others.groupby("inspection"):
-        own = defects[defects.inspection == inspection]
-        readings, latest = _readings(own, more, welds.chainage_km[welds.inspection == inspection].to_numpy(), p)
-        read = np.isfinite(readings.depth_mm)
-        again, dug = read[:, ~readings.in_ditch].sum(axis=1) > 1, read[:, readings.in_ditch].any(axis=1)
-        line = growth.from_age(readings, p)
-        if again.any():
-            line = growth.fit(readings.take(again | dug), p)
-        found = growth.posterior(line, readings).set_index(own.index)
-        basis = np.select([dug, again], ["dig", "listings"], "line")
-        # One that is new since the last listing may be young and quick, so the rate from age stands if it is higher.
-        used = again | dug | (again.any() & (found.rate_mm_yr > own.rate_mm_yr).to_numpy())
-        found = found.assign(basis=basis, elapsed_yr=latest, reading_yr=latest)[used]
+        welds_km = welds.chainage_km[welds.inspection == inspection].to_numpy()
+        found = _from_readings(defects[defects.inspection == inspection], more, welds_km, p)
         defects.loc[found.index, list(found)] = found
-    defects["unseen_rate_mm_yr"] = defects.rate_high_mm_yr
     if len(recoat_yr := recoat_yr[~spanned]):
         slowed = _slowed(defects.loc[recoat_yr.index], recoat_yr, p)
         defects.loc[slowed.index, list(slowed)] = slowed
-    # A dig is never put off because the model doubts a deep reading. Only a field measurement can replace that.
-    defects["dig_depth_mm"] = with_tolerance_mm(defects, p).where(defects.basis == "dig", listed_mm)
-    defects = defects.assign(dig_rate_mm_yr=defects.rate_mm_yr, dig_rate_cov=defects.rate_cov)
     return defects[defects.status == "assessed"]

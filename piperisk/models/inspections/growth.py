@@ -12,11 +12,6 @@ defects; each defect's readings then reweigh a grid of growth paths, as in Noh (
 Depths are in mm and rates in mm/yr. Growth is linear between the readings, but a fast defect may have turned fast only
 at its last reading but one. The hierarchy is this package's own, and its priors, the parameters under `growth`, are
 assumed.
-
-A defect's posterior may have two humps, and a normal depth and a lognormal rate stand in for it. A defect fails from
-the upper tail of its depth and rate, and the variance of two humps is a poor guide to that tail: a small chance that a
-deep reading is wrong would widen a normal both ways, and so make the defect more dangerous. So the stand-in keeps the
-posterior's mean, and the mean of its highest `TAIL`.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,59 +21,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
-from scipy.special import ndtr, ndtri
 
+from piperisk.models.inspections.tails import lognormal_log_sd, normal_sd, quantile
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import INTERVAL, Array, Bools, Ints
 
-TAIL = 0.01
-_SCORE = float(ndtri(1 - TAIL))
-_BISECTIONS = 16
 _RATES_IN_FIT, _RATES, _MOST_FITTED, _BLOCK = 48, 128, 2000, 5000
 _LEAST_TRIPLES = 30
 _LEAST_FITTED_LOG_SD = 0.25  # the grid of rates resolves no narrower a class
 _TINY = 1e-300
-
-
-def _density(score: Array | float) -> Array:
-    return np.asarray(np.exp(-np.square(score) / 2) / np.sqrt(2 * np.pi))
-
-
-def normal_sd(weight: Array, mean: Array, sd: Array) -> Array:
-    """The σ of the normal with the same mean, and mean of its highest `TAIL`, as a mixture of normals [hump, defect].
-
-    A normal's highest share α lies σ·φ(z)/α above its mean, with z = Φ⁻¹(1 − α). Each defect's weights add up to 1;
-    `mean`, `sd` and the result share one unit.
-
-    >>> print(f"{normal_sd(np.array([[1.0]]), np.array([[5.0]]), np.array([[2.0]]))[0]:.3f}")
-    2.000
-    """
-    edge, step = (mean + _SCORE * sd).min(axis=0), np.ptp(mean + _SCORE * sd, axis=0)
-    for _ in range(_BISECTIONS):
-        step = step / 2
-        edge = edge + step * ((weight * ndtr((mean - edge - step) / sd)).sum(axis=0) > TAIL)
-    score = (mean - edge) / sd
-    beyond = (weight * sd * (score * ndtr(score) + _density(score))).sum(axis=0)
-    return np.asarray((beyond + TAIL * (edge - (weight * mean).sum(axis=0))) / _density(_SCORE))
-
-
-def lognormal_log_sd(weight: Array, values: Array) -> Array:
-    """The log sd s of the lognormal with the same mean, and mean of its highest `TAIL`, as these weighted values.
-
-    A lognormal's highest share α holds Φ(s − z) of its mean, with z = Φ⁻¹(1 − α). `values` [defect, value] are positive
-    and rise, in any unit; each defect's weights add up to 1.
-    """
-    in_tail = np.clip(np.cumsum(weight, axis=1) - (1 - TAIL), 0.0, weight)
-    share = (in_tail * values).sum(axis=1) / (weight * values).sum(axis=1)
-    return np.asarray(np.maximum(_SCORE + ndtri(share), 0.0))
-
-
-def quantile(weight: Array, values: Array, level: float) -> Array:
-    """Each defect's quantile at `level`, from weights on values [defect, value] that rise by a constant factor."""
-    below, rows = np.cumsum(weight, axis=1), np.arange(len(weight))
-    cell = (below >= level).argmax(axis=1)
-    past = (below[rows, cell] - level) / weight[rows, cell] - 0.5
-    return np.asarray(values[rows, cell] * (values[:, 0] / values[:, 1]) ** past)
 
 
 @dataclass(frozen=True)
@@ -98,6 +49,15 @@ class Readings:
     usual_rate_mm_yr: Array
     slowing: Array
     joint: Ints
+
+    @property
+    def paired(self) -> Bools:
+        """Whether each defect is in two listings or more."""
+        return np.asarray(np.isfinite(self.depth_mm[:, ~self.in_ditch]).sum(axis=1) > 1)
+
+    @property
+    def dug(self) -> Bools:
+        return np.asarray(np.isfinite(self.depth_mm[:, self.in_ditch]).any(axis=1))
 
     def take(self, rows: object) -> "Readings":
         return Readings(**{name: value if name == "in_ditch" else value[rows] for name, value in vars(self).items()})
@@ -190,7 +150,7 @@ def _rate_priors(line: LineGrowth, slowing: Array, count: int) -> tuple[Array, A
 
 def _paths(line: LineGrowth, r: Readings, count: int) -> Paths:
     read = np.isfinite(r.depth_mm)
-    newest, dug = np.arange(read.shape[1]) == 0, read[:, r.in_ditch].any(axis=1)
+    newest, dug = np.arange(read.shape[1]) == 0, r.dug
     # Against a field measurement, the systematic part of a tool's error shows too.
     random_share = np.where(dug, 1.0, line.random_share)
     weight = np.where(read, (r.sd_mm * random_share[:, None]) ** -2.0, 0.0)
@@ -215,7 +175,7 @@ def _paths(line: LineGrowth, r: Readings, count: int) -> Paths:
     log_scale = likelihood.max(axis=0).max(axis=1)
     likelihood -= log_scale[:, None]
     np.exp(np.maximum(likelihood, -500, out=likelihood), out=likelihood)
-    # A lone reading is believed as far as its tolerance says, as it is on a line with one listing.
+    # A lone reading has no other to disagree with.
     outlier = np.where(read.sum(axis=1) > 1, line.outlier_share, 0.0)
     outliers = [outlier * (1 - line.newest_outlier_share), outlier * line.newest_outlier_share]
     if_usual = np.array([1 - outlier, *outliers, 0 * outlier])
@@ -371,22 +331,20 @@ def fit(r: Readings, p: Parameters) -> LineGrowth:
     )
 
 
-def weighed_paths(line: LineGrowth, r: Readings) -> Iterator[tuple[Paths, Array, Array]]:
-    """Block by block, the defects' paths, and their posterior probabilities as usual and as fast ones.
-
-    Bayes' rule on a grid of rates, weight ∝ p(rate) × likelihood(readings | rate), as in eqs. 8 and 9 of Noh (2015).
-    """
-    blocks = [slice(first, first + _BLOCK) for first in range(0, len(r.wall_mm), _BLOCK)]
-    chance = np.zeros(len(r.wall_mm))
-    if line.fast_share:
-        usual, fast = np.hstack([_paths(line, r.take(rows), _RATES_IN_FIT).evidence() for rows in blocks])
-        chance = _by_joint(line, r, usual, fast)[1]
-    for rows in blocks:
-        paths = _paths(line, r.take(rows), _RATES)
-        yield paths, *paths.posterior(chance[rows])
+def _blocks(r: Readings) -> Iterator[slice]:
+    return (slice(first, first + _BLOCK) for first in range(0, len(r.wall_mm), _BLOCK))
 
 
-def _summary(paths: Paths, usual: Array, fast: Array) -> pd.DataFrame:
+def fast_chance(line: LineGrowth, r: Readings) -> Array:
+    """Each defect's chance of being fast, on the readings of the others in its joint."""
+    if not line.fast_share:
+        return np.zeros(len(r.wall_mm))
+    usual, fast = np.hstack([_paths(line, r.take(rows), _RATES_IN_FIT).evidence() for rows in _blocks(r)])
+    return _by_joint(line, r, usual, fast)[1]
+
+
+def _summary(paths: Paths, chance: Array) -> pd.DataFrame:
+    usual, fast = paths.posterior(chance)
     rates, weight = paths.rates, usual.sum(axis=0) + fast.sum(axis=0)
     rate = (weight * rates).sum(axis=1)
     rate_variance = (weight * (rates - rate[:, None]) ** 2).sum(axis=1)
@@ -415,15 +373,19 @@ def _summary(paths: Paths, usual: Array, fast: Array) -> pd.DataFrame:
     )
 
 
-def posterior(line: LineGrowth, r: Readings) -> pd.DataFrame:
+def posterior(line: LineGrowth, r: Readings, chance: Array | None = None) -> pd.DataFrame:
     """Each defect's depth at its latest reading and its rate, with their scatter, correlation and a 90 % interval.
+
+    Bayes' rule on a grid of rates, weight ∝ p(rate) × likelihood(readings | rate), as in eqs. 8 and 9 of Noh (2015).
+    `chance` is the defects' `fast_chance`, to be given if they are only some of their line's.
 
     The means and the interval are the posterior's own. It may have two humps, so `depth_sd_mm` and `rate_cov` are those
     of the normal and the lognormal that share its mean and its upper tail. Every defect needs at least one reading.
     """
-    found = pd.concat((_summary(*block) for block in weighed_paths(line, r)), ignore_index=True)
-    dug = np.isfinite(r.depth_mm[:, r.in_ditch]).any(axis=1)
+    chance = fast_chance(line, r) if chance is None else chance
+    blocks = (_summary(_paths(line, r.take(rows), _RATES), chance[rows]) for rows in _blocks(r))
+    found = pd.concat(blocks, ignore_index=True)
     return found.assign(
-        shared_depth_sd_mm=np.where(dug, 0.0, np.minimum(line.bias_sd * r.wall_mm, found.depth_sd_mm)),
+        shared_depth_sd_mm=np.where(r.dug, 0.0, np.minimum(line.bias_sd * r.wall_mm, found.depth_sd_mm)),
         shared_rate_log_sd=np.minimum(line.mean_log_sd, np.sqrt(np.log1p(found.rate_cov**2))),
     )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from piperisk.models.inspections import growth
+from piperisk.models.inspections import growth, tails
 from validation.growth import with_fast_defects
 
 
@@ -28,12 +28,12 @@ def test_the_stand_in_for_a_lognormal_is_itself():
     values = np.exp(np.linspace(-5, 6, 400))[None]
     weight = stats.norm.pdf(np.log(values), 0, 0.7)
     weight /= weight.sum()
-    assert growth.lognormal_log_sd(weight, values) == pytest.approx(0.7, rel=2e-3)
-    assert growth.quantile(weight, values, 0.95) == pytest.approx(stats.lognorm.ppf(0.95, 0.7), rel=2e-3)
+    assert tails.lognormal_log_sd(weight, values) == pytest.approx(0.7, rel=2e-3)
+    assert tails.quantile(weight, values, 0.95) == pytest.approx(stats.lognorm.ppf(0.95, 0.7), rel=2e-3)
 
 
 def test_a_chance_that_a_deep_reading_is_wrong_does_not_make_a_leak_likelier():
     weight, mean, sd = np.array([[0.8], [0.2]]), np.array([[65.0], [20.0]]), np.full((2, 1), 6.0)
-    leak = stats.norm.sf(80, (weight * mean).sum(), growth.normal_sd(weight, mean, sd))
+    leak = stats.norm.sf(80, (weight * mean).sum(), tails.normal_sd(weight, mean, sd))
     assert leak == pytest.approx((weight * stats.norm.sf(80, mean, sd)).sum(), rel=0.35)
     assert leak < stats.norm.sf(80, 65, 6)
