@@ -25,9 +25,9 @@ P = load_parameters()
 STUDY, DIAMETER_MM = SHARED / "reference/real/line_24in_three_runs.toml", 609.6
 FIRST, SECOND, THIRD = date(2007, 6, 19), date(2015, 5, 6), date(2022, 2, 23)
 _OUTLOOKS = """
-SELECT o.*, f."row", a.wall_mm, a.depth_mm AS read_mm, r.depth_mm AS earlier_mm
+SELECT o.*, f."row", a.wall_mm, a.tool_depth_mm AS read_mm, r.depth_mm AS earlier_mm
 FROM outlooks o JOIN anomalies a USING (feature) JOIN features f USING (feature)
-LEFT JOIN readings r USING (feature) ORDER BY feature
+LEFT JOIN readings r USING (feature) WHERE fate IS NULL ORDER BY feature
 """
 
 

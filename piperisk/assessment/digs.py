@@ -25,7 +25,7 @@ _JUDGED = f"(status IN ('assessed', 'not_assessed') OR fate IN {IN_DOUBT}) AND {
 _CURRENT = f"FROM rule_inputs WHERE {_JUDGED} ORDER BY feature"
 _MODELLED = f"""
 SELECT feature, dig_depth_mm, dig_rate_mm_yr AS rate_mm_yr, dig_rate_cov AS rate_cov, age_yr, elapsed_yr, reading_yr,
-       remaining_life_yr
+       dig_life_yr
 FROM outlooks SEMI JOIN (FROM anomalies WHERE {OF_LISTINGS}) USING (feature) ORDER BY feature
 """
 _SHARED = f"""

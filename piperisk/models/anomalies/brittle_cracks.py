@@ -31,13 +31,14 @@ def stress_intensity_root_m(wall_mm: Floats, depth_mm: Floats, length_mm: Floats
     """K over the hoop stress, in √m, at the deepest point of a semi-elliptical crack (Newman and Raju 1981).
 
     K/σ = √(π·d/Q)·(M₁ + M₂·(d/t)² + M₃·(d/t)⁴), where Q and the M depend on d/c. It was fitted for plates, up to 80 %
-    of the wall. A crack is taken to be at least twice as long as deep. A shallow, long one is an edge crack:
+    of the wall. A crack is taken to be at least four times as long as deep, since a shorter one is worst at its ends.
+    A shallow, long one is an edge crack:
 
     >>> print(f"{stress_intensity_root_m(1e3, 1.0, 1e6) / np.sqrt(np.pi * 1e-3):.2f}")
     1.13
     """
     depth_mm = np.clip(depth_mm, 1e-12, wall_mm)
-    share, aspect = depth_mm / wall_mm, depth_mm / np.maximum(length_mm / 2, depth_mm)
+    share, aspect = depth_mm / wall_mm, depth_mm / np.maximum(length_mm / 2, 2 * depth_mm)
     m1, m2 = 1.13 - 0.09 * aspect, 0.89 / (0.2 + aspect) - 0.54
     m3 = 0.5 - 1 / (0.65 + aspect) + 14 * (1 - aspect) ** 24
     shape = 1 + 1.464 * aspect**1.65

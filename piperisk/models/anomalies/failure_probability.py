@@ -1,6 +1,6 @@
 """Listed defects through the study's method, to what a review keeps of each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from piperisk.models.anomalies.cases import ENGINE
 from piperisk.models.anomalies.code_check import outside_range
 from piperisk.models.anomalies.first_failure import first_failure
 from piperisk.models.anomalies.limit_states import Measured, as_variables
-from piperisk.models.anomalies.metal_loss import growth_power, variables
+from piperisk.models.anomalies.metal_loss import STATED, growth_power, variables
 from piperisk.models.engine import Defects, ModelError, Outlook, outlook
 from piperisk.models.parameters import Parameters
 from piperisk.models.reliability.results import IN_DOUBT
@@ -74,7 +74,7 @@ def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters, threads: in
     their range are those of `engine.outlook`. `defects` has the columns that `metal_loss.variables` reads.
 
     Where `pressure_mpa` is above `proven_mpa`, the first year also takes the chance of bursting as the pressure is
-    raised: 1 − S(0) at the new pressure / S(0) at the old.
+    raised: 1 − S(0) at the new pressure / S(0) at the old. All is multiplied by any `chance` that the defect is there.
     """
     times = np.arange(horizon_years + 1.0)
     found, method = outlook_of(defects, times, p, p["method"], threads)
@@ -93,6 +93,8 @@ def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters, threads: in
         bursts_on_raising = np.clip(bursts_on_raising, 0, 1)[:, None]
         annual[uprated, 0] *= 1 - bursts_on_raising
         annual[uprated, 0, 1:] += bursts_on_raising * bursts / bursts.sum(axis=1, keepdims=True)
+    if "chance" in defects and (chance := defects.chance.to_numpy()).min() < 1:
+        already, annual = already * chance, annual * chance[:, None, None]
     return DefectProbabilities(already, annual, method)
 
 
@@ -106,6 +108,19 @@ def years_until_over(annual: Array, limit_per_yr: Array) -> Array:
     return np.where(over.any(axis=1), over.argmax(axis=1), np.nan)
 
 
+def _dig_life_yr(
+    defects: pd.DataFrame, life_yr: Array, horizon_years: int, p: Parameters, threads: int | None
+) -> Array:
+    """The remaining life by which a dig falls due. Doubt of a reading never puts that off."""
+    stated = defects.reindex(columns=list(STATED.values())).set_axis(list(STATED), axis=1)
+    if (rows := stated.depth_mm.notna().to_numpy()).any():
+        stated["depth_mm"] = (stated.depth_mm + defects.bias_score * defects.shared_depth_sd_mm).clip(lower=0)
+        own, life_yr = defects.assign(**stated)[rows], life_yr.copy()
+        annual = assess(own, horizon_years, p, threads).annual
+        life_yr[rows] = np.fmin(life_yr[rows], years_until_over(annual, own.mafp_per_km_yr.to_numpy()))
+    return life_yr
+
+
 def assess_chunk(
     defects: pd.DataFrame, threads: int | None, horizon_years: int, p: Parameters
 ) -> tuple[pd.DataFrame, Any, set[str]]:
@@ -114,13 +129,12 @@ def assess_chunk(
     p = p.traced()
     found = assess(defects, horizon_years, p, threads)
     share = defects.listed_depth_mm.fillna(defects.depth_mm) / defects.wall_mm
-    if (defects.chance < 1).any():  # of being there at all
-        found.already[:] *= defects.chance.to_numpy()
-        found = replace(found, annual=found.annual * defects.chance.to_numpy()[:, None, None])
+    life_yr = years_until_over(found.annual, defects.mafp_per_km_yr.to_numpy())
     figures = {
         "p_already_failed": found.already,
         **dict(zip(MODES, found.annual[:, 0].T, strict=True)),
-        "remaining_life_yr": years_until_over(found.annual, defects.mafp_per_km_yr.to_numpy()),
+        "remaining_life_yr": life_yr,
+        "dig_life_yr": _dig_life_yr(defects, life_yr, horizon_years, p, threads),
         "kim_remaining_life_yr": kim.defect_remaining_life_yr(defects, p),
         "method": found.method,
         "validity": outside_range(p["burst_model"], share, defects.smys_mpa, defects.charpy_j, p),

@@ -8,6 +8,9 @@ from piperisk.models.engine import Defects
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array, Floats
 
+# Where a defect's estimate plays its readings down, these columns keep it as it would be on the stated tolerances.
+STATED = {name: f"stated_{name}" for name in ("depth_mm", "depth_sd_mm", "rate_mm_yr", "rate_cov", "correlation")}
+
 
 def tolerance_sd(tolerance: Floats, confidence: float) -> Floats:
     """Standard deviation of a normal sizing error that stays within ± `tolerance` with this confidence.

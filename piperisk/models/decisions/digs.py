@@ -65,12 +65,12 @@ def criterion_depth_share(pipe: dict[str, Array], burst_at_mpa: Array, model: st
 def over_limit_yr(defects: pd.DataFrame, at_crossing: pd.DataFrame) -> Array:
     """Years until each defect takes its kilometre over the limit; NaN if it does not within the horizon.
 
-    It does so alone at the end of its `remaining_life_yr`, or sooner as the largest in the year that the kilometre
+    It does so alone at the end of its `dig_life_yr`, or sooner as the largest in the year that the kilometre
     crosses. `at_crossing` has the `ultimate` failures of each `feature` of such a `km`, in that `year`.
     """
     ordered = at_crossing.sort_values(["ultimate", "feature"], ascending=[False, True], na_position="first")
     largest = ordered.drop_duplicates("km").set_index("feature").year
-    return np.asarray(np.fmin(defects.remaining_life_yr.to_numpy(float), defects.feature.map(largest).to_numpy(float)))
+    return np.asarray(np.fmin(defects.dig_life_yr.to_numpy(float), defects.feature.map(largest).to_numpy(float)))
 
 
 def with_last_rules(rules: Sequence[Rule]) -> list[Rule]:

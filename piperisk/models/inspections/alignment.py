@@ -52,7 +52,7 @@ class Alignment:
         slipped anywhere in it."""
         old, new = self.steps_m()
         slip = abs(new - old * np.median(new / old))
-        return np.r_[0.0, np.where(slip > _TOLERANCE_M / 3, slip, 0.0), 0.0][self.span(new_m)]
+        return np.r_[0.0, np.where(slip > _TOLERANCE_M, slip, 0.0), 0.0][self.span(new_m)]
 
     def span(self, new_m: Array) -> Ints:
         """How many aligned welds lie before each place."""

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from piperisk.models.anomalies.metal_loss import growth_power
+from piperisk.models.anomalies.metal_loss import STATED, growth_power
 from piperisk.models.anomalies.status import years_under_recoat
 from piperisk.models.inspections import forecast, growth
-from piperisk.models.inspections.one_listing import from_age, sizing_sd_mm, with_tolerance_mm
+from piperisk.models.inspections.one_listing import from_age, line_depth_mm, sizing_sd_mm, with_tolerance_mm
 from piperisk.models.inspections.readings import DITCH
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import INTERVAL, Array, Bools
@@ -52,7 +52,7 @@ def _slowed(defects: pd.DataFrame, recoat_yr: pd.Series, p: Parameters) -> pd.Da
     free_yr = (defects.elapsed_yr - recoat_yr).clip(lower=0)
     free, whole = ((1 + years / defects.age_yr) ** power - 1 for years in (free_yr, defects.elapsed_yr))
     stretch = 1 + (1 / share - 1) * (free / whole).where(free > 0, 0.0)
-    rates = defects[["rate_mm_yr", "rate_low_mm_yr", "rate_high_mm_yr", "dig_rate_mm_yr", "unseen_rate_mm_yr"]] * share
+    rates = defects.filter(regex=r"rate(_low|_high)?_mm_yr$") * share
     return rates.assign(
         elapsed_yr=defects.elapsed_yr * stretch,
         age_yr=defects.age_yr * stretch,
@@ -94,31 +94,35 @@ def _dig_depth_mm(own: pd.DataFrame, stated: pd.DataFrame, r: growth.Readings, p
 
 
 def _dig_rates(own: pd.DataFrame, stated: pd.DataFrame, new: Bools, line_mm_yr: float, p: Parameters) -> pd.DataFrame:
-    """The rates from the readings as stated, but none under the line's. A `new` defect keeps its rate from age in `own`
-    if that is the higher at the percentile that the dig rules take."""
-    found, by_age = (
-        rates.assign(dig_rate_mm_yr=np.maximum(rates.dig_rate_mm_yr, line_mm_yr * own.slowing))[_CAUTIOUS]
-        for rates in (_cautious_rates(stated), own)
-    )
+    """The rates from the readings as stated, but at the percentile that the dig rules take none is under the line's. A
+    `new` defect keeps its rate from age in `own` if that is the higher there."""
+    found, by_age = _cautious_rates(stated)[_CAUTIOUS], own[_CAUTIOUS]
     unseen = found.unseen_rate_mm_yr.mask(new, np.maximum(found.unseen_rate_mm_yr, by_age.unseen_rate_mm_yr))
     level = p["digs.growth_percentile"] / 100
     high, high_by_age = (_quantile(one.dig_rate_mm_yr, one.dig_rate_cov, level) for one in (found, by_age))
-    return found.mask(new & (high_by_age > high), by_age, axis=0).assign(unseen_rate_mm_yr=unseen)
+    found = found.mask(new & (high_by_age > high), by_age, axis=0)
+    to_line = (line_mm_yr * own.slowing / _quantile(found.dig_rate_mm_yr, found.dig_rate_cov, level)).clip(lower=1)
+    return found.assign(dig_rate_mm_yr=found.dig_rate_mm_yr * to_line, unseen_rate_mm_yr=unseen)
 
 
 def _of_paired_line(own: pd.DataFrame, r: growth.Readings, p: Parameters) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The posterior on the stated tolerances, and the estimates that replace those from age in `own`."""
     line = growth.fit(r.take(r.paired | r.dug), p)
     stated, found = (one.set_index(own.index) for one in forecast.estimates(line, r, p))
-    # One that is new since the last listing may be young and quick, so the rate from age stands if it is higher.
+    # One that is new since the last listing may have been missed then, or may be young and quick. So its rate lies
+    # between the line's and any higher one from age, and has the upper tail of the higher.
     new = ~r.paired & ~r.dug
-    drawn = from_age(own[_FOR_AGE].assign(depth_mm=found.depth_mm), p).rate_mm_yr * own.slowing
+    estimated = own[_FOR_AGE].assign(depth_mm=found.depth_mm)
+    drawn = from_age(estimated.assign(line_depth_mm=line_depth_mm(estimated)), p).rate_mm_yr * own.slowing
     by_age = _with_interval(own[forecast.RATE].assign(rate_mm_yr=drawn))
     basis = np.select([r.dug, r.paired, found.rate_mm_yr > drawn], ["dig", "listings", "line"], "age")
-    found.loc[new, forecast.RATE] = forecast.faster(found[new], by_age[new])
+    found.loc[new, forecast.RATE] = forecast.faster(found[new], by_age[new], p["growth.young_share"])
     assert line.mean_mm_yr is not None
     line_mm_yr = line.mean_mm_yr * (1 + line.fast_share * (line.fast_factor - 1))
-    return stated, found.assign(basis=basis).join(_dig_rates(own, stated, new, line_mm_yr, p))
+    undoubted = stated[list(STATED)].mask(new & (stated.rate_mm_yr <= own.rate_mm_yr), own[list(STATED)], axis=0)
+    return stated, found.assign(basis=basis).join(
+        [_dig_rates(own, stated, new, line_mm_yr, p), undoubted.rename(columns=STATED)]
+    )
 
 
 def _from_readings(own: pd.DataFrame, others: pd.DataFrame, welds_km: Array, p: Parameters) -> pd.DataFrame:
@@ -147,7 +151,8 @@ def with_growth(metal_loss: pd.DataFrame, others: pd.DataFrame, welds: pd.DataFr
     those of the review date: see `_slowed` for what a recoat does to `elapsed_yr`.
 
     The dig rules take `dig_depth_mm`, `dig_rate_mm_yr` and `dig_rate_cov`, and the next inspection `unseen_rate_mm_yr`.
-    These rest on the readings as listed and their stated tolerances, however far the forecast doubts them.
+    These rest on the readings as listed and their stated tolerances, however far the forecast doubts them. So do the
+    `STATED` columns, which a line with pairs has.
 
     `shared_depth_sd_mm` and `shared_rate_log_sd` are the parts of the scatter that a listing's defects have in common:
     the doubt in the tool's bias, and in the logarithm of the line's mean rate.

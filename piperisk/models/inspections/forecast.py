@@ -22,9 +22,11 @@ _AS_STATED = 1.1  # a scatter this near the stated one is not worth a second pas
 _ROUNDING_MM = 1e-9
 
 
-def faster(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
-    """The `RATE` columns with the higher mean of two estimates, and the higher upper tail."""
-    found = one[RATE].where(one.rate_mm_yr >= other.rate_mm_yr, other[RATE], axis=0)
+def faster(one: pd.DataFrame, other: pd.DataFrame, weight: float = 1.0) -> pd.DataFrame:
+    """The `RATE` columns with the higher upper tail of two estimates. Where the `other` has the higher mean, that has
+    this weight."""
+    found = one[RATE].copy()
+    found.loc[one.rate_mm_yr < other.rate_mm_yr] = (1 - weight) * one[RATE] + weight * other[RATE]
     tail = np.maximum(*(each.rate_mm_yr * lognormal_tail(each.rate_cov.to_numpy()) for each in (one, other)))
     return found.assign(
         rate_cov=np.sqrt(np.expm1(log_sd_of_tail((tail / found.rate_mm_yr).to_numpy()) ** 2)),

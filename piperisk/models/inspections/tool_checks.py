@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from piperisk.models.anomalies.metal_loss import tolerance_sd
+from piperisk.models.anomalies.metal_loss import STATED, tolerance_sd
 from piperisk.models.inspections.one_listing import from_age
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, Floats
@@ -123,7 +123,10 @@ def with_good_news(defects: pd.DataFrame, checks: pd.DataFrame) -> pd.DataFrame:
     """For the probabilities alone, on defects with one reading. The growth model has taken in the digs for the rest."""
     own, alone = _of_rows(checks[["inspection", "oversized_pct", "scatter_share"]], defects), defects.basis == "age"
     sd_mm = defects.depth_sd_mm * own.scatter_share.where(alone).fillna(1.0)
+    news = alone & ((own.oversized_pct > 0) | (own.scatter_share < 1))
+    before = defects[list(STATED)].rename(columns=STATED).where(news, axis=0)
     return defects.assign(
+        **defects.reindex(columns=list(before)).fillna(before),
         depth_mm=(defects.depth_mm - own.oversized_pct.where(alone).fillna(0.0) / 100 * defects.wall_mm).clip(lower=0),
         depth_sd_mm=sd_mm,
         shared_depth_sd_mm=np.minimum(defects.shared_depth_sd_mm, sd_mm),

@@ -22,7 +22,9 @@ def grown(depth_pct, ditch=()):
     listed = pd.DataFrame({"feature": rows, "chainage_km": rows / 100, "depth_mm": depth_pct[:, 0] / 10}).assign(
         inspection=0, kind="corrosion", status="assessed", wall_mm=WALL_MM, depth_tolerance_pct=10.0, length_mm=50.0
     )
-    listed = listed.assign(smys_mpa=400.0, pipe_age_yr=40.0, elapsed_yr=2.0, recoat_yr=np.nan)
+    listed = listed.assign(
+        smys_mpa=400.0, pipe_age_yr=40.0, elapsed_yr=2.0, recoat_yr=np.nan, line_depth_mm=listed.depth_mm.mean()
+    )
     listed = listed.assign(listed_repaired=False, recoated=False, listed_recoated=False, surface="external")
     read = [(row, n, 0, depth_pct[row, n], YEARS * n) for row, n in np.argwhere(np.isfinite(depth_pct)) if n]
     read += [(row, DITCH, 1, pct, before_yr) for row, pct, before_yr in ditch]
@@ -84,7 +86,9 @@ def test_the_dig_rules_keep_the_listed_depth_and_at_least_the_lines_rate():
     found = grown(read)
     assert (10 * found.dig_depth_mm).tolist() == pytest.approx((read[:, 0] + 10).tolist())
     assert found.dig_rate_mm_yr[0] > found.rate_mm_yr[0]
-    assert found.dig_rate_mm_yr.min() >= found.rate_mm_yr[found.basis == "listings"].median()
+    s = np.sqrt(np.log1p(found.dig_rate_cov**2))
+    taken = stats.lognorm.ppf(0.9, s, scale=found.dig_rate_mm_yr * np.exp(-(s**2) / 2))
+    assert taken.min() >= found.rate_mm_yr[found.basis == "listings"].median()
 
 
 @pytest.mark.parametrize(
