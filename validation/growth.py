@@ -231,15 +231,15 @@ readings. Our interval and that of no growth allow for a next tool of the usual 
 not: it adds the low ends of the depth and of the growth, and their high ends.
 
 {_backtest_table()}
-**Over all defects we beat a forecast of no growth by a fifth. On the deepest tenth we only draw level with it.** The
-margin there is far within what chance gives on 83 defects. The intervals are wider than they need be over all defects,
+**Over all defects we beat a forecast of no growth by a fifth. On the deepest tenth we are barely ahead of it.** The
+margin there is well within what chance gives on 83 defects. The intervals are wider than they need be over all defects,
 because shallow readings scatter less than the stated tolerance that they allow for. The forecast is poorest for deep
 defects that were also listed in 2007: most had deepened by 2015, and read shallower again in 2022.
 
 No 2022 depth, bias or tolerance enters a forecast, and no value was fitted to them. But the form of the model is not
 blind to them, so this is no independent test. The allowance for outliers, the fast class, the rule that a deepest
 newest reading stands, and the decision to draw readings towards the line's distribution were all made with this line's
-three listings in view. Four forms of that drawing were scored against 2022:
+three listings in view. Five forms were scored against 2022:
 
 | Form | Chosen on | RMS error: all | Deepest tenth |
 |---|---|---|---|
@@ -247,8 +247,10 @@ three listings in view. Four forms of that drawing were scored against 2022:
 | 2. Form 1, with a least chance for a contradicted deep reading | 2022's digs | 10.0 | 18.5 |
 | 3. Form 4, with the listings' reporting threshold in the fit | the same pairs, and simulations | 12.1 | 18.9 |
 | 4. Form 1, with all the scatter in the rates, and earlier deep readings kept | simulations; 2022's digs | 9.9 | 17.9 |
+| 5. Form 4, with a new defect's rate halfway between the line's and that from age | 2022's depths | as above | as above |
 
-Form 4 is the product's. Three of its choices were made once form 1 was known to lose on the deepest tenth. Allowing for
+Form 5 is the product's. Four of its choices were made once an earlier form was known not to win on the deepest tenth. The
+half is assumed, and no other share was tried. Allowing for
 all of the scatter in the rates is unbiased on simulated lines with scattered tools and no fast defects, but finds less
 of the growth where a tenth are fast. The reporting threshold is left out because it scored worse on 2022, although it
 fits the pairs of 2007 and 2015 far better. A defect that read 50 % or more in an earlier listing keeps its estimate on
