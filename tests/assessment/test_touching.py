@@ -21,7 +21,9 @@ def cut(rng, row):
 
 
 def worst(folder, rows):
-    digs = by_joint(tables(study(folder, ("2025-06-01", run(*rows)))))
+    """Each flaw grows by its own depth, since cutting them all would move the mean depth of the line's rows."""
+    own_rate = "[model]\ncorrosion.own_depth_weight = 1\n"
+    digs = by_joint(tables(study(folder, ("2025-06-01", run(*rows)), extra=own_rate)))
     found = digs.assign(rank=digs.urgency.astype(str).map(RANK)).groupby(level=0)[["rank", "due"]].min()
     return found.reindex(range(2, 90)).fillna({"rank": RANK["none"], "due": pd.Timestamp("2200-01-01")})
 

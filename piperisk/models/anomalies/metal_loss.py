@@ -37,16 +37,17 @@ def variables(defects: pd.DataFrame, p: Parameters) -> Defects:
     `corrosion.length_cov` × length, as in Kim et al. (2019). Sizes are in mm, pressures in MPa and rates in mm/yr.
     """
     actual = p["corrosion.strength_over_minimum"]
+    length_mm = defects.cluster_length_mm.fillna(defects.length_mm).to_numpy()
     length_sd = tolerance_sd(defects.length_tolerance_mm.to_numpy(), p["corrosion.tolerance_confidence"])
     if np.isnan(length_sd).any():
-        length_sd = np.where(np.isnan(length_sd), defects.length_mm * p["corrosion.length_cov"], length_sd)
+        length_sd = np.where(np.isnan(length_sd), length_mm * p["corrosion.length_cov"], length_sd)
     copied = ("diameter_mm", "wall_mm", "pressure_mpa", "depth_mm", "depth_sd_mm")
     return Defects(
         **{name: defects[name].to_numpy() for name in (*copied, "rate_mm_yr", "rate_cov", "elapsed_yr", "age_yr")},
         **{f"{name}_cov": p[f"corrosion.{name}_cov"] for name in ("diameter", "wall", "yield", "uts", "pressure")},
         yield_mpa=actual * defects.smys_mpa.to_numpy(),
         uts_mpa=actual * defects.smts_mpa.to_numpy(),
-        length_mm=defects.cluster_length_mm.fillna(defects.length_mm).to_numpy(),
+        length_mm=length_mm,
         length_sd_mm=length_sd,
         length_rate_mm_yr=p["corrosion.length_rate_mm_yr"],
         depth_rate_correlation=defects.correlation.to_numpy(),
