@@ -48,6 +48,11 @@ def test_a_listing_with_no_anomaly_has_seen_nothing_unless_the_study_says_so(tmp
     assert 1 < seeing[1].mafp_ratio[0] < alone[1].mafp_ratio[0]
 
 
+def test_a_calipers_remark_of_metal_loss_does_not_make_it_see_metal_loss(tmp_path):
+    caliper = run(flaw("Dent with metal loss", 50, dent=1))
+    assert urgencies(study(tmp_path, ("2023-06-01", run(DEEP)), ("2025-06-01", caliper)))[5] == "immediate"
+
+
 def test_no_number_of_listings_clears_an_immediate_anomaly(tmp_path):
     listings = [("2019-06-01", run(DEEP, pit(20, 85)))]
     listings += [(f"{year}-06-01", run(pit(20, 15), SHALLOW)) for year in (2021, 2023, 2025)]

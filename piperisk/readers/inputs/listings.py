@@ -49,11 +49,13 @@ class Listing:
 
     @cached_property
     def detects(self) -> list[str]:
-        """As the study says, or else metal loss and dents as far as it lists them. One crack-like row does not make a
-        crack tool."""
+        """As the study says, or else metal loss and dents as far as it sizes them. A caliper's "dent with metal loss"
+        does not make a metal-loss tool, nor one crack-like row a crack tool."""
         if self.spec.detects is not None:
             return [name for name in DETECTS if name in self.spec.detects]
-        return [name for name in ("metal_loss", "dent") if self.reading.frame[f"has_{name}"].any()]
+        rows, depths = self.reading.frame, {"metal_loss": "depth", "dent": "dent_depth"}
+        sized = {name: rows[[f"{depth}_pct", f"{depth}_mm"]].notna().any(axis=1) for name, depth in depths.items()}
+        return [name for name in depths if (rows[f"has_{name}"] & sized[name]).any()]
 
 
 def _say_what_it_detects(listing: Listing) -> None:
