@@ -45,7 +45,7 @@ def check(
     from piperisk.assessment.network import Equipment
     from piperisk.assessment.stages import in_memory
     from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
-    from piperisk.report.summary import account_lines, state_lines
+    from piperisk.report.account import account_lines, state_lines
 
     with _asking(questions and not strict):
         spec, p = read_study(study, str(study))

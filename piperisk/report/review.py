@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from piperisk.models.parameters import RECORD
-from piperisk.report import Query, charts, summary
+from piperisk.report import Query, account, charts, summary
 from piperisk.report.changes import Changes
 from piperisk.report.charts import defect_charts
 from piperisk.report.decisions import decisions
@@ -72,8 +72,8 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         **interaction(query, listed, trend, d),
         **growth(query, d),
         **tool_checks(query, d),
-        idle_evaluations=list(summary.idle_evaluations(query, d)),
-        detected=partial(summary.detected, d=d),
+        idle_evaluations=list(account.idle_evaluations(query, d)),
+        detected=partial(account.detected, d=d),
         left_out=list(summary.left_out_of_listings(query, d)),
         groups=query(
             "FROM group_results QUALIFY row_number() OVER (PARTITION BY kind ORDER BY rank, name) <= 100 "
@@ -83,7 +83,7 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         **learning(query, values, d),
         not_assessed=query(f"FROM not_assessed LIMIT {MOST_LISTED}"),
         questions=query(f"FROM questions ORDER BY answer IS NOT NULL, rowid LIMIT {MOST_LISTED}"),
-        account=summary.account(query),
+        account=account.account(query),
         assumed_values=_assumed_values(query, d),
         **provenance(query),
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from piperisk.models.decisions.cautions import NO_EQUIPMENT
 from piperisk.models.parameters import RECORD
-from piperisk.report import Query
+from piperisk.report import Query, account
 from piperisk.report.display import Display, change, figure, fixed, logged, money, often
 from piperisk.report.programme import ProgrammeSummary, case_name, programme
 from piperisk.report.urgent import dig_now, digs_first, urgent_digs, with_urgent_digs
@@ -59,8 +59,6 @@ SELECT sum(length_km) AS total_km,
        sum(length_km) FILTER (contains(cautions, ?)) AS no_equipment_km
 FROM results WHERE level = 'km'
 """
-_UNLISTED = "SELECT coalesce(sum(length_km), 0) AS km FROM pieces ANTI JOIN equipment_known USING (piece)"
-_NATIONAL_EQUIPMENT = "Equipment takes the national rate per km on {length}, for want of a list."
 
 
 def bad_row_lines(query: Query, d: Display) -> list[str]:
@@ -210,7 +208,7 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         basis=basis,
         basis_version=version,
         **{str(name): float(km) for name, km in query(_LENGTHS, NO_EQUIPMENT).fillna(0.0).iloc[0].items()},
-        national_equipment_km=float(query(_UNLISTED).km[0]) if basis == RECORD else 0.0,
+        national_equipment_km=float(query(account.UNLISTED).km[0]) if basis == RECORD else 0.0,
         worst=with_urgent_digs(worst_places(query, d), urgent),
         urgent=urgent,
         urgent_split=urgent_split(query, d) if len(urgent) else [],
@@ -229,17 +227,8 @@ def overview(query: Query, d: Display | None = None) -> Overview:
             d.say("Open questions: {count}. questions.csv lists them.", count=fixed(count))
             for count in query("SELECT count(*) AS open FROM open_questions HAVING open > 0").open
         ],
-        log_silent_since=_silent_since(query),
+        log_silent_since=account.silent_since(query),
     )
-
-
-def _silent_since(query: Query) -> pd.Timestamp | None:
-    return next(iter(query("FROM silent_log").last_entry), None)
-
-
-def _silence(since: pd.Timestamp | None) -> list[str]:
-    cure = "If it is not complete since, set inputs.observed_until: those years count as free of incidents."
-    return [f"The incident log has no entry after {since:%Y-%m-%d}. {cure}"] if since else []
 
 
 def _against_the_limit(found: Overview, d: Display) -> Iterator[str]:
@@ -307,80 +296,6 @@ def summary_lines(found: Overview) -> list[str]:
     if found.no_equipment_km:
         lines.append(f"Equipment is not assessed on {d.length(found.no_equipment_km)}.")
     if found.national_equipment_km:
-        lines.append(_NATIONAL_EQUIPMENT.format(length=d.length(found.national_equipment_km)))
-    lines += [*_silence(found.log_silent_since), _basis(found.basis, found.basis_version)]
+        lines.append(account.NATIONAL_EQUIPMENT.format(length=d.length(found.national_equipment_km)))
+    lines += [*account.silence(found.log_silent_since), account.basis_line(found.basis, found.basis_version)]
     return [line.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-") for line in lines]
-
-
-def _basis(name: str, version: str) -> str:
-    origin = "fitted to the public record of one country, the US" if name == RECORD else "the papers' own rates"
-    return f"Basis: {name}, version {version} ({origin})."
-
-
-def detected(detects: str, d: Display) -> str:
-    return ", ".join(map(d.word, detects.split(","))) if detects else d.say("nothing")
-
-
-def account(query: Query) -> dict[str, pd.DataFrame]:
-    """What was used, left out and assumed."""
-    return {
-        "assumed": query("FROM assumed_inputs"),
-        "anomalies": query("SELECT status, kind, count(*) AS count FROM assessment_status GROUP BY ALL ORDER BY ALL"),
-        "incidents": query("SELECT use, count(*) AS count FROM incident_use GROUP BY ALL ORDER BY ALL"),
-        "inspections": query("FROM inspections ORDER BY inspection"),
-        "idle_repairs": query("FROM idle_repairs"),
-    }
-
-
-def account_lines(query: Query) -> list[str]:
-    d, found = Display(), account(query)
-    basis, version = query("SELECT basis, basis_version FROM review").iloc[0]
-    lines = [_basis(basis, version), f"{d.length(query('SELECT sum(length_km) AS km FROM pieces').km[0])} of pipe"]
-    for row in found["inspections"].itertuples():
-        stretch = f"{row.pipeline}, km {row.from_km:g} to {row.to_km:g}, on {row.date:%Y-%m-%d}"
-        lines.append(f"Inspected: {stretch}; detects {detected(str(row.detects), d)}")
-    for status, rows in found["anomalies"].groupby("status"):
-        lines.append(f"Anomalies {d.word(status)}: " + ", ".join(f"{n:,} {d.word(k)}" for _, k, n in rows.to_numpy()))
-    for row in query("FROM alignments JOIN inspections ON inspection = new_inspection ORDER BY 2, 1").itertuples():
-        lines.append(
-            f"Aligned: {row.aligned_welds:,} of {row.new_welds:,} welds of {row.date:%Y-%m-%d}, with an earlier run"
-        )
-    lines += [f"Incidents {d.word(use)}: {count:,}" for use, count in found["incidents"].to_numpy()]
-    lines += _silence(_silent_since(query))
-    for row in found["idle_repairs"].itertuples():
-        idle = "covers no whole anomaly" if row.is_repair else "meets no anomaly that was listed by its date"
-        lines.append(f"The {'repair' if row.is_repair else 'dig'} in row {row.row} {idle}")
-    if (unlisted_km := query(_UNLISTED).km[0]) and basis == RECORD:
-        lines.append(_NATIONAL_EQUIPMENT.format(length=d.length(unlisted_km)).removesuffix("."))
-    elif unlisted_km:
-        lines.append("Equipment is not assessed where there is neither an equipment file nor a listing that shows it")
-    for row in found["assumed"].itertuples():
-        origin = "the study's default" if row.origin == "study" else "the shipped default"
-        lines.append(f"Assumed: {row.field} for {row.segments:,} segments ({d.length(row.length_km)}), from {origin}")
-    return lines
-
-
-def state_lines(query: Query) -> list[str]:
-    """How each listing's anomalies end, and what the digs say of its tool."""
-    lines = [
-        f"Listing of {row.pipeline}, {row.date:%Y-%m-%d}: {row.anomalies:,} anomalies: {row.dig:,} to dig, "
-        f"{row.evaluate:,} to evaluate, {row.cleared:,} cleared by a rule, {row.repaired:,} repaired"
-        for row in query("FROM anomaly_counts").itertuples()
-    ]
-    lines += [
-        f"Tool of {row.pipeline}, {row.date:%Y-%m-%d}: {row.verdict.replace('_', ' ')}; {row.within_tolerance:,} of "
-        f"{row.measured:,} measured depths are within its tolerance, and its bias is {row.bias_pct:+.1f} % of the wall"
-        for row in query("FROM tool_check_results").itertuples()
-    ]
-    return lines + list(idle_evaluations(query, Display()))
-
-
-def idle_evaluations(query: Query, d: Display) -> Iterator[str]:
-    for row in query("FROM idle_evaluations LIMIT 20").itertuples():
-        yield d.say(
-            "The evaluation in row {row} does not close {name}: it is older than the doubt."
-            if row.urgency == "evaluate"
-            else "The evaluation in row {row} does not close {name}, which is to be dug.",
-            row=row.row,
-            name=row.anomaly_id,
-        )

@@ -6,10 +6,11 @@ import re
 
 import pytest
 
+from piperisk.report.account import account_lines
 from piperisk.report.display import Display
 from piperisk.report.explain import Explainer
 from piperisk.report.review import render_review, review_content
-from piperisk.report.summary import account_lines, overview, summary_lines
+from piperisk.report.summary import overview, summary_lines
 from tests.running import MAIN, TRUNK, as_in_a_run, write_study
 
 IRON = {**MAIN, "segment_id": "I1", "pipeline": "Old", "material": "iron", "length_km": 2}
