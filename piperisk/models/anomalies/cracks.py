@@ -160,7 +160,7 @@ def sized(anomalies: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _chances(rows: pd.DataFrame, p: Parameters) -> Array:
+def _chances(rows: pd.DataFrame, by_diagram: bool, p: Parameters) -> Array:
     """The chance that each crack is too weak for its pressure, and the chance that it would also run.
 
     Capacity is that of sound pipe × sᵏ, where s is the share that the crack leaves and k is lognormal about 1. So the
@@ -184,7 +184,7 @@ def _chances(rows: pd.DataFrame, p: Parameters) -> Array:
     k_squared = fracture_toughness_squared(charpy, p)
 
     sound = surface_mpa(diameter, wall, 0.0, 0.0, strength, k_squared)
-    brittle = nominal_j < p["cracks.brittle.under_charpy_j"]
+    brittle = by_diagram & (nominal_j < p["cracks.brittle.under_charpy_j"])
     left = failure_mpa((diameter, wall, depth, length), strength, charpy, brittle, p) / sound
     lost = np.log(np.maximum(left, _LEAST_SHARE)) * np.exp(_ERROR * p["cracks.model_error_log_sd"])
     runs = np.log(through_wall_mpa(diameter, wall, length, strength, k_squared) / pressure)
@@ -207,8 +207,15 @@ def annual_share(pressure_mpa: Array, proven_mpa: Array, p: Parameters) -> Array
 
 def failures(rows: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """For `sized` cracks, `p_failure` and the failures a year by mode. One that does not run is a large leak.
-    One that is `in_longer_crack` fails with that."""
-    parts = [_chances(rows.iloc[at : at + _ROWS_AT_ONCE], p) for at in range(0, len(rows), _ROWS_AT_ONCE)]
+    One that is `in_longer_crack` fails with that.
+
+    The failure assessment diagram rests on a lower bound of toughness, so it holds only with `cracks.brittle.chance`.
+    """
+    blocks, chance = range(0, len(rows), _ROWS_AT_ONCE), p["cracks.brittle.chance"]
+    parts = [
+        chance * _chances(block, True, p) + (1 - chance) * _chances(block, False, p)
+        for block in (rows.iloc[at : at + _ROWS_AT_ONCE] for at in blocks)
+    ]
     fails, runs = np.minimum(np.concatenate(parts), 1).T * ~rows.in_longer_crack.to_numpy(bool)
     share = annual_share(rows.pressure_mpa.to_numpy(float), rows.proven_mpa.to_numpy(float), p)
     modes = {"small_leak": 0.0, "large_leak": share * np.maximum(fails - runs, 0), "rupture": share * runs}

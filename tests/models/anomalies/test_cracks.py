@@ -129,6 +129,12 @@ def test_the_probability_agrees_with_sampling():
     assert_allclose([found.p_failure, found.rupture * 50], [fails.mean(), runs.mean()], rtol=0.03)
 
 
+def test_a_crack_that_only_the_diagram_fails_does_so_with_one_chance_in_ten():
+    shallow = rows(crack_depth_mm=2.5, crack_length_mm=50.0, depth_tolerance_pct=2.0, pressure_mpa=10.0, on_seam=True)
+    assert cracks.burst_mpa(shallow, np.array([2.5]), np.array([50.0]), P) < 7
+    assert 0.08 < cracks.failures(shallow, P).p_failure[0] < 0.11
+
+
 @pytest.mark.parametrize("name", ["crack_depth_mm", "crack_length_mm", "pressure_mpa"])
 def test_deeper_longer_or_at_higher_pressure_is_never_safer(name):
     rng, count = np.random.default_rng(1), 300
