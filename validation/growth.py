@@ -247,10 +247,10 @@ three listings in view. Five forms were scored against 2022:
 | 2. Form 1, with a least chance for a contradicted deep reading | 2022's digs | 10.0 | 18.5 |
 | 3. Form 4, with the listings' reporting threshold in the fit | the same pairs, and simulations | 12.1 | 18.9 |
 | 4. Form 1, with all the scatter in the rates, and earlier deep readings kept | simulations; 2022's digs | 9.9 | 17.9 |
-| 5. Form 4, with a new defect's rate halfway between the line's and that from age | 2022's depths | as above | as above |
+| 5. Form 4, with a new defect's rate halfway to that from age | 2022's depths | as above | as above |
 
-Form 5 is the product's. Four of its choices were made once an earlier form was known not to win on the deepest tenth. The
-half is assumed, and no other share was tried. Allowing for
+Form 5 is the product's. Four of its choices were made once an earlier form was known not to win on the deepest tenth.
+The half is assumed, and no other share was tried. Allowing for
 all of the scatter in the rates is unbiased on simulated lines with scattered tools and no fast defects, but finds less
 of the growth where a tenth are fast. The reporting threshold is left out because it scored worse on 2022, although it
 fits the pairs of 2007 and 2015 far better. A defect that read 50 % or more in an earlier listing keeps its estimate on

@@ -54,7 +54,8 @@ FROM outlooks JOIN anomalies USING (feature) GROUP BY piece ORDER BY piece
 """
 _ANOMALIES = """
 SELECT piece, a.kind, a.status, a.depth_mm, a.on_seam, coalesce(o.validity, g.validity) AS validity, a.has_crack,
-       s.status AS whole_status, feature IN (SELECT feature FROM cracks) AS crack_counted
+       s.status AS whole_status, feature IN (SELECT feature FROM cracks) AS crack_counted,
+       a.nothing_found_on IS NOT NULL AND a.chance < 1 AS nothing_found
 FROM anomalies a JOIN assessment_status s USING (feature)
 LEFT JOIN outlooks o USING (feature) LEFT JOIN gouges g USING (feature)
 WHERE a.status <> 'superseded'

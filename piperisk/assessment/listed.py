@@ -13,7 +13,7 @@ from piperisk.models.inspections import ditch, one_listing, tool_checks
 from piperisk.models.inspections import earlier as covered
 from piperisk.models.inspections.matching import NOT_FOUND, RETIRED
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR, Bools
+from piperisk.models.types import DAYS_PER_YEAR
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
 from piperisk.store.tables import Output, Tables
@@ -53,10 +53,10 @@ def _from_the_ditch(
     return ditch.with_findings(ditch.with_measurements(ditch.with_repairs(rows, found), measured, p), found)
 
 
-def _then_and_now(db: Database, rows: pd.DataFrame, inputs: Inputs, p: Parameters) -> tuple[Bools, Bools]:
+def _then_and_now(db: Database, rows: pd.DataFrame, inputs: Inputs, p: Parameters) -> pd.DataFrame:
     """Earlier anomalies and their next readings against the rules, at the pressure before any measure."""
     asked = rows[(rows.covered_on.notna() | rows.index.isin(rows.successor)) & ~rows.repaired]
-    found = pd.DataFrame(False, rows.index, ["was_immediate", "is_due"])
+    found = pd.DataFrame(False, rows.index, ["was_immediate", "is_due"]).assign(was_due=rows.first_due)
     if len(asked):
         db.fill("anomalies", asked)
         given = db.frame("SELECT * REPLACE (proven_mpa AS pressure_mpa) FROM rule_inputs")
@@ -66,7 +66,7 @@ def _then_and_now(db: Database, rows: pd.DataFrame, inputs: Inputs, p: Parameter
             lambda one: digs.then_and_now(dig_sizes.cautious(one, None, p), inputs.dig_rules, p), blocks
         ):
             found.loc[block.index] = block
-    return found.was_immediate.to_numpy(), found.is_due.to_numpy()
+    return found
 
 
 def _classified(db: Database, inputs: Inputs, named: pd.DataFrame, scope: Scope, p: Parameters) -> pd.DataFrame:
@@ -83,8 +83,9 @@ def _classified(db: Database, inputs: Inputs, named: pd.DataFrame, scope: Scope,
     rows = status.with_status(covered.with_repairs(rows))
     welds = db.frame(f"SELECT inspection, distance_m FROM features WHERE kind = 'weld' AND {OF_LISTINGS}", inspections)
     rows = interaction.within_listings(rows, welds, p).assign(fate=pd.Series(dtype="str"), chance=1.0, read_for=-1)
+    rows["first_due"] = pd.Series(dtype="datetime64[s]")
     if rows.covered_on.notna().any() or rows.nothing_found_on.notna().any():
-        rows = covered.with_fates(rows, *_then_and_now(db, rows, inputs, p), p)
+        rows = covered.with_fates(rows, _then_and_now(db, rows, inputs, p), p)
         if (carried := rows.fate == covered.CARRIED).any():
             interaction.across_listings(rows, carried, p)
     return rows.assign(read_for=covered.read_for(rows))

@@ -111,7 +111,8 @@ CREATE TABLE anomalies (
     recoat_yr DOUBLE,  -- from the first dated recoat of the repair log to the review date
     nothing_found_on DATE,
     evaluated_on DATE,
-    fate VARCHAR,  -- see models/inspections/earlier.py, as for the next two
+    fate VARCHAR,  -- see models/inspections/earlier.py, as for the next three
+    first_due DATE,
     chance DOUBLE NOT NULL,
     read_for INTEGER NOT NULL,
     status VARCHAR NOT NULL
@@ -134,7 +135,7 @@ JOIN segments s USING (segment), review r;
 -- What the dig rules ask of it.
 CREATE VIEW rule_inputs AS
 SELECT feature, inspection, status, fate, date, discovered, listed_days, elapsed_yr, pipe_age_yr, nothing_found_on,
-       evaluated_on, from_km, to_km, has_metal_loss, has_dent, has_crack, has_gouge, has_buckle, beyond_range,
+       evaluated_on, first_due, from_km, to_km, has_metal_loss, has_dent, has_crack, has_gouge, has_buckle, beyond_range,
        kind = 'seam_anomaly' AS seam_anomaly, on_weld, on_seam, in_seam, at_crossing, clock_deg, seam, hca, diameter_mm,
        wall_mm, smys_mpa, smts_mpa, grade_assumed, charpy_j, charpy_assumed, crack_history, pressure_mpa, proven_mpa,
        operating_mpa, location_class, design_factor, depth_mm, depth_tolerance_pct, line_depth_mm, length_mm,

@@ -8,6 +8,7 @@ from piperisk import assess
 from piperisk.errors import InputError
 from piperisk.report.display import Display
 from piperisk.report.explain_place import explanation
+from tests.assessment.by_hand import modified_b31g_mpa
 from tests.assessment.inspected import DENTS, at, by_joint, flaw, pit, run, study, tables, urgencies
 from tests.running import as_in_a_run
 
@@ -143,3 +144,36 @@ def test_explain_gives_an_anomalys_history(tmp_path):
     told = ["2024-06-01  listed", "85 %", "2025-01-01  the tool cannot see it", "2025-06-01  not found"]
     places = [text.index(words) for words in (*told, "2025-09-01", "Integrity engineer: Synthetic", "evaluate")]
     assert places == sorted(places)
+
+
+def test_a_sleeve_that_is_logged_by_chainage_moves_with_the_odometer(tmp_path):
+    later = pd.DataFrame(run(pit(80, 90, on_m=-3.3), pit(80, 85)))
+    later["Distance [m]"] *= 1 + 3.3 / at(80)
+    sleeve = entry("sleeve", start_km=(at(80) - 0.5) / 1000, end_km=(at(80) + 0.5) / 1000)
+    digs = tables(study(tmp_path, ("2024-06-01", run(pit(80, 85))), ("2025-06-01", later), repairs=[sleeve]))
+    assert digs.depth_pct.tolist() == [90]
+
+
+def test_a_measurement_sizes_what_the_tool_did_not_and_outlasts_the_next_listing(tmp_path):
+    flaws = run(pit(5, None, None), flaw("Dent", 10, dent=1, clock="12:00"), pit(20, 45, 30), flaw("Buckle", 30))
+    sizes = {5: {"depth_pct": 85, "length_mm": 50}, 10: {"dent_depth_pct": 8}, 20: {"depth_pct": 55, "length_mm": 900}}
+    log = [entry("examined", anomaly_id=name(joint), **size) for joint, size in {**sizes, 30: {"depth_pct": 9}}.items()]
+    then, now = (
+        by_joint(tables(study(tmp_path / str(len(more)), ("2024-06-01", flaws), *more, repairs=log)))
+        for more in ([], [("2025-06-01", flaws)])
+    )
+    assert then.rule[[5, 10]].tolist() == now.rule[[5, 10]].tolist() == ["metal_loss_depth", "top_dent_depth"]
+    assert now.assessed_burst_mpa[20] <= modified_b31g_mpa(0.57 * 9.5, 900)
+
+
+def test_a_depth_that_looks_like_a_fraction_is_asked_about_and_clears_nothing(tmp_path):
+    log = [entry("examined", anomaly_id=name(20), depth_pct=0.85)]
+    digs, questions = tables(study(tmp_path, FIRST, repairs=log), "digs", "questions")
+    assert by_joint(digs).urgency[20] == "immediate"
+    assert questions.id.str.startswith("tiny-depth").tolist() == [True]
+
+
+@pytest.mark.parametrize("other", [{"start_km": 0.9, "end_km": 0.901}, {"pipeline": "U"}, {"listing_row": 8}], ids=str)
+def test_a_row_that_contradicts_its_id_is_refused(tmp_path, other):
+    with pytest.raises(InputError, match=f"row 2.*{name(20)}"):
+        assess(study(tmp_path, FIRST, repairs=[entry("sleeve", anomaly_id=name(20), **other)]))

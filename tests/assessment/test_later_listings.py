@@ -53,6 +53,24 @@ def test_a_calipers_remark_of_metal_loss_does_not_make_it_see_metal_loss(tmp_pat
     assert urgencies(study(tmp_path, ("2023-06-01", run(DEEP)), ("2025-06-01", caliper)))[5] == "immediate"
 
 
+def test_a_reading_with_no_size_or_a_gap_in_the_listing_leaves_the_earlier_one_standing(tmp_path):
+    first = ("2023-06-01", run(DEEP, flaw("Dent", 10, dent=7, clock="12:00"), pit(50, 55, 150)))
+    rows = pit(5, 80, None), flaw("Dent", 10, clock="12:00"), SHALLOW
+    later = ("2025-06-01", run(*rows, welds=np.delete(WELDS_M, range(45, 56))), EVERYTHING)
+    (then, old_km), (now, new_km) = (
+        tables(study(tmp_path / str(len(more)), first, *more), "digs", "km") for more in ([], [later])
+    )
+    pd.testing.assert_frame_equal(*(by_joint(digs).loc[[5, 10, 50], ["urgency", "due"]] for digs in (then, now)))
+    assert new_km.mafp_ratio[0] >= 0.99 * old_km.mafp_ratio[0]
+
+
+def test_listing_a_dig_again_does_not_restart_its_time(tmp_path):
+    rows = run(DEEP, flaw("Dent", 10, dent=7, clock="12:00"))
+    digs = by_joint(tables(study(tmp_path, *((f"{year}-06-01", rows) for year in (2021, 2023, 2025)))))
+    assert digs.due.dt.strftime("%F").tolist() == ["2021-06-01", "2022-06-01"]
+    assert digs.safe_pressure_mpa.notna().all()
+
+
 def test_no_number_of_listings_clears_an_immediate_anomaly(tmp_path):
     listings = [("2019-06-01", run(DEEP, pit(20, 85)))]
     listings += [(f"{year}-06-01", run(pit(20, 15), SHALLOW)) for year in (2021, 2023, 2025)]

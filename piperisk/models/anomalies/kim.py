@@ -77,7 +77,7 @@ def age_at_limit(probability: Callable[[Array], Array], limit: Array, p: Paramet
 def _listed(defects: pd.DataFrame, p: Parameters) -> tuple[dict[str, Array], Array]:
     """The paper's variables, from the sizes as listed; and the pipe's age on the review date."""
     x = {name: defects[name].to_numpy(float) for name in (*_SCATTERED[1:], "length_mm", "pipe_age_yr")}
-    x["depth_mm"] = defects.listed_depth_mm.to_numpy(float)
+    x["depth_mm"] = defects.listed_depth_mm.fillna(defects.depth_mm).to_numpy(float)
     x["uts_mpa"] = p["corrosion.strength_over_minimum"] * defects.smts_mpa.to_numpy(float)
     return x, x["pipe_age_yr"] + defects.listed_elapsed_yr.to_numpy()
 

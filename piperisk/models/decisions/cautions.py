@@ -41,6 +41,7 @@ def on_anomalies(anomalies: pd.DataFrame) -> dict[str, pd.Series]:
         "fatigue growth of cracks not modelled": cracked,
         "metal loss on a seam": (anomalies.status == "assessed") & anomalies.on_seam,
         "dent or gouge with metal loss": damaged & anomalies.status.isin(["assessed", "not_assessed"]),
+        "a crew found nothing at an anomaly": anomalies.nothing_found,
         "outside a model's range": anomalies.validity.fillna("") != "",
     }
 

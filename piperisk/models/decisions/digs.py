@@ -149,11 +149,14 @@ def _safe_pressure_mpa(anomalies: pd.DataFrame, lowest_ratio: Array, cut: Bools,
 
 
 def then_and_now(anomalies: pd.DataFrame, rules: Sequence[Rule], p: Parameters) -> pd.DataFrame:
-    """Whether each `was_immediate` on the day of its listing, and whether by the review date it `is_due`: it meets a
-    rule that does not clear it. `anomalies` are as for `judged`."""
+    """Whether each `was_immediate` on the day of its listing, when it `was_due` if a rule then asked for a dig, and
+    whether by the review date it `is_due`: it meets a rule that does not clear it. `anomalies` are as for `judged`."""
     case, rows, today = _Case(anomalies, rules, p), np.arange(len(anomalies)), anomalies.listed_days.to_numpy(float)
     then, now = (case.urgency[case.holds(case.applies, rows, days).argmax(axis=0), rows] for days in (0 * today, today))
     found = {"was_immediate": then == _LABELS.index(IMMEDIATE), "is_due": now != _LABELS.index(CLEARED)}
+    allowed = np.array([_YEARS.get(name, 0 if name == IMMEDIATE else -1) for name in _LABELS])[then]
+    due = anomalies.date.to_numpy("datetime64[D]") + _anniversary_days(anomalies, allowed).astype("timedelta64[D]")
+    found["was_due"] = np.where(allowed >= 0, due, np.datetime64("NaT"))
     return pd.DataFrame(found, pd.Index(anomalies.feature))
 
 
@@ -193,6 +196,10 @@ def judged(anomalies: pd.DataFrame, rules: Sequence[Rule], horizon_years: int, p
     immediate = urgency == _LABELS.index(IMMEDIATE)
     by = np.where(immediate, today, np.where(np.isfinite(due), due, horizon))
     due = np.minimum(due, np.maximum(case.first_day(IMMEDIATE, by), discovered))
+    first_due = (anomalies.first_due - anomalies.date).dt.days.to_numpy(float)
+    due = np.where(
+        np.isin(urgency, [_LABELS.index(name) for name in (IMMEDIATE, *_YEARS)]), np.fmin(due, first_due), due
+    )
     limit = _limit_day(anomalies, case.known["hca"], discovered)
     scheduled = (urgency == _LABELS.index(CLEARED)) & np.isfinite(np.minimum(due, limit))
     number = np.where(scheduled, np.where(due <= limit, rules.index(_GROWS), rules.index(_OVER_LIMIT)), number)
@@ -225,7 +232,10 @@ def once_each(found: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
     doubt stands on the newest row, and is a dig if that has a year or two. `shared` has the `anomaly_id` and `fate` of
     such features.
     """
-    own = found.merge(shared, on="feature").sort_values(["priority", "feature"], ascending=[True, False])
+    own = found.merge(shared, on="feature")
+    asks = (own.urgency == EVALUATE) & ~own.fate.isin(IN_DOUBT)  # which a dig with a date answers
+    own = own.assign(order=own.priority.mask(asks, _LABELS.index(TWO_YEAR)), asks=asks)
+    own = own.sort_values(["order", "asks", "feature"], ascending=[True, True, False])
     if (listed := own[own.urgency != CLEARED]).empty:
         return found
     first, own = (

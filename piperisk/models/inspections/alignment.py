@@ -19,7 +19,7 @@ _WINDOW, _MOST_ANCHORS = 8, 400
 _TOLERANCE_M, _DRIFT, _MAX_TOLERANCE_M = 0.3, 0.012, 3.0
 _SLIP = 0.1  # of a joint's length: by so much a wheel may slip, with the next weld still taken for the same one
 _MOST_STRETCH = 1.8  # of one joint against its counterpart. Twice the length is a missed weld
-_LONGEST_JOINT_M = 30.0
+LONGEST_JOINT_M = 30.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Alignment:
         An old joint of half as much again as is usual is two joints, whose weld the old tool missed.
         """
         steps, longest = self.steps_m()[0], 1.5 * np.quantile(np.diff(self.old_m), 0.9)
-        one_joint = np.r_[False, (np.diff(self.old) == 1) & (steps <= min(longest, _LONGEST_JOINT_M)), False]
+        one_joint = np.r_[False, (np.diff(self.old) == 1) & (steps <= min(longest, LONGEST_JOINT_M)), False]
         new_only = np.append(~np.isin(np.arange(len(self.new_m)), self.new), False)
         after = np.searchsorted(self.new_m, new_m)
         alone = ~np.isin(after, np.searchsorted(self.new_m, others_m))
@@ -132,7 +132,7 @@ def _follow(old: list[float], new: list[float], i: int, j: int, stop_i: int, sto
         residual = abs(new[n] - wanted)
         rival = k + 1 < stop_i and abs(new[n] - wanted - (old[k + 1] - old[k])) < residual
         firm = residual <= min(_TOLERANCE_M + _DRIFT * gap, _MAX_TOLERANCE_M)
-        slipped = gap <= _LONGEST_JOINT_M and k + n - i - j <= 3 and residual <= _TOLERANCE_M + _SLIP * gap
+        slipped = gap <= LONGEST_JOINT_M and k + n - i - j <= 3 and residual <= _TOLERANCE_M + _SLIP * gap
         if (firm or slipped) and not rival:
             scale += firm * (new[n] - wanted) / (gap + 200)
             i, j = k, n
@@ -173,7 +173,7 @@ def _counted(found: Alignment) -> Alignment:
     for at in np.flatnonzero((counts[0] == counts[1]) & (counts[0] > 1)):
         i, j = (np.arange(side[ends[at]], side[ends[at + 1]] + 1) for side in pairs)
         steps = np.diff([found.old_m[i], found.new_m[j]])
-        if steps.max() <= _LONGEST_JOINT_M and (steps.max(axis=0) < _MOST_STRETCH * steps.min(axis=0)).all():
+        if steps.max() <= LONGEST_JOINT_M and (steps.max(axis=0) < _MOST_STRETCH * steps.min(axis=0)).all():
             kept[ends[at] : ends[at + 1]] = False
             more.append(np.array([i, j]))
     old, new = np.unique(np.hstack([pairs[:, kept], *more]), axis=1)

@@ -15,6 +15,8 @@ from piperisk.models.types import SLACK_KM
 # Each depth that can be measured: the anomaly's column, and the flaws that it sizes.
 _DEPTHS = {"depth_mm": METAL_LOSS_BIT | GOUGE_BIT, "dent_depth_mm": DENT_BIT, "crack_depth_mm": CRACK_BIT}
 _HAS = {"depth_mm": "has_metal_loss", "dent_depth_mm": "has_dent", "crack_depth_mm": "has_crack"}
+_PLACED = ["feature", "anomaly_id", "date", "covered_on", "successor", "sure", "listed_km", "chainage_km", "length_mm"]
+_PLACED += ["crack_length_mm"]
 MEASURED = ["depth_mm", "depth_pct", "dent_depth_pct", "crack_depth_pct", "length_mm"]
 
 
@@ -31,13 +33,27 @@ def _along(log: pd.DataFrame, rows: pd.DataFrame, at_km: pd.Series, reach_km: fl
     return pd.DataFrame({"entry": log.index[i], "feature": rows.index[j], **found})
 
 
-def _of_stretches(log: pd.DataFrame, rows: pd.DataFrame, reach_km: float) -> pd.DataFrame:
+def _of_stretches(log: pd.DataFrame, rows: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """Chainage is that of the listing of the day. So once a later listing covers an anomaly, it is sought where that
-    tool would have read it."""
-    own = _along(log, rows, rows.listed_km, reach_km)
-    own = own[~(log.date[own.entry].to_numpy() > rows.covered_on[own.feature].to_numpy())]
-    moved = _along(log, earlier := rows[rows.covered_on.notna()], earlier.chainage_km, reach_km)
-    return pd.concat([own, moved[log.date[moved.entry].to_numpy() >= rows.covered_on[moved.feature].to_numpy()]])
+    tool would have read it. And a stretch that held an anomaly on its day moves with it to the later listings."""
+    reach_km = p["growth.ditch_reach_m"] / 1000
+
+    def by(column: str, found: pd.DataFrame) -> pd.Series:
+        """The days from each anomaly's date of this name to the entry."""
+        return pd.Series(log.date[found.entry].array - rows[column][found.feature].array, found.index).dt.days
+
+    own, earlier = _along(log, rows, rows.listed_km, reach_km), rows[rows.covered_on.notna()]
+    own, moved = own[~(by("covered_on", own) > 0)], _along(log, earlier, earlier.chainage_km, reach_km)
+    found = pd.concat([own, moved[by("covered_on", moved) >= 0]], ignore_index=True)
+    if (held := own[own.inside & (by("date", own) >= 0) & own.feature.isin(earlier.index)]).empty:
+        return found
+    shift_km = (rows.chainage_km - rows.listed_km)[held.feature].groupby(held.entry.to_numpy()).median()
+    shifted = log.loc[shift_km.index, ["start_km", "end_km"]].add(shift_km, axis=0)
+    again = _of_names(log, rows, held.loc[held.wholly, ["entry", "feature"]], p).drop(columns="meant")
+    room_m = 1000 * (log.end_km - log.start_km + 2 * SLACK_KM)[again.entry].to_numpy()
+    again["wholly"] &= positions.length_m(rows.loc[again.feature]) <= room_m
+    later = pd.concat([_along(shifted, rows, rows.chainage_km, reach_km), again], ignore_index=True)
+    return pd.concat([found[~found.entry.isin(held.entry) | (by("date", found) >= 0)], later[by("date", later) < 0]])
 
 
 def _of_names(log: pd.DataFrame, rows: pd.DataFrame, named: pd.DataFrame, p: Parameters) -> pd.DataFrame:
@@ -63,10 +79,7 @@ def targets(log: pd.DataFrame, rows: pd.DataFrame, named: pd.DataFrame, p: Param
     """
     parts = [_of_names(log, rows, named, p)]
     for line, own in log[log.start_km.notna()].groupby("pipeline"):
-        on_line = rows.loc[
-            rows.pipeline == line, ["listed_km", "chainage_km", "covered_on", "length_mm", "crack_length_mm"]
-        ]
-        along = _of_stretches(own, on_line, p["growth.ditch_reach_m"] / 1000)
+        along = _of_stretches(own, rows.loc[rows.pipeline == line, _PLACED], p)
         parts.append(along.assign(meant=~along.entry.isin(named.entry)))
     found = pd.concat(parts).astype({"entry": int, "feature": int, "inside": bool, "wholly": bool, "meant": bool})
     found = (
@@ -100,7 +113,7 @@ def measurements(log: pd.DataFrame, rows: pd.DataFrame, found: pd.DataFrame) -> 
     found = found[found.meant & found.entry.isin(log.index[log[MEASURED].notna().any(axis=1)])]
     entry, own = log.loc[found.entry].set_axis(found.index), rows.loc[found.feature].set_axis(found.index)
     depths = {
-        "depth_mm": (entry.depth_pct / 100 * own.wall_mm).fillna(entry.depth_mm.clip(upper=own.wall_mm)),
+        "depth_mm": np.fmax(entry.depth_pct / 100 * own.wall_mm, entry.depth_mm.clip(upper=own.wall_mm)),
         "dent_depth_mm": entry.dent_depth_pct / 100 * own.diameter_mm,
         "crack_depth_mm": entry.crack_depth_pct / 100 * own.wall_mm,
     }
@@ -135,31 +148,40 @@ def with_no_records(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(recoat_yr=np.nan, measured_bits=0, **own, **never)
 
 
+def _in_later_listings(rows: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame:
+    """The measurements again, for each later reading of the same flaw."""
+    own = rows.loc[rows.anomaly_id.isin(rows.anomaly_id[measured.feature]), ["feature", "anomaly_id", *_HAS.values()]]
+    found = measured.assign(anomaly_id=rows.anomaly_id[measured.feature].array, listed=False, has=True)
+    found = found.rename(columns={"feature": "dug"}).merge(own, on="anomaly_id")
+    same = np.all([found[flag] | (found["size"] != size) for size, flag in _HAS.items()], axis=0)
+    return found.loc[same & (found.feature > found.dug), list(measured)]
+
+
 def with_measurements(rows: pd.DataFrame, measured: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """The latest measurement replaces the listed size. One from before the listing can only add to it.
 
-    `measured_bits` are the flaws that have been measured since the listing, last on `measured_on`. `tool_depth_mm` and
-    `tool_tolerance_pct` keep the tool's own reading of metal loss.
+    `measured_bits` are the flaws that have been measured since the listing. `tool_depth_mm` and `tool_tolerance_pct`
+    keep the tool's own reading of metal loss.
     """
     since = measured[measured.listed & (measured["size"] != "length_mm")]
     bits = since.drop_duplicates(["feature", "size"]).set_index("feature")["size"].map(_DEPTHS).groupby(level=0).sum()
     rows = rows.assign(tool_depth_mm=rows.depth_mm, tool_tolerance_pct=rows.depth_tolerance_pct)
     rows = rows.assign(measured_bits=bits.astype(int).reindex(rows.index, fill_value=0))
-    rows = rows.assign(measured_on=since.groupby("feature").date.max())
-    for size, own in measured.groupby("size", sort=True):
-        own = own.drop_duplicates("feature", keep="last").set_index("feature")
+    for size, own in pd.concat([_in_later_listings(rows, measured), measured]).groupby("size", sort=True):
+        own = own.groupby("feature").last()
         if size in _DEPTHS:
             rows.loc[own.index, size] = own.measured_mm.where(
                 own.listed, np.fmax(own.measured_mm, rows.loc[own.index, size])
             )
             rows.loc[own.index[~own.has], _HAS[str(size)]] = True
         # Beside a depth, a length is that flaw's. A dent's says nothing of the metal loss in it.
-        lengths, flawed = own.length_mm[own.listed].dropna(), rows.loc[own.index]
+        lengths, flawed = own.length_mm.dropna(), rows.loc[own.index]
         if size == "crack_depth_mm":
             rows.loc[own.index, "crack_length_mm"] = flawed.crack_length_mm.fillna(flawed.length_mm)
         columns = {"depth_mm": ["length_mm"], "crack_depth_mm": ["crack_length_mm"], "dent_depth_mm": []}
         for column in columns.get(str(size), ["length_mm", "crack_length_mm"]):
             at = lengths.index if column == "length_mm" else lengths.index[rows.has_crack[lengths.index]]
+            at = at[own.listed[at] | ~(lengths[at] <= rows.loc[at, column])]
             if len(at):
                 rows.loc[at, column] = lengths[at]
                 rows.loc[at, ["length_tolerance_mm", "vendor_effective_area_mpa"]] = [
@@ -178,8 +200,8 @@ def with_measurements(rows: pd.DataFrame, measured: pd.DataFrame, p: Parameters)
 
 def with_findings(rows: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
     """The last day since its listing on which a crew found nothing at each anomaly, and on which an engineer evaluated
-    it. A later measurement shows that it is there after all."""
+    it. A measurement shows that it is there after all."""
     since = found[found.listed & found.inside & found.meant]
     last = {kind: since[since.kind == kind].groupby("feature").date.max() for kind in (NOTHING_FOUND, EVALUATED)}
     rows = rows.assign(nothing_found_on=last[NOTHING_FOUND], evaluated_on=last[EVALUATED])
-    return rows.assign(nothing_found_on=rows.nothing_found_on.mask(rows.measured_on >= rows.nothing_found_on))
+    return rows.assign(nothing_found_on=rows.nothing_found_on.mask(rows.measured_bits > 0))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.anomalies.status import EVALUATED, SUPERSEDED
-from piperisk.models.inspections.history import GOUGE_BIT, flaw_bits
+from piperisk.models.inspections.history import CRACK_BIT, DENT_BIT, GOUGE_BIT, METAL_LOSS_BIT, flaw_bits
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Bools, Ints
 
@@ -48,12 +48,38 @@ def with_repairs(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(repaired=repaired | in_a_later_reading(rows, repaired))
 
 
-def with_fates(rows: pd.DataFrame, was_immediate: Bools, is_due: Bools, p: Parameters) -> pd.DataFrame:
-    """With each one's `fate`, the `chance` at which it counts in the probabilities, and a `status` that is superseded
-    if it does not.
+def _not_sized_again(rows: pd.DataFrame, bits: Ints) -> Bools:
+    """Whether a flaw of each anomaly was found again but given no size. One that a crew measured must be found again
+    too, for no tool may have been able to see it."""
 
-    It `was_immediate` on the day of its own listing or not, and by now meets a rule with a due date (`is_due`) or not.
-    """
+    def later(values: Ints) -> Ints:
+        return np.asarray(
+            in_a_later_reading(rows, values) | np.append(values, 0)[rows.index.get_indexer(rows.successor)]
+        )
+
+    sized = METAL_LOSS_BIT * (rows.depth_mm + rows.length_mm).notna() + DENT_BIT * rows.dent_depth_mm.notna()
+    sized = bits & (sized + CRACK_BIT * (rows.crack_depth_mm + rows.crack_length_mm).notna()).to_numpy(np.int64)
+    return np.asarray(sized & (later(bits) | rows.measured_bits.to_numpy(np.int64)) & ~later(sized) > 0)
+
+
+def _first_due(rows: pd.DataFrame, judged: pd.DataFrame) -> pd.Series:
+    """Listing a dig again does not restart its time. For each anomaly, the earliest due date of the readings before it
+    that were as urgent on their day."""
+    step, due = _next(rows), judged.was_due.to_numpy("datetime64[D]")
+    urgent, found = judged.was_immediate.to_numpy(), np.full(len(rows), np.datetime64("NaT", "D"))
+    first = at = np.flatnonzero(~np.isnat(due))
+    while len(first):
+        at = step[at]
+        alike = (at >= 0) & ~np.isnat(due[at]) & (urgent[at] == urgent[first])
+        first, at = first[alike], at[alike]
+        np.fmin.at(found, at, due[first])
+    return pd.Series(found, rows.index)
+
+
+def with_fates(rows: pd.DataFrame, judged: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """With each one's `fate`, the `chance` at which it counts in the probabilities, a `status` that is superseded if it
+    does not, and the day by which it was `first_due`. `judged` has the columns of `digs.then_and_now`."""
+    was_immediate, is_due = judged.was_immediate.to_numpy(), judged.is_due.to_numpy()
     earlier, found, bits = rows.covered_on.notna() & ~rows.repaired, rows.successor >= 0, flaw_bits(rows)
     # A crew's measurement outweighs any tool's reading.
     remeasured = (bits & ~in_a_later_reading(rows, rows.measured_bits.to_numpy(np.int64)) > 0) == 0
@@ -65,7 +91,7 @@ def with_fates(rows: pd.DataFrame, was_immediate: Bools, is_due: Bools, p: Param
         (~earlier | remeasured, None),
         (rows.cut_out & was_immediate, CUT_OUT),
         (rows.cut_out, None),
-        (rows.seen_on.isna() | known, CARRIED),
+        (rows.seen_on.isna() | known | _not_sized_again(rows, bits), CARRIED),
         (contradicted & found, FOUND_HARMLESS),
         (contradicted, NOT_FOUND),
         (is_due & ~rows.sure & ~due_there & rows.nothing_found_on.isna(), NOT_FOUND),
@@ -81,6 +107,7 @@ def with_fates(rows: pd.DataFrame, was_immediate: Bools, is_due: Bools, p: Param
     doubted = (in_doubt | dug) & ~gone
     return rows.assign(
         fate=fate.mask(closed, EVALUATED),
+        first_due=_first_due(rows, judged),
         chance=np.where(doubted, p["inspection.doubted_chance"] if doubted.any() else 1.0, 1.0),
         status=rows.status.mask(gone, SUPERSEDED),
     )

@@ -153,7 +153,9 @@ class _Line:
         except matching.OtherLineError as error:
             raise OtherLineError(old, place, str(error)) from None
         rows["clock_deg"] = (rows.clock_deg + found.clock_offset_deg) % 360
+        lost = ~rows.index.isin(found.defects.old[found.defects.status.isin([MATCHED, MERGED])])
         blind = ~sees(run.detects, rows.bits.to_numpy())
+        blind |= lost & matching.in_a_gap(cover.features, rows.distance_m.to_numpy(float))
         rows.loc[rows.covered_by < 0, "covered_by"] = rows.loc[(rows.seen_by < 0) & ~blind, "seen_by"] = place
         rows.loc[~blind, "odds"] = _MISSED_ODDS
         self._link(rows, found)

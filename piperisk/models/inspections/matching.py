@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.anomalies.positions import overlapping
-from piperisk.models.inspections.alignment import Alignment, align
+from piperisk.models.inspections.alignment import LONGEST_JOINT_M, Alignment, align
 from piperisk.models.inspections.pairing import SEARCH_DEG, SEARCH_M, Pairing, pair
 from piperisk.models.types import ANOMALIES, FLAWS, METAL_LOSS, Array, Bools, Ints
 
 MATCHED, MERGED, NEW, NOT_FOUND, RETIRED = "matched", "merged", "new", "not_found", "retired"
 _LEAST_ALIGNED, _LEAST_CORRELATION, _LEAST_PAIRED = 0.5, 0.3, 0.3
+_GAP_JOINTS = 3.5  # one or two missed welds are no gap
 _OTHER_WALL = 0.1  # the least share by which one nominal wall differs from another
 _HAS = [f"has_{flaw}" for flaw in FLAWS]
 SOUGHT = ["kind", "distance_m", "clock_deg", "length_mm", "crack_length_mm", "width_mm", "wall_mm", "repaired", *_HAS]
@@ -115,6 +116,15 @@ def find(sought: pd.DataFrame, new: pd.DataFrame, diameter_mm: float, welds: Ali
     defects = pd.concat([pd.DataFrame(of_old), pd.DataFrame(of_new).assign(status=NEW, cut_out=False)])
     defects = defects.sort_values("at_m", kind="stable", ignore_index=True)
     return Match(welds, found.clock_offset_deg, defects.astype(dict.fromkeys(("old", "new", "merged_into"), "Int64")))
+
+
+def in_a_gap(listing: pd.DataFrame, at_m: Array) -> Bools:
+    """Whether each place is where a listing of every weld has no row for several joints. Its tool recorded nothing."""
+    welds_m, rows_m = np.sort(listing.distance_m[listing.kind == "weld"]), np.sort(listing.distance_m)
+    if len(welds_m) < 3 or (joint_m := np.median(np.diff(welds_m))) > LONGEST_JOINT_M:
+        return np.zeros(len(at_m), bool)
+    gaps = np.diff(rows_m) > max(_GAP_JOINTS * joint_m, LONGEST_JOINT_M)
+    return np.asarray(np.r_[False, gaps, False][np.searchsorted(rows_m, at_m)])
 
 
 def _check_same_line(welds: Alignment, found: Pairing, fewer: int) -> None:

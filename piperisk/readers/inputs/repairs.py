@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from piperisk.errors import Problems
+from piperisk.models.inspections.alignment import LONGEST_JOINT_M
 from piperisk.models.inspections.ditch import MEASURED
 from piperisk.models.inspections.history import History, is_dig
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import ANOMALIES
+from piperisk.questions import Question
 from piperisk.readers.inputs.listings import Listing
 from piperisk.readers.inputs.logs import ON_FAULTY_PIPE, sort_rows
 from piperisk.readers.inputs.register import nearest_name, on_faulty_pipe
@@ -23,6 +25,23 @@ from piperisk.study import Study
 from piperisk.text import Note
 
 ID_CURE = "Copy it from digs.csv or anomalies.csv, and keep in the study the listing whose date is in it."
+
+
+def _ask_of_fractions(reading: Reading, study: Study) -> None:
+    """0.85 for 85 % would clear a dig, so until it is confirmed the deeper reading holds."""
+    for name in ("depth_pct", "crack_depth_pct"):
+        frame = reading.frame
+        if (tiny := frame[name] < 1).any():
+            text = Note(
+                "{count} measured depths are under 1 % of the wall, such as {value}. Is that right? Until it is "
+                "confirmed they are taken for fractions of the wall.",
+                {"count": int(tiny.sum()), "value": f"{frame[name][tiny].max():g}"},
+            )
+            reading.asked.append(
+                asked := Question("tiny-depth", text, reading.file, reading.sheet, reading.headers[name])
+            )
+            if not study.confirms(asked.id):
+                frame.loc[tiny, name] *= 100
 
 
 def place_repairs(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
@@ -62,6 +81,7 @@ def place_repairs(reading: Reading, segments: Register, study: Study, p: Paramet
     longest_km = load("features")["longest"]["sleeve_m"] / 1000
     note = Note("{count} sleeves or wraps are unusually long, and repair all that is under them (row {row}).")
     note_rows(reading, frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km), note)
+    _ask_of_fractions(reading, study)
     sort_rows(reading, "pipeline", "start_km", "end_km", "date", "kind", *NAMES, *MEASURED)
 
 
@@ -76,7 +96,10 @@ def _listed_row(entry: pd.Series, listings: Sequence[Listing], first: Sequence[i
     if pd.notna(entry.listing_date):
         own = [place for place in own if listings[place].spec.date == entry.listing_date.date()]
     if len({listings[place].spec.date for place in own}) != 1:
-        return "listing_row needs the date of its listing.", f"Give one of {days} in a column listing_date."
+        return (
+            "listing_row needs the date of one of its line's listings.",
+            f"Give one of {days} in a column listing_date.",
+        )
     found = [
         first[place] + at
         for place in own
@@ -91,10 +114,31 @@ def _listed_row(entry: pd.Series, listings: Sequence[Listing], first: Sequence[i
     return message, "Give the row as digs.csv does, or give its anomaly_id."
 
 
+def _contradiction(entry: pd.Series, listings: Sequence[Listing], history: History) -> tuple[str, str] | None:
+    """What else a row says that cannot be of the anomaly that it names."""
+    name, first = history.ids[entry.feature], np.cumsum([0, *(len(one.reading.frame) for one in listings)])
+    cure = "Correct the one that is wrong, or leave it empty."
+    line = listings[np.searchsorted(first, entry.feature, "right") - 1].spec.pipeline
+    if pd.notna(entry.pipeline) and entry.pipeline != line:
+        return f'{name} is on "{line}", but the row has "{entry.pipeline}".', cure
+    if pd.notna(entry.listing_row) and entry.field != "listing_row":
+        other = _listed_row(entry, listings, first.tolist())
+        if isinstance(other, int) and history.ids[other] != name:
+            return f"listing_row {entry.listing_row:.0f} is {history.ids[other]}, but the row names {name}.", cure
+    if pd.notna(entry.start_km) and not entry.of_dig:
+        own = np.flatnonzero(history.ids == name)
+        places = np.searchsorted(first, own, "right") - 1
+        at_km = [listings[i].reading.frame.chainage_km[at - first[i]] for i, at in zip(places, own, strict=True)]
+        at_km += history.earlier.chainage_km[history.earlier.feature.isin(own)].tolist()
+        if min(max(entry.start_km - km, km - entry.end_km) for km in at_km) > LONGEST_JOINT_M / 1000:
+            return f"{name} is at km {at_km[-1]:.4f}, far from km {entry.start_km:g} to {entry.end_km:g}.", cure
+    return None
+
+
 def name_anomalies(reading: Reading, listings: Sequence[Listing], history: History, study: Study) -> None:
     """Gives each row that names an anomaly or a dig its `feature`, and says whether it is `of_dig`.
 
-    Beside a stretch, an id that we do not know is the operator's own.
+    Beside a stretch, an id that we do not know, or a row that lies elsewhere, is the operator's own.
     """
     frame, first = reading.frame, np.cumsum([0, *(len(one.reading.frame) for one in listings)]).tolist()
     frame["feature"], frame["of_dig"], frame["field"], frame["fault"] = -1, False, "", None
@@ -113,11 +157,16 @@ def name_anomalies(reading: Reading, listings: Sequence[Listing], history: Histo
         frame.loc[asked.index, "fault"] = pd.Series(
             [None if isinstance(one, int) else one for one in found], asked.index, object
         )
+    told = frame[(frame.feature >= 0) & frame[["pipeline", "start_km", "listing_row"]].notna().any(axis=1)]
+    clashes = {at: said for at, entry in told.iterrows() if (said := _contradiction(entry, listings, history))}
+    frame.loc[list(clashes), "fault"] = pd.Series(clashes, dtype=object)
+    own = frame.fault.notna() & frame.start_km.notna() & ((frame.feature < 0) | (frame.field == "listing_row"))
+    frame.loc[own, ["feature", "fault"]] = -1, None
     note = Note("{count} rows name no anomaly that we know, and are placed by their chainage (row {row}).")
-    note_rows(reading, frame.fault.notna() & frame.start_km.notna(), note)
+    note_rows(reading, own, note)
     problems, why = Problems(), Note("It names no anomaly that we know.")
     for name in NAMES:
-        lost = reading.frame.fault.notna() & reading.frame.start_km.isna() & (reading.frame.field == name)
+        lost = reading.frame.fault.notna() & (reading.frame.field == name)
         problems += refuse_or_leave_out(reading, lost, name, lambda row: row.fault, why, study.inputs.bad_rows)
     problems.raise_any()
     frame = reading.frame = reading.frame.drop(columns=["field", "fault"])
@@ -125,6 +174,9 @@ def name_anomalies(reading: Reading, listings: Sequence[Listing], history: Histo
         frame.feature.astype("Int64").mask(frame.feature < 0),
         frame.of_dig & (frame.feature >= 0),
     )
-    lines = np.array([one.spec.pipeline for one in listings], object)
-    named = frame.feature.notna() & frame.start_km.isna()
-    frame.loc[named, "pipeline"] = lines[np.searchsorted(first, frame.feature[named].to_numpy(int), "right") - 1]
+    named = frame[frame.feature.notna()]
+    specs = [listings[place].spec for place in np.searchsorted(first, named.feature.to_numpy(int), "right") - 1]
+    frame.loc[named.index, "pipeline"] = [one.pipeline for one in specs]
+    early = named.index[named.date < pd.to_datetime([one.date for one in specs])]
+    note = Note("{count} rows are dated before the listing of the anomaly that they name (row {row}).")
+    note_rows(reading, frame.index.isin(early), note)

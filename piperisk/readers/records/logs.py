@@ -231,7 +231,7 @@ def _repairs(table: Table) -> Reading:
     )
     unnamed = np.all([table[name].isna() for name in NAMES], axis=0) & ~table.refused("start_km", "end_km")
     for name, own, other in (("start_km", start, end), ("end_km", end, start)):
-        cure = "Give start_km and end_km, or else an anomaly_id, a dig_id or a listing_row."
+        cure = "Give start_km and end_km, or else an anomaly_id, a dig_id, or a listing_row as a whole number."
         lacks = np.isnan(own) & (unnamed | ~np.isnan(other) & ~table.refused(name))
         table.refuse(lacks, name, lambda _, name=name: f"The row has no {name}.", cure)  # type: ignore[misc]
     for name in ("by", "reason"):
