@@ -259,7 +259,7 @@ ADVICE = {
     "cli/models.py": "about `case` and `fault-tree`, which read no study",
     "readers/records/case.py": "a case file is no study",
     "store/run_folder.py": "the folder is the user's to choose",
-    "report/summary.py": "a remark on a finished review",
+    "report/account.py": "a remark on a finished review",
 }
 
 

@@ -14,7 +14,7 @@ from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES, STEELS
 from piperisk.report import Query
 from piperisk.report.display import Display, Line, figure, percent, ratio
-from piperisk.report.explain_anomaly import leaks_first
+from piperisk.report.explain_anomaly import leaks_first, most_urgent
 from piperisk.report.explain_learning import Taught, by_segment, with_interval
 from piperisk.report.urgent import urgent_digs
 
@@ -82,6 +82,7 @@ class Explainer:
             ).itertuples()
         }
         self.urgent = urgent_digs(query, "segment").to_dict()
+        self.to_dig = most_urgent(query, segments, d)
         self.file = query("SELECT file FROM sources WHERE source = 0").file[0]
         self.headers = dict(
             query("SELECT field, header FROM source_columns WHERE source = 0 AND field IS NOT NULL").to_numpy()
@@ -315,6 +316,9 @@ class Explainer:
         yield Line(-1, d.say("Result"))
         if count := self.urgent.get(s.segment_id):
             yield Line(0, d.say("Immediate or overdue digs"), f"{count:,}", d.say("dig now, whatever the verdict"))
+        if segment in self.to_dig:
+            yield Line(0, d.say("Most urgent anomalies"), "", d.say("piperisk explain gives the history of each id"))
+            yield from self.to_dig[segment]
         interval = f"{ratio(s.mafp_ratio)} ({ratio(s.mafp_ratio_low)} – {ratio(s.mafp_ratio_high)})"
         yield Line(0, d.say("Rate over limit (90 % interval)"), interval, d.word(s.verdict))
         if (applies := getattr(s, "limit_applies", None)) is not None:

@@ -24,6 +24,16 @@ _LISTINGS = """
 SELECT inspection, date, detects, file FROM inspections JOIN sources USING (source)
 WHERE pipeline = ? AND inspection > ? AND ? BETWEEN from_km AND to_km ORDER BY inspection
 """
+_MOST_URGENT = """
+WITH first AS (
+    SELECT segment, anomaly_id, urgency, reason,
+           row_number() OVER (PARTITION BY segment ORDER BY priority, due, feature) AS n
+    FROM dig_list JOIN anomalies USING (feature) JOIN dig_rules USING (rule_number)
+    WHERE segment IN (SELECT unnest(?::INTEGER[])) AND urgency <> 'scheduled' QUALIFY n <= ?
+)
+SELECT first.*, string_agg(date::VARCHAR, ', ' ORDER BY date) AS days
+FROM first JOIN features USING (anomaly_id) JOIN inspections USING (inspection) GROUP BY ALL ORDER BY segment, n
+"""
 _DITCH = """
 SELECT r.*, file, bool_or(sized) AS sized FROM repairs r JOIN sources USING (source) JOIN field_records k USING (entry)
 WHERE k.feature IN (SELECT unnest(?::INTEGER[])) GROUP BY ALL ORDER BY date, entry
@@ -46,12 +56,13 @@ def named(query: Query, name: str) -> list[str]:
     return list(dug.anomaly_id) or list(query(own, ANOMALY + asked[len(ANOMALY) :]).anomaly_id)
 
 
-def most_urgent(query: Query, segment: int) -> list[str]:
-    if not has_ids(query):
-        return []
-    found = """SELECT anomaly_id FROM dig_list JOIN anomalies USING (feature) WHERE segment = ?
-               ORDER BY priority, due, feature LIMIT ?"""
-    return list(query(found, segment, _MOST_OF_A_SEGMENT).anomaly_id)
+def most_urgent(query: Query, segments: list[int], d: Display) -> dict[int, list[Line]]:
+    """For each of these segments, a line for each of its first few digs that a rule asks for now."""
+    found: dict[int, list[Line]] = {}
+    for row in query(_MOST_URGENT, segments, _MOST_OF_A_SEGMENT).itertuples() if has_ids(query) else ():
+        told = d.say("{reason}; listed on {days}", reason=d.say(row.reason), days=row.days)
+        found.setdefault(row.segment, []).append(Line(1, row.anomaly_id, d.word(row.urgency), told))
+    return found
 
 
 def _sizes(row: Any, wall_mm: float, d: Display) -> str:

@@ -253,15 +253,11 @@ def _text(lines: Iterable[Line]) -> Iterator[str]:
             yield f"{'  ' * (line.depth + 1) + line.label:<62} {line.value:>16}  {line.origin}".rstrip()
 
 
-def _histories(query: Query, anomalies: list[str], d: Display) -> Iterator[str]:
-    return _text(line for one in anomalies for line in explain_anomaly.history(query, one, d))
-
-
 def explanation(query: Query, name: str, run: str, d: Display) -> Iterator[str]:
     """Every factor of a segment. For more pipe than that, its totals come first, and then its worst segment. For an
     anomaly or a dig, its history."""
     if anomalies := explain_anomaly.named(query, name):
-        yield from _histories(query, anomalies, d)
+        yield from _text(line for one in anomalies for line in explain_anomaly.history(query, one, d))
         return
     named = find(query, name, run)
     place = PlaceExplainer(query, named, d)
@@ -273,6 +269,3 @@ def explanation(query: Query, name: str, run: str, d: Display) -> Iterator[str]:
         yield from _text(place.lines())
         yield "\n\n" + d.say("Every factor of its worst segment: {name}", name=title)
     yield from _text(Explainer(query, [place.worst.segment], d).filled(place.worst.segment))
-    if anomalies := explain_anomaly.most_urgent(query, place.worst.segment):
-        yield "\n" + d.say("Its most urgent anomalies. The id of any other shows its history too.")
-        yield from _histories(query, anomalies, d)

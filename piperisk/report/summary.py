@@ -143,7 +143,7 @@ def whole_network(query: Query, d: Display) -> str:
 
 def left_out_of_listings(query: Query, d: Display) -> Iterator[str]:
     if len(query("FROM outlooks LIMIT 1")):
-        yield d.say("On inspected pipe, rates and their intervals do not allow for new defects or for pits that join.")
+        yield d.say("New defects and pits that join are left out.")
 
 
 def against_the_log(query: Query, d: Display) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from piperisk import open_run
+from piperisk import assess, open_run
 from piperisk.report.changes import digests
 from piperisk.store import history, manifest
 from piperisk.store.runs import differences
@@ -187,8 +187,15 @@ def test_a_run_in_format_2_still_opens(tmp_path, made, prefect_env):
     here = {key: manifest.read(made[1])[key] for key in ("machine", "dependencies")}
     (run.path / manifest.NAME).write_text(json.dumps({**run.manifest, **here}))
     again = piperisk("verify", tmp_path / "run", "--recompute", env=prefect_env)
-    assert again.returncode == 0, again.stdout + again.stderr
-    assert "Made under other conditions: piperisk 0.2.0 then, " in again.stdout
+    assert "Made under other conditions: piperisk 0.2.0 then, " in again.stdout, again.stdout + again.stderr
+    # Its crack is in brittle steel. That and the depths move the inspected line, and no main.
+    assert again.returncode == 1
+    assert "km.csv: verdict differs in 1 rows" in again.stdout
+    assert "cracks in brittle steel are weaker" in again.stdout
+    assert "git checkout 282d460" in again.stdout
+    with assess(run.path / "inputs" / "study.toml") as now:
+        assert now.km.mafp_ratio[1:].tolist() == pytest.approx(run.km.mafp_ratio[1:].tolist(), rel=1e-3)
+        assert now.digs[["row", "due"]].to_numpy().tolist() == run.digs[["row", "due"]].to_numpy().tolist()
 
 
 def test_the_digest_of_the_code_follows_a_template_but_not_line_ends_or_caches(tmp_path, monkeypatch):
