@@ -232,7 +232,7 @@ not: it adds the low ends of the depth and of the growth, and their high ends.
 
 {_backtest_table()}
 **Over all defects we beat a forecast of no growth by a fifth. On the deepest tenth we are barely ahead of it.** The
-margin there is well within what chance gives on 83 defects. The intervals are wider than they need be over all defects,
+margin there is well within what chance gives on so few. The intervals are wider than they need be over all defects,
 because shallow readings scatter less than the stated tolerance that they allow for. The forecast is poorest for deep
 defects that were also listed in 2007: most had deepened by 2015, and read shallower again in 2022.
 
