@@ -8,6 +8,7 @@ import pandas as pd
 from piperisk.models.inspections.history import ANOMALY, DIG, flaw_bits, sees
 from piperisk.report import Query
 from piperisk.report.display import Display, Line, figure, fixed, percent
+from piperisk.report.explain_learning import by_segment
 
 _MOST_OF_A_SEGMENT = 5
 _READINGS = """
@@ -24,12 +25,12 @@ _LISTINGS = """
 SELECT inspection, date, detects, file FROM inspections JOIN sources USING (source)
 WHERE pipeline = ? AND inspection > ? AND ? BETWEEN from_km AND to_km ORDER BY inspection
 """
-_MOST_URGENT = """
+_MOST_URGENT = f"""
 WITH first AS (
     SELECT segment, anomaly_id, urgency, reason,
            row_number() OVER (PARTITION BY segment ORDER BY priority, due, feature) AS n
     FROM dig_list JOIN anomalies USING (feature) JOIN dig_rules USING (rule_number)
-    WHERE segment IN (SELECT unnest(?::INTEGER[])) AND urgency <> 'scheduled' QUALIFY n <= ?
+    WHERE segment IN (SELECT unnest(?::INTEGER[])) AND urgency <> 'scheduled' QUALIFY n <= {_MOST_OF_A_SEGMENT}
 )
 SELECT first.*, string_agg(date::VARCHAR, ', ' ORDER BY date) AS days
 FROM first JOIN features USING (anomaly_id) JOIN inspections USING (inspection) GROUP BY ALL ORDER BY segment, n
@@ -58,11 +59,13 @@ def named(query: Query, name: str) -> list[str]:
 
 def most_urgent(query: Query, segments: list[int], d: Display) -> dict[int, list[Line]]:
     """For each of these segments, a line for each of its first few digs that a rule asks for now."""
-    found: dict[int, list[Line]] = {}
-    for row in query(_MOST_URGENT, segments, _MOST_OF_A_SEGMENT).itertuples() if has_ids(query) else ():
+
+    def line(row: Any) -> Line:
         told = d.say("{reason}; listed on {days}", reason=d.say(row.reason), days=row.days)
-        found.setdefault(row.segment, []).append(Line(1, row.anomaly_id, d.word(row.urgency), told))
-    return found
+        return Line(1, row.anomaly_id, d.word(row.urgency), told)
+
+    found = by_segment(query, _MOST_URGENT, segments) if has_ids(query) else {}
+    return {segment: list(map(line, rows)) for segment, rows in found.items() if rows}
 
 
 def _sizes(row: Any, wall_mm: float, d: Display) -> str:

@@ -20,7 +20,7 @@ WITH counts AS (
     FROM matches GROUP BY ALL
 )
 SELECT n.pipeline, o.date AS old_date, n.date AS new_date, a.*,
-       matched > 0 AND matched = max(matched) OVER (PARTITION BY new_inspection) AS most_pairs
+       coalesce(matched > 0 AND matched = max(matched) OVER (PARTITION BY new_inspection), false) AS most_pairs
 FROM (FROM alignments FULL JOIN counts USING (old_inspection, new_inspection)) a
 JOIN inspections o ON o.inspection = a.old_inspection
 JOIN inspections n ON n.inspection = a.new_inspection
@@ -54,7 +54,7 @@ def _depths(pairs: pd.DataFrame, days: Iterable[str], d: Display) -> str:
 
 def growth(query: Query, d: Display) -> dict[str, Any]:
     alignments, charts = query(_ALIGNMENTS), []
-    for row in alignments[alignments.most_pairs.eq(True).fillna(False)].head(_MOST_PAIRS).itertuples():
+    for row in alignments[alignments.most_pairs].head(_MOST_PAIRS).itertuples():
         days = {"old": f"{row.old_date:%Y-%m-%d}", "new": f"{row.new_date:%Y-%m-%d}"}
         figures = [_drift(row, d)] if pd.notna(row.aligned_welds) else []
         figures.append(_depths(query(_DEPTHS, row.old_inspection, row.new_inspection, _MOST_DOTS), days.values(), d))

@@ -110,30 +110,34 @@ def surface_mpa(
     return np.asarray(2 * wall_mm * flow / diameter_mm * remaining * _collapse_share(x) / _collapse_share(y))
 
 
-def failure_mpa(
-    sizes_mm: tuple[Floats, Floats, Floats, Floats], yield_mpa: Floats, charpy_j: Floats, brittle: Bools, p: Parameters
+def _or_by_diagram(
+    ductile_mpa: Array,
+    sizes_mm: tuple[Floats, Floats, Floats, Floats],
+    yield_mpa: Floats,
+    charpy_j: Floats,
+    brittle: Bools,
+    p: Parameters,
 ) -> Array:
-    """`surface_mpa` for this diameter, wall, depth and length. Where the steel may be `brittle`, it is the lower of
-    that and the pressure by the failure assessment diagram."""
-    found = surface_mpa(*sizes_mm, yield_mpa, fracture_toughness_squared(charpy_j, p))
-    if not brittle.any():
-        return found
+    """Where the steel may be `brittle`, the lower of this `surface_mpa` and the pressure by the failure assessment
+    diagram, for this diameter, wall, depth and length."""
     diameter_mm, wall_mm = sizes_mm[:2]
     intensity = brittle_cracks.stress_intensity_root_m(*sizes_mm[1:])
     toughness = brittle_cracks.toughness_mpa_root_m(charpy_j, p)
     stress_mpa = brittle_cracks.failure_stress_mpa(intensity, _remaining(*sizes_mm), yield_mpa, toughness)
-    return np.where(brittle, np.minimum(found, 2 * wall_mm * stress_mpa / diameter_mm), found)
+    return np.where(brittle, np.minimum(ductile_mpa, 2 * wall_mm * stress_mpa / diameter_mm), ductile_mpa)
 
 
 def burst_mpa(anomalies: pd.DataFrame, depth_mm: Array, length_mm: Array, p: Parameters) -> Array:
-    """`failure_mpa` of cracks of these sizes, on specified minimum yield strength and `toughness_j`.
+    """The pressure at which cracks of these sizes fail, on specified minimum yield strength and `toughness_j`.
 
     `anomalies` are rows of `anomaly_inputs`. The result is NaN where a size or the strength is.
     """
     diameter, wall, smys = (anomalies[name].to_numpy(float) for name in ("diameter_mm", "wall_mm", "smys_mpa"))
     sizes_mm = (diameter, wall, np.asarray(depth_mm, float), np.asarray(length_mm, float))
     charpy_j = toughness_j(anomalies, p)
-    return failure_mpa(sizes_mm, smys, charpy_j, charpy_j < p["cracks.brittle.under_charpy_j"], p)
+    found = surface_mpa(*sizes_mm, smys, fracture_toughness_squared(charpy_j, p))
+    brittle = charpy_j < p["cracks.brittle.under_charpy_j"]
+    return _or_by_diagram(found, sizes_mm, smys, charpy_j, brittle, p) if brittle.any() else found
 
 
 def _normal_points(count: int) -> tuple[Array, Array]:
@@ -160,12 +164,14 @@ def sized(anomalies: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _chances(rows: pd.DataFrame, by_diagram: bool, p: Parameters) -> Array:
+def _chances(rows: pd.DataFrame, p: Parameters) -> Array:
     """The chance that each crack is too weak for its pressure, and the chance that it would also run.
 
     Capacity is that of sound pipe × sᵏ, where s is the share that the crack leaves and k is lognormal about 1. So the
     model's error grows with the damage. Strength, wall, pressure and the error for sound pipe make one lognormal
     factor, which is integrated exactly; the other four variables are summed over fixed points.
+
+    The failure assessment diagram rests on a lower bound of toughness, so it holds only with `cracks.brittle.chance`.
     """
 
     def column(values: pd.Series | Array) -> Array:
@@ -184,15 +190,22 @@ def _chances(rows: pd.DataFrame, by_diagram: bool, p: Parameters) -> Array:
     k_squared = fracture_toughness_squared(charpy, p)
 
     sound = surface_mpa(diameter, wall, 0.0, 0.0, strength, k_squared)
-    brittle = by_diagram & (nominal_j < p["cracks.brittle.under_charpy_j"])
-    left = failure_mpa((diameter, wall, depth, length), strength, charpy, brittle, p) / sound
-    lost = np.log(np.maximum(left, _LEAST_SHARE)) * np.exp(_ERROR * p["cracks.model_error_log_sd"])
     runs = np.log(through_wall_mpa(diameter, wall, length, strength, k_squared) / pressure)
     scatter = [p[f"corrosion.{name}"] for name in ("yield_cov", "wall_cov", "pressure_cov", "shallow_model_error.cov")]
     log_sd = max(float(np.linalg.norm(scatter)), 1e-9)
-    fails = ndtr(-(np.log(sound / pressure) + lost) / log_sd)
-    both = (fails, np.minimum(fails, ndtr(-runs / log_sd)))
-    return np.column_stack([(chance * _WEIGHTS).sum(axis=(1, 2, 3, 4)) for chance in both])
+
+    def chances(burst: Array) -> Array:
+        lost = np.log(np.maximum(burst / sound, _LEAST_SHARE)) * np.exp(_ERROR * p["cracks.model_error_log_sd"])
+        fails = ndtr(-(np.log(sound / pressure) + lost) / log_sd)
+        both = (fails, np.minimum(fails, ndtr(-runs / log_sd)))
+        return np.column_stack([(chance * _WEIGHTS).sum(axis=(1, 2, 3, 4)) for chance in both])
+
+    sizes_mm, share = (diameter, wall, depth, length), p["cracks.brittle.chance"]
+    ductile, brittle = surface_mpa(*sizes_mm, strength, k_squared), nominal_j < p["cracks.brittle.under_charpy_j"]
+    if not brittle.any():
+        return chances(ductile)
+    lower = _or_by_diagram(ductile, sizes_mm, strength, charpy, brittle, p)
+    return np.asarray(share * chances(lower) + (1 - share) * chances(ductile))
 
 
 def annual_share(pressure_mpa: Array, proven_mpa: Array, p: Parameters) -> Array:
@@ -207,15 +220,8 @@ def annual_share(pressure_mpa: Array, proven_mpa: Array, p: Parameters) -> Array
 
 def failures(rows: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """For `sized` cracks, `p_failure` and the failures a year by mode. One that does not run is a large leak.
-    One that is `in_longer_crack` fails with that.
-
-    The failure assessment diagram rests on a lower bound of toughness, so it holds only with `cracks.brittle.chance`.
-    """
-    blocks, chance = range(0, len(rows), _ROWS_AT_ONCE), p["cracks.brittle.chance"]
-    parts = [
-        chance * _chances(block, True, p) + (1 - chance) * _chances(block, False, p)
-        for block in (rows.iloc[at : at + _ROWS_AT_ONCE] for at in blocks)
-    ]
+    One that is `in_longer_crack` fails with that."""
+    parts = [_chances(rows.iloc[at : at + _ROWS_AT_ONCE], p) for at in range(0, len(rows), _ROWS_AT_ONCE)]
     fails, runs = np.minimum(np.concatenate(parts), 1).T * ~rows.in_longer_crack.to_numpy(bool)
     share = annual_share(rows.pressure_mpa.to_numpy(float), rows.proven_mpa.to_numpy(float), p)
     modes = {"small_leak": 0.0, "large_leak": share * np.maximum(fails - runs, 0), "rupture": share * runs}

@@ -114,15 +114,16 @@ def _listed_row(entry: pd.Series, listings: Sequence[Listing], first: Sequence[i
     return message, "Give the row as digs.csv does, or give its anomaly_id."
 
 
-def _contradiction(entry: pd.Series, listings: Sequence[Listing], history: History) -> tuple[str, str] | None:
+def _contradiction(
+    entry: pd.Series, listings: Sequence[Listing], first: Sequence[int], history: History
+) -> tuple[str, str] | None:
     """What else a row says that cannot be of the anomaly that it names."""
-    name, first = history.ids[entry.feature], np.cumsum([0, *(len(one.reading.frame) for one in listings)])
-    cure = "Correct the one that is wrong, or leave it empty."
+    name, cure = history.ids[entry.feature], "Correct the one that is wrong, or leave it empty."
     line = listings[np.searchsorted(first, entry.feature, "right") - 1].spec.pipeline
     if pd.notna(entry.pipeline) and entry.pipeline != line:
         return f'{name} is on "{line}", but the row has "{entry.pipeline}".', cure
     if pd.notna(entry.listing_row) and entry.field != "listing_row":
-        other = _listed_row(entry, listings, first.tolist())
+        other = _listed_row(entry, listings, first)
         if isinstance(other, int) and history.ids[other] != name:
             return f"listing_row {entry.listing_row:.0f} is {history.ids[other]}, but the row names {name}.", cure
     if pd.notna(entry.start_km) and not entry.of_dig:
@@ -158,7 +159,7 @@ def name_anomalies(reading: Reading, listings: Sequence[Listing], history: Histo
             [None if isinstance(one, int) else one for one in found], asked.index, object
         )
     told = frame[(frame.feature >= 0) & frame[["pipeline", "start_km", "listing_row"]].notna().any(axis=1)]
-    clashes = {at: said for at, entry in told.iterrows() if (said := _contradiction(entry, listings, history))}
+    clashes = {at: said for at, entry in told.iterrows() if (said := _contradiction(entry, listings, first, history))}
     frame.loc[list(clashes), "fault"] = pd.Series(clashes, dtype=object)
     own = frame.fault.notna() & frame.start_km.notna() & ((frame.feature < 0) | (frame.field == "listing_row"))
     frame.loc[own, ["feature", "fault"]] = -1, None
