@@ -16,7 +16,7 @@ from piperisk.assessment.network import OF_LISTINGS, Pipe, Scope
 from piperisk.models.anomalies import common_errors, cracks, kim, model_error
 from piperisk.models.anomalies.code_check import code_check
 from piperisk.models.anomalies.dent_gouge import measured_gouges
-from piperisk.models.anomalies.failure_probability import assess_chunk
+from piperisk.models.anomalies.failure_probability import CURVES, assess_chunk
 from piperisk.models.decisions import cautions
 from piperisk.models.inspections import defect_growth, readings, reassessment, tool_checks
 from piperisk.models.inspections.earlier import IN_DOUBT
@@ -178,7 +178,7 @@ def _put_outlooks(
         while batch := list(islice(results, _CHUNKS_TO_A_ROW_GROUP)):
             found = pd.concat([figures for figures, _ in batch])
             found = pd.concat([found, defects.loc[found.index[0] : found.index[-1]]], axis=1)
-            curves = {mode: pa.chunked_array([lists(one[i]) for _, one in batch]) for i, mode in enumerate(MODES)}
+            curves = {name: pa.chunked_array([lists(one[i]) for _, one in batch]) for i, name in enumerate(CURVES)}
             db.insert("curves", {"feature": found.feature, **curves})
             db.fill("outlooks", found)
 
@@ -199,18 +199,17 @@ def assess_flaws(
     db.run("flaws")
     db.run("hazard_table", name="flaw")
 
-    def put(table: str, threat: str, rows: pd.DataFrame, found: pd.DataFrame) -> None:
+    def put(table: str, rows: pd.DataFrame, found: pd.DataFrame) -> None:
         found = found.assign(
             **{name: found[name].to_numpy() * rows.chance.to_numpy() for name in ("p_failure", *MODES)}
         )
         db.fill(table, found.assign(feature=rows.feature.to_numpy()))
-        where = rows[["piece"]].assign(threat=threat, at_km=rows.chainage_km, point=True, basis="measured")
-        db.insert("flaw_hazards", where.assign(**{mode: found[mode].to_numpy() for mode in MODES}))
 
     if len(dents := db.frame(_DENTS, inspections)):
-        put("gouges", "excavation", dents, measured_gouges(dents, p))
+        put("gouges", dents, measured_gouges(dents, p))
     if THREATS["construction"].in_use(p) and len(rows := cracks.sized(db.frame(_CRACKS, inspections))):
-        put("cracks", "construction", rows, cracks.failures(rows, p))
+        put("cracks", rows, cracks.failures(rows, p))
+    db.run("flaw_hazards")
     if earlier:
         out.lay_over(earlier.tables, "feature", scope.features(inputs), "gouges", "cracks")
         out.lay_over(earlier.tables, "piece", pipe.pieces_on(scope.lines), "flaw_hazards")

@@ -10,11 +10,12 @@ from piperisk.assessment.anomalies import Flaws, MetalLoss
 from piperisk.assessment.listed import BLOCK
 from piperisk.assessment.network import OF_LISTINGS, Pipe, Scope
 from piperisk.assessment.verdicts import KmVerdicts
+from piperisk.models.anomalies.failure_probability import CURVES
 from piperisk.models.decisions import benefits, dig_sizes, digs
 from piperisk.models.decisions.dig_rules import CLEARED
 from piperisk.models.inspections.earlier import IN_DOUBT
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import MODES, Array
+from piperisk.models.types import Array
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
 from piperisk.store.tables import Output, Tables
@@ -56,9 +57,8 @@ FROM excavations e JOIN segments USING (segment) ORDER BY excavation
 _FAILING = """
 SELECT feature, pipeline, chainage_km, a.from_km, a.to_km, a.segment, km, f.* EXCLUDE (feature)
 FROM (
-    SELECT feature, 'corrosion' AS threat, true AS grows, small_leak, large_leak, rupture FROM outlooks
-    UNION ALL SELECT feature, 'excavation', false, small_leak, large_leak, rupture FROM gouges
-    UNION ALL SELECT feature, 'construction', false, small_leak, large_leak, rupture FROM cracks
+    SELECT feature, 'corrosion' AS threat, true AS grows, small_leak, large_leak, rupture, 1::DOUBLE AS holding
+    FROM outlooks UNION ALL SELECT feature, threat, false, small_leak, large_leak, rupture, holding FROM failing_flaws
 ) f JOIN anomalies a USING (feature) JOIN inspections USING (inspection) JOIN pieces USING (piece)
 """
 
@@ -93,10 +93,11 @@ class Digs:
         return benefits.in_excavations(self.tables.frame(_FAILING), self.excavations())
 
     def curves(self, features: pd.Series, years: int) -> Array:
-        """The failures of these defects, which are in order [defect, year, mode]."""
+        """The failures of these defects, which are in order [defect, year, mode]. Each fails once at most."""
         query = "FROM curves WHERE feature IN (SELECT unnest(?::INTEGER[])) ORDER BY feature"
         rows = self.tables.arrow(query, features.tolist())
-        return np.stack([rows[mode].combine_chunks().flatten().to_numpy().reshape(-1, years) for mode in MODES], -1)
+        *modes, whole = (rows[name].combine_chunks().flatten().to_numpy().reshape(-1, years) for name in CURVES)
+        return np.stack(modes, -1) * whole[..., None].astype(float)
 
 
 def _judge(

@@ -18,7 +18,9 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.types import ASSESSED_KM, MODES, Array, Ints, summing, totals
 
-SUMS = (*MODES, *PER_FAILURE)  # what a hazard has of each, a year
+# What a hazard has of each, a year. `ultimate` is what the limit is held against: it takes a listed flaw to have held
+# until that year, where the others count its one failure.
+SUMS = (*MODES, *PER_FAILURE, "ultimate")
 _PER_KM = ("ultimate", *RANKS)
 _RANK_DIGITS = 9
 _TOLERANCE_KM = 1e-9
@@ -59,8 +61,7 @@ def by_threat(hazards: pd.DataFrame, level: Level) -> pd.DataFrame:
     """
     hazards = level.own(hazards)
     amounts, years = hazards[list(SUMS)].to_numpy(float), hazards.year.max() + 2 if len(hazards) else 1
-    ranked = amounts[:, [SUMS.index(name) for name in RANKS]]
-    per_km = level.per_km(hazards, np.column_stack([amounts[:, 1] + amounts[:, 2], ranked]))
+    per_km = level.per_km(hazards, amounts[:, [SUMS.index(name) for name in _PER_KM]])
     parts = per_km[:, :1] * np.column_stack([hazards.generic, ~hazards.measured])
     keys, row = np.unique(
         (level.unit[hazards.piece] * years + hazards.year.to_numpy() + 1) * 2 + hazards.ages.to_numpy(),
@@ -77,7 +78,7 @@ def first_year(threats: Mapping[str, pd.DataFrame], level: Level, p: Parameters)
     A threat with no rate there is unknown, and not zero. The ratio is the ultimate rate over the limit.
     """
     units, size, out = level.units, len(level.units), dict[str, Any]()
-    names = [*SUMS, *(f"{name}_per_km_yr" for name in (*_PER_KM, "generic"))]
+    names = [*MODES, *PER_FAILURE, *(f"{name}_per_km_yr" for name in (*_PER_KM, "generic"))]
     summed, ultimate, limit = np.zeros((size, len(names))), {}, units.mafp_per_km_yr.to_numpy()
     for name, threat in THREATS.items():
         own = np.zeros_like(summed)

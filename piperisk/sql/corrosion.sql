@@ -63,8 +63,8 @@ CREATE TABLE outlooks (
     validity VARCHAR NOT NULL
 );
 
--- One number for each year of the horizon.
-CREATE TABLE curves (feature INTEGER NOT NULL, small_leak FLOAT[], large_leak FLOAT[], rupture FLOAT[]);
+-- One number for each year of the horizon: the chance of each mode if it is whole as the year begins, and of that.
+CREATE TABLE curves (feature INTEGER NOT NULL, small_leak FLOAT[], large_leak FLOAT[], rupture FLOAT[], whole FLOAT[]);
 
 -- What holding a known pressure has taught of each listing's defects, in standard deviations of what they share.
 CREATE TABLE survival (
@@ -114,5 +114,5 @@ CREATE VIEW defect_results AS SELECT * EXCLUDE (feature) FROM defect_details ORD
 CREATE VIEW defect_years AS
 SELECT i.pipeline, f."row", f.distance_m, year(r.as_of) + unnest(range(r.horizon_years)) AS year,
        unnest(c.small_leak) AS small_leak_per_yr, unnest(c.large_leak) AS large_leak_per_yr,
-       unnest(c.rupture) AS rupture_per_yr
+       unnest(c.rupture) AS rupture_per_yr, unnest(c.whole) AS p_whole
 FROM curves c JOIN features f USING (feature) JOIN inspections i USING (inspection), review r;

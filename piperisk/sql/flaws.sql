@@ -23,6 +23,14 @@ CREATE TABLE cracks (
     rupture DOUBLE NOT NULL
 );
 
+-- `holding` is the chance that a flaw which is there lasts another year.
+CREATE VIEW failing_flaws AS
+SELECT f.*, piece, greatest(1 - (small_leak + large_leak + rupture) / chance, 0) AS holding
+FROM (
+    SELECT feature, 'excavation' AS threat, small_leak, large_leak, rupture FROM gouges
+    UNION ALL SELECT feature, 'construction', small_leak, large_leak, rupture FROM cracks
+) f JOIN anomalies USING (feature);
+
 -- An anomaly's own `status` tells of its metal loss or gouge. This one takes in its crack as well.
 CREATE VIEW assessment_status AS
 SELECT feature, kind,

@@ -10,5 +10,8 @@ CREATE TABLE {{ name }}_hazards (
     basis VARCHAR NOT NULL CHECK (basis IN ('generic', 'residual', 'measured')),
     small_leak DOUBLE NOT NULL CHECK (small_leak >= 0),
     large_leak DOUBLE NOT NULL CHECK (large_leak >= 0),
-    rupture DOUBLE NOT NULL CHECK (rupture >= 0)
+    rupture DOUBLE NOT NULL CHECK (rupture >= 0),
+    -- A listed flaw fails once, so those three allow for its having failed before. The limit is held against this: its
+    -- large leaks and ruptures if it has not. NULL where there is no difference.
+    ultimate_if_whole DOUBLE
 );

@@ -7,7 +7,7 @@ CREATE TABLE {{ name }}_threats (
     threat {{ threat }} NOT NULL,
     year INTEGER,
     ages BOOLEAN NOT NULL,
-    {% for name in sums if name not in per_failure or name in counts %}{{ name }} DOUBLE, {% endfor %}
+    {% for name in modes + counts %}{{ name }} DOUBLE, {% endfor %}
     ultimate_per_km_yr DOUBLE,
     updated_per_km_yr DOUBLE  -- the part of that which the log updates
 );

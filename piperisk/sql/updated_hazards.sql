@@ -10,7 +10,8 @@ CREATE TABLE multipliers (
 );
 
 CREATE VIEW updated_hazards AS
-SELECT threat, piece, segment, year, point, at_km, basis, {% for name in sums %}{{ name }} * theta AS {{ name }}, {% endfor %}ages
+SELECT threat, piece, segment, year, point, at_km, basis, {% for name in sums[:-1] %}{{ name }} * theta AS {{ name }}, {% endfor %}ages,
+ coalesce(ultimate_if_whole, (large_leak + rupture) * theta) AS ultimate
 FROM (
     SELECT h.*, CASE WHEN h.basis = 'generic' THEN m.multiplier ELSE 1 END AS theta, h.basis = 'generic' AND m.ages AS ages
     FROM harmful_hazards h JOIN multipliers m USING (segment, threat)

@@ -28,7 +28,7 @@ CREATE VIEW line_results AS
 WITH by_year AS (
     SELECT k.pipeline, t.year, t.ultimate_per_km_yr > u.mafp_per_km_yr AS is_over
     FROM km_threats t JOIN km_verdicts u USING (unit) JOIN kms k ON t.unit = k.km
-    WHERE t.year IS NOT NULL
+    WHERE t.year IS NOT NULL AND t.threat = 'corrosion'
 )
 SELECT pipeline, l.remaining_life_yr, k.* EXCLUDE (pipeline), n.* EXCLUDE (pipeline),
        coalesce(u.count, 0) AS not_assessed
@@ -54,7 +54,7 @@ SELECT level AS kind, g.name, r.length_km, over_km, {% for name in threats %}{{ 
 FROM groups g JOIN result_columns r USING (level, unit) JOIN over USING (level, unit)
 ORDER BY level, risk_rank, g.name;
 
--- The network year by year, if nothing is repaired.
+-- The network year by year, if nothing is repaired. Each listed flaw counts for one failure at most.
 CREATE VIEW trend AS
 WITH years AS (
     SELECT unnest(range(horizon_years)) AS year, year(as_of) AS first FROM review
@@ -106,7 +106,8 @@ FROM updated_hazards h JOIN segments s USING (segment)
 WHERE h.at_km IS NOT NULL
 UNION ALL
 SELECT s.pipeline, a.chainage_km, o.large_leak + o.rupture
-FROM outlooks o JOIN anomalies a USING (feature) JOIN segments s USING (segment)
+FROM (SELECT feature, large_leak, rupture FROM outlooks UNION ALL SELECT feature, large_leak, rupture FROM failing_flaws) o
+JOIN anomalies a USING (feature) JOIN segments s USING (segment)
 ORDER BY ALL;
 
 CREATE TABLE sliding_km (

@@ -19,6 +19,7 @@ from piperisk.models.amounts import AMOUNTS, COUNTS, PER_FAILURE, RANKS
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.threats import THREATS
 from piperisk.models.totals import SUMS
+from piperisk.models.types import MODES
 
 DATABASE = "review.duckdb"
 # Pinned, so that a run written today opens in whatever DuckDB a later release uses.
@@ -44,6 +45,7 @@ _DECLARED = {
     "per_failure": PER_FAILURE,
     "counts": COUNTS,
     "ranks": RANKS,
+    "modes": MODES,
     "sums": SUMS,
 }
 

@@ -13,19 +13,37 @@ from piperisk.models.anomalies.first_failure import first_failure
 from piperisk.models.anomalies.limit_states import Measured, as_variables
 from piperisk.models.anomalies.metal_loss import STATED, growth_power, variables
 from piperisk.models.engine import Defects, ModelError, Outlook, outlook
+from piperisk.models.engine.api import annual_chances
 from piperisk.models.parameters import Parameters
 from piperisk.models.reliability.results import IN_DOUBT
 from piperisk.models.types import MODES, Array
 
+CURVES = (*MODES, "whole")
+_LEAST_SURVIVORS = 40  # among a general solver's samples, for a year's chance of failing to mean anything
+
 
 @dataclass(frozen=True)
 class DefectProbabilities:
-    """Each defect's chance of being past a limit already, its annual probabilities [defect, year, mode], and the
-    method that gave them."""
+    """Each defect's chance of being past a limit already, its annual probabilities [defect, year, mode] if it
+    has held so far, the chance that it is still `whole` [defect, year] as each year begins, and the method."""
 
     already: Array
     annual: Array
+    whole: Array
     method: Any
+
+
+def still_whole(failing: Array) -> Array:
+    """The chance of reaching each year unfailed, from that of `failing` in each year [flaw, year] if whole at its start.
+
+    A flaw fails once, so a count of failures weighs each year by this.
+
+    >>> still_whole(np.array([[0.5, 0.5, 0.5]])).tolist()
+    [[1.0, 0.5, 0.25]]
+    """
+    whole = np.ones_like(failing)
+    np.cumprod(np.maximum(1 - failing[:, :-1], 0), axis=1, out=whole[:, 1:])
+    return whole
 
 
 def _by_solver(given: Defects, times: Array, error: ModelError, method: str, p: Parameters) -> tuple[Outlook, Any]:
@@ -78,7 +96,11 @@ def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters, threads: in
     """
     times = np.arange(horizon_years + 1.0)
     found, method = outlook_of(defects, times, p, p["method"], threads)
-    already, annual = np.minimum(found.steps[:, 0].sum(axis=1), 1.0), found.annual
+    already = np.minimum(found.steps[:, 0].sum(axis=1), 1.0)
+    if p["method"] == ENGINE:
+        annual = found.annual
+    else:
+        annual = annual_chances(found, _LEAST_SURVIVORS / p["corrosion.samples_per_defect"])
     if (uprated := (defects.pressure_mpa > defects.proven_mpa).to_numpy()).any():
         # The pipe has only shown that it holds the old pressure. What bursts on the way up falls in the first year.
         at_proven = outlook_of(defects[uprated].assign(pressure_mpa=defects.proven_mpa), times[:1], p)[0]
@@ -93,9 +115,10 @@ def assess(defects: pd.DataFrame, horizon_years: int, p: Parameters, threads: in
         bursts_on_raising = np.clip(bursts_on_raising, 0, 1)[:, None]
         annual[uprated, 0] *= 1 - bursts_on_raising
         annual[uprated, 0, 1:] += bursts_on_raising * bursts / bursts.sum(axis=1, keepdims=True)
+    whole = still_whole(annual[..., 0] + annual[..., 1] + annual[..., 2])
     if "chance" in defects and (chance := defects.chance.to_numpy()).min() < 1:
         already, annual = already * chance, annual * chance[:, None, None]
-    return DefectProbabilities(already, annual, method)
+    return DefectProbabilities(already, annual, whole, method)
 
 
 def years_until_over(annual: Array, limit_per_yr: Array) -> Array:
@@ -124,7 +147,7 @@ def _dig_life_yr(
 def assess_chunk(
     defects: pd.DataFrame, threads: int | None, horizon_years: int, p: Parameters
 ) -> tuple[pd.DataFrame, Any, set[str]]:
-    """Each defect's figures, its curves [mode, defect, year], and the parameters drawn on. It touches nothing outside
+    """Each defect's figures, its `CURVES` [curve, defect, year], and the parameters drawn on. It touches nothing outside
     its arguments, so it may run anywhere, and twice."""
     p = p.traced()
     found = assess(defects, horizon_years, p, threads)
@@ -139,8 +162,6 @@ def assess_chunk(
         "method": found.method,
         "validity": outside_range(p["burst_model"], share, defects.smys_mpa, defects.charpy_j, p),
     }
-    return (
-        pd.DataFrame(figures, defects.index),
-        np.ascontiguousarray(found.annual.transpose(2, 0, 1), np.float32),
-        p.read,
-    )
+    curves = np.empty((len(CURVES), *found.whole.shape), np.float32)
+    curves[:-1], curves[-1] = found.annual.transpose(2, 0, 1), found.whole
+    return pd.DataFrame(figures, defects.index), curves, p.read

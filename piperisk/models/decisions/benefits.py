@@ -70,10 +70,11 @@ def excavation_gains(repaired: pd.DataFrame, curves: Array, assets: Assets, p: P
     """What repairing each excavation takes off each amount [excavation, year, amount].
 
     `repaired` has a row for each of its anomalies and their `threat`, with the `segment` and the failures a year by
-    mode. Those hold in every year, except for metal loss, which `grows`: it has `curves` [anomaly, year, mode]. They
-    end in any `repair_year` that is planned already.
+    mode. Those hold for as long as it keeps `holding`, except for metal loss, which `grows`: it has `curves`
+    [anomaly, year, mode]. They end in any `repair_year` that is planned already.
     """
-    yearly = np.repeat(repaired[list(MODES)].to_numpy(float)[:, None], curves.shape[1], axis=1)
+    whole = repaired.holding.to_numpy(float)[:, None] ** np.arange(curves.shape[1])
+    yearly = repaired[list(MODES)].to_numpy(float)[:, None] * whole[..., None]
     yearly[repaired.grows.to_numpy(bool)] = curves
     yearly[np.arange(curves.shape[1]) >= repaired.repair_year.to_numpy()[:, None]] = 0.0
     (threat, threats), (segment, segments) = pd.factorize(repaired.threat), pd.factorize(repaired.segment)

@@ -13,6 +13,7 @@ from piperisk.models.engine.kernel import kernel
 from piperisk.models.types import Array, Floats
 
 _BLOCK = 512
+_LEAST_WHOLE = 1e-11  # below which the engine no longer resolves the chance of being whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,18 +161,25 @@ class Outlook:
     def annual(self) -> Array:
         """The chance of failing in each interval, given that the defect is whole at its start.
 
-        (F(Tₖ₊₁) − F(Tₖ)) / whole(Tₖ), as [defect, interval, mode]; it is per year if the times are a year apart. Where
-        no chance of being whole is left, it is certain, in the modes by which the defect got there.
+        (F(Tₖ₊₁) − F(Tₖ)) / whole(Tₖ), as [defect, interval, mode]; it is per year if the times are a year apart. Once
+        too little chance of being whole is left to divide by, the last figure holds. If none is left at the first time,
+        failure is certain, in the modes by which the defect got there.
         """
-        steps = self.steps[:, 1:]
-        before = steps[..., 0] + steps[..., 1] + steps[..., 2] + self.whole[:, 1:]
-        annual = steps / np.maximum(before, 1e-300)[..., None]
-        no_survivors = before < 1e-11
-        if no_survivors.any():
-            rows = no_survivors.any(axis=1)
-            so_far = np.cumsum(self.steps[rows], axis=1)[:, 1:][no_survivors[rows]]
-            annual[no_survivors] = so_far / so_far.sum(axis=1, keepdims=True)
-        return annual
+        return annual_chances(self, _LEAST_WHOLE)
+
+
+def annual_chances(found: Outlook, least_whole: float) -> Array:
+    """`Outlook.annual`, for a method that resolves the chance of being whole only down to `least_whole`."""
+    steps = found.steps[:, 1:]
+    before = steps[..., 0] + steps[..., 1] + steps[..., 2] + found.whole[:, 1:]
+    annual = steps / np.maximum(before, 1e-300)[..., None]
+    if (rows := np.flatnonzero((before < least_whole).any(axis=1))).size:
+        gone = rows[before[rows, 0] < _LEAST_WHOLE]
+        so_far = found.steps[gone, :2].sum(axis=1)
+        annual[gone, 0] = so_far / so_far.sum(axis=1, keepdims=True)
+        last = np.maximum.accumulate(np.arange(before.shape[1]) * (before[rows] >= least_whole), axis=1)
+        annual[rows] = annual[rows[:, None], last]
+    return annual
 
 
 def outlook(
