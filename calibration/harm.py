@@ -1,5 +1,7 @@
 """How often a failure is reportable, and how many people a reportable one hurts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from calibration.record import LEAK_CAUSES, MATERIALS, Record, national
 from calibration.transmission import SOURCE as TRANSMISSION
 from calibration.values import Fit, Value, from_log, most_likely, rate, share, slope
 from piperisk.models.amounts.harm import casualties, reportable
-from piperisk.models.consequence import consequences, people_exposed
+from piperisk.models.consequence import consequences, people_exposed, releases_kg_s
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network
@@ -115,6 +117,25 @@ def _mains(record: Record, p: Parameters) -> dict[str, Value]:
     return values
 
 
+def _typical_releases(record: Record, p: Parameters) -> dict[str, Value]:
+    """For each cause and material, the release at which casualties at the site are those of the typical pressure.
+
+    The record gives no hole sizes, so their growth with the release is assumed. This keeps the nation's totals.
+    """
+    mains, power, values = record.mains, p["harm.release_exponent"], {}
+    pressed = (mains.pressure_mpa / p["harm.typical_pressure_mpa"]) ** p["harm.casualty_pressure_exponent"]
+    for threat, modes in failures(mains, p).items():
+        # PE does not corrode, and has no failures to weigh by.
+        modes = modes + 1e-12 * modes.mean(axis=0)
+        sums = pd.DataFrame(
+            {"released": (modes * releases_kg_s(mains, p) ** power).sum(axis=1), "usual": modes.sum(axis=1) * pressed}
+        )
+        for material, (released, usual) in sums.groupby(mains.material).sum().iterrows():
+            kg_s = (released / usual) ** (1 / power)
+            values[f"harm.typical_release_kg_s.{threat}.{material}"] = Value(kg_s, kg_s, kg_s, 0, least=1e-6)
+    return values
+
+
 def _national(record: Record, p: Parameters) -> dict[str, Value]:
     """Incidents and casualties per km·yr of each material, as counted. Bare and coated steel share theirs as the
     model does."""
@@ -166,17 +187,22 @@ def _transmission(record: Record, p: Parameters) -> dict[str, Value]:
         pd.DataFrame(each).groupby(classes).sum()
         for each in (reportable, reportable * people_exposed(consequences(lines, p)))
     ]
-    hurt = incidents.pivot_table("casualties", "location_class", "mode", "sum")
-    seen = hurt.reindex(index=exposure[0].index, columns=list(MODES)).fillna(0.0).to_numpy()
-    dispersion = _dispersion(incidents.casualties)
 
-    def cost(x: Array) -> float:
-        mean = np.exp(x[0]) * exposure[0].to_numpy() + np.exp(x[1]) * exposure[1].to_numpy()
-        return float((mean - seen * np.log(mean)).sum() / dispersion)
+    def fitted(events: pd.DataFrame) -> list[Value]:
+        hurt = events.pivot_table("casualties", "location_class", "mode", "sum")
+        seen = hurt.reindex(index=exposure[0].index, columns=list(MODES)).fillna(0.0).to_numpy()
 
-    best, covariance = most_likely(cost, [-2.0, -2.0], [(-12, 0), (-12, 0)])
-    for i, name in enumerate(("casualties_at_site", "casualties_per_person")):
-        values[f"harm.transmission.{name}"] = from_log(best[i], covariance[i, i], seen.sum())
+        def cost(x: Array) -> float:
+            mean = np.exp(x[0]) * exposure[0].to_numpy() + np.exp(x[1]) * exposure[1].to_numpy()
+            return float((mean - seen * np.log(mean)).sum() / _dispersion(events.casualties))
+
+        best, covariance = most_likely(cost, [-2.0, -2.0], [(-12, 0), (-12, 0)])
+        return [from_log(best[i], covariance[i, i], seen.sum()) for i in range(2)]
+
+    # Half of the casualties are of one incident. The interval takes in that of a fit without the worst.
+    pairs = zip(fitted(incidents), fitted(incidents.drop(incidents.casualties.idxmax())), strict=True)
+    for name, (own, other) in zip(("casualties_at_site", "casualties_per_person"), pairs, strict=True):
+        values[f"harm.transmission.{name}"] = replace(own, low=min(own.low, other.low), high=max(own.high, other.high))
     return values
 
 
@@ -184,4 +210,5 @@ def fit(record: Record, found: Fit) -> None:
     p = found.parameters()
     found.put(SOURCE, _mains(record, p) | _service_lines(record))
     found.put(TRANSMISSION, _transmission(record, p))
+    found.put("PHMSA's lengths of mains by size", _typical_releases(record, found.parameters()))
     found.put(SOURCE, _national(record, found.parameters()))

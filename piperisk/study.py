@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from piperisk.errors import InputError, Problem, Problems, suggest
 from piperisk.input_tables import NAMED_ONCE
-from piperisk.models.amounts import AMOUNTS
+from piperisk.models.amounts import AMOUNTS, PRICED, VALUE
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
 from piperisk.models.types import DETECTS
@@ -75,7 +75,7 @@ class InputFiles(_TableFiles):  # type: ignore[valid-type, misc]
     segments: str
     observed_from: Day | None = None
     observed_until: Day | None = None
-    incident_basis: Literal["leaks", "reportable"] = "leaks"
+    incident_basis: Literal["leaks", "reportable", "ruptures"] = "leaks"
     incident_operator: str | None = None
     incident_system_part: str | None = None
     fault_tree: str | None = None
@@ -105,8 +105,9 @@ class Inspection(_Section):
 
 Patrol = Literal["twice_daily", "daily", "weekly", "monthly", "yearly"]
 Markers = Literal["line_marks", "signs", "none"]
-_OBJECTIVES = tuple(name for name, amount in AMOUNTS.items() if amount.objective)
+_OBJECTIVES = (*(name for name, amount in AMOUNTS.items() if amount.objective), VALUE)
 Money = Annotated[float, Field(ge=0)]
+Where = dict[str, Annotated[list[str], BeforeValidator(_as_cells)]]
 
 
 class Answer(_Section):
@@ -125,7 +126,7 @@ def _filled_in(answers: list[Answer]) -> list[Answer]:
 
 class Scenario(_Section):
     name: str
-    where: dict[str, Annotated[list[str], BeforeValidator(_as_cells)]] = {}
+    where: Where = {}
     patrol: Patrol | None = None
     markers: Markers | None = None
     protection_plate: bool | None = None
@@ -134,6 +135,7 @@ class Scenario(_Section):
     pressure_mpa: float | None = Field(None, gt=0, le=30)
     pressure_at_most: str | None = None
     replace_pe: bool = False
+    replace_steel: bool = False
     remove_valves: Annotated[int, Field(ge=0)] | Literal["all"] = 0
     repair: Literal["immediate", "evaluate", "one_year", "two_year", "scheduled"] | None = None
     repair_rows: list[int] = []
@@ -152,7 +154,21 @@ class Costs(_Section):
     warning_sheet_per_km: Money | None = None
     attended_per_km: Money | None = None
     replace_pe_per_km: Money | None = None
+    replace_steel_per_km: Money | None = None
     per_project: Money | None = None
+
+
+class CostFactor(_Section):
+    where: Where
+    factor: float = Field(gt=0, le=100)
+
+
+_PRICES: dict[str, Any] = dict.fromkeys(PRICED, (Money | None, None))
+_Values = create_model("_Values", __base__=_Section, **_PRICES)
+
+
+class Values(_Values):  # type: ignore[valid-type, misc]
+    """What it is worth to avoid one of each. None is shipped."""
 
 
 class Plan(_Section):
@@ -162,6 +178,8 @@ class Plan(_Section):
     objective: Literal[_OBJECTIVES] | None = None  # type: ignore[valid-type]
     discount_rate: float | None = Field(None, ge=0, lt=1)
     costs: Costs
+    values: Values = Values()
+    cost_factors: list[CostFactor] = []
 
 
 class Study(_Section):
@@ -269,13 +287,19 @@ def plan_faults(study: Study, p: Parameters, label: str, text: str = "") -> Iter
         message = f"the plan runs for {plan.years} years, beyond the horizon of {study.horizon_years}."
         cure = f"At the top of the study, above any heading, set horizon_years = {plan.years}"
         yield Problem(label, message, cure, row=line_of(text, "years"))
-    if plan.objective and p.basis not in AMOUNTS[plan.objective].bases:
+    amount = AMOUNTS.get("casualties" if plan.objective == VALUE else str(plan.objective))
+    if amount and p.basis not in amount.bases:
         basis = "papers'" if p.basis == PAPERS else p.basis
-        message = f"the {basis} basis gives no {AMOUNTS[plan.objective].words['en']}."
+        message = f"the {basis} basis gives no {amount.words['en']}."
         cure, key = (
             "Choose another objective in study.toml.",
             StudyKey(("plan",), "objective", "", ("risk", "failures"), "risk"),
         )
+        yield Problem(label, message, cure, row=line_of(text, "objective"), keys=(key,))
+    elif plan.objective == VALUE and plan.values.casualty is None:
+        message = 'the objective is "value", but a casualty has no price, and piperisk ships none.'
+        cure = "Give the price that your company or regulator uses under [plan.values], beside leak and reportable."
+        key = StudyKey(("plan", "values"), "casualty", "What is it worth to avoid one casualty?")
         yield Problem(label, message, cure, row=line_of(text, "objective"), keys=(key,))
     if study.inspections and plan.costs.repair is None:
         message = "a plan pays for due digs first, but they have no cost."

@@ -24,7 +24,7 @@ from piperisk.models.parameters import Parameters
 from piperisk.readers.formats.decoding import read_text
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs
-from piperisk.readers.inputs.scenarios import check_against_later_measures, check_scenarios
+from piperisk.readers.inputs.scenarios import check_against_later_measures, check_cost_factors, check_scenarios
 from piperisk.study import Plan, Scenario, Study, parse_section, parse_study, plan_faults
 from piperisk.study_keys import merge
 
@@ -56,7 +56,8 @@ class Programme:
     def years(self) -> pd.DataFrame:
         """Spending, failures and harm in each year, as in programme.csv.
 
-        The rows with `programme` "programme" and `budget_share` 1 are this programme's. The rest are for comparison.
+        The rows with `programme` "programme" and `budget_share` 1 are this programme's. The rest are for comparison:
+        what it buys is its difference from "digs_only".
         """
         return _table(self._calculation, Projects, "programme_results")
 
@@ -129,7 +130,7 @@ class Assessment:
         """The work that a budget buys: the due digs first, and then the projects with the most benefit.
 
         The keywords are those of a study's [plan], which docs/programme.md lists. They go over the study's own, and so
-        does each of their `costs`. A cost of None takes that measure off the list:
+        does each of their `costs` and `values`. A cost of None takes that measure off the list:
 
             half = now.programme(budget=450_000, costs={"replace_pe_per_km": 600_000})
 
@@ -141,6 +142,8 @@ class Assessment:
         merge(table, keys)
         plan = parse_section(Plan, table, "programme")
         Problems(plan_faults(study.model_copy(update={"plan": plan}), base[Parameters], "programme")).raise_any()
+        if "cost_factors" in keys:
+            check_cost_factors(plan.cost_factors, base[Inputs].segments, "programme")
         return Programme(base.with_given({PlanKeys: PlanKeys(plan)}))
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ from piperisk.assessment.network import Equipment, Pipe
 from piperisk.assessment.verdicts import KmTotals, KmVerdicts
 from piperisk.assessment.what_if import LaterChanges, changes_by, every_hazard, with_taken
 from piperisk.errors import InputError, Problem
-from piperisk.models.amounts import AMOUNTS, PER_FAILURE
+from piperisk.models.amounts import AMOUNTS, PER_FAILURE, PRICED
 from piperisk.models.decisions import benefits, later_measures, measures, mitigation, programme, projects
 from piperisk.models.decisions.benefits import Assets
 from piperisk.models.decisions.measures import COLUMNS
@@ -22,7 +22,7 @@ from piperisk.models.inspections.history import is_dig
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
-from piperisk.readers.inputs.scenarios import chosen_segments, named_features, scenario_measures
+from piperisk.readers.inputs.scenarios import chosen_segments, cost_factors, named_features, scenario_measures
 from piperisk.store.database import Database
 from piperisk.store.tables import Output, Tables
 from piperisk.study import Plan, Scenario, Study
@@ -113,9 +113,9 @@ def set_budget(keys: PlanKeys, p: Parameters) -> Budget:
     objective = plan.objective or programme.usual_objective(p)
     discount_rate = p["measures.discount_rate"] if plan.discount_rate is None else plan.discount_rate
     costs = {name.removesuffix("_per_km"): cost for name, cost in plan.costs.model_dump(exclude_none=True).items()}
-    return Budget(
-        Terms(plan.budget, plan.currency, plan.years, objective, discount_rate, costs, p["measures.least_area_km"])
-    )
+    values = {PRICED[name]: price for name, price in plan.values.model_dump(exclude_none=True).items()}
+    least_km = p["measures.least_area_km"]
+    return Budget(Terms(plan.budget, plan.currency, plan.years, objective, discount_rate, costs, values, least_km))
 
 
 def list_assets(
@@ -126,13 +126,13 @@ def list_assets(
     hazards: Hazards,
     kms: KmTotals,
     digs: Digs,
-    p: Parameters,
+    keys: PlanKeys,
 ) -> Assets:
     segments, pieces = pipe.segments, pipe.pieces
     segments = segments.assign(
         inspected=inputs.inspected(segments), listed=segments.segment.isin(pieces.segment[equipment.known])
     )
-    segments = segments.assign(obsolete=measures.obsolete(segments, p))
+    segments = segments.assign(cost_factor=cost_factors(keys.plan.cost_factors if keys.plan else (), inputs.segments))
     pieces = pieces[["segment", "km", "length_km"]].assign(
         piece_start_km=pieces.start_km, km_length=kms.results.length_km.to_numpy()[pieces.km]
     )
@@ -170,8 +170,8 @@ def draw_up_programme(
         return Projects(out.tables)
     now = pd.concat(every_hazard(hazards, later, np.arange(hazards.pieces)).values()).assign(from_year=0)
     unknown = [name for name in PER_FAILURE if now[name].isna().any()]
-    if terms.objective in unknown:
-        message = f"the objective is {terms.objective}, which is not known for all the pipe."
+    if lacking := [name for name, aim in zip(AMOUNTS, terms.aims, strict=True) if aim and name in unknown]:
+        message = f"the objective counts {lacking[0]}, which is not known for all the pipe."
         raise InputError(Problem("plan", message, "Give the table that it follows from, or choose another objective."))
     segments = assets.segments.assign(km_id=db.frame("FROM segment_kms").km_id)
     assets, repaired = replace(assets, segments=segments.join(projects.places(segments))), digs.repaired()
@@ -195,6 +195,8 @@ def draw_up_programme(
     if chosen.purchases:
         jobs, lines = projects.written_out(chosen, assets.segments)
         jobs = jobs.assign(**{f"{name}_avoided": np.nan for name in unknown})
+        if not terms.values or terms.values.keys() & unknown:
+            jobs = jobs.assign(benefit=np.nan, benefit_cost_ratio=np.nan)
         db.fill("projects", jobs.assign(year=first_year + jobs.year))
         db.fill("plan", lines.assign(year=first_year + lines.year))
         change, first = _carried_out(calculation, chosen, lines)
@@ -205,7 +207,8 @@ def draw_up_programme(
     put("nothing", 0, np.zeros(len(nothing)), nothing)
     put("programme", 1, chosen.spent, nothing + change)
     for name, share, other in programme.comparisons(work, segments.installed.to_numpy(float)):
-        put(name, share, other.spent, nothing - other.avoided)
+        # By their difference from the programme, so that the same work gives the same figures.
+        put(name, share, other.spent, nothing + change + (chosen.avoided - other.avoided))
 
     spent, years = chosen.spent[: terms.years], first_year + np.arange(terms.years)
     by_year = {"due_digs_cost": chosen.due_digs, "shortfall": chosen.shortfall, "gap": chosen.gap}
@@ -215,6 +218,7 @@ def draw_up_programme(
         "unfunded": chosen.unfunded,
         "shortfall": chosen.shortfall.max(),
         "gap": chosen.gap.max(),
+        "why_empty": programme.why_empty(chosen),
     }
     db.fill("budget", pd.DataFrame([{**vars(terms), **whole}]))
     return Projects(out.tables)

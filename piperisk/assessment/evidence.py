@@ -5,39 +5,39 @@ take their arguments from the pipe before them, and a what-if keeps their result
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from piperisk.assessment.hazards import PriorHazards
+from piperisk.assessment import log_doubts
+from piperisk.assessment.hazards import Harm, PriorHazards
+from piperisk.assessment.log_doubts import LogDoubts
 from piperisk.assessment.network import Equipment, Pipe, Scope
 from piperisk.models.evidence import backtest, history, incidents, update
-from piperisk.models.evidence.history import LeakHistory
+from piperisk.models.evidence.history import RUPTURES, LeakHistory
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.evidence.update import Multipliers, Update
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import threats_in_use
+from piperisk.models.threats.rates import Network
 from piperisk.models.totals import SUMS
-from piperisk.models.types import Array, Ints
+from piperisk.models.types import MODES, Array, Ints
 from piperisk.questions import Question, still_open
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import lists
 from piperisk.store.tables import Output, Tables
 from piperisk.study import Study
-from piperisk.study_keys import StudyKey
-from piperisk.text import Note
 from piperisk.threads import in_order
 
-_GENERIC = """
-SELECT segment, sum(small_leak + large_leak + rupture) AS leaks, sum(large_leak + rupture) AS ultimate,
-       sum(reportable) AS reportable
-FROM harmful_hazards WHERE basis = 'generic' AND threat = ? GROUP BY ALL
+_BY_MODE = ", ".join(f"sum({mode}) AS {mode}" for mode in MODES)
+_GENERIC = f"""
+SELECT segment, {_BY_MODE} FROM hazards JOIN pieces USING (piece) WHERE basis = 'generic' AND threat = ? GROUP BY ALL
 """
-_ON_INSPECTED_PIPE = """
-SELECT sum(small_leak) AS small, sum(large_leak + rupture) AS ultimate FROM hazards
-WHERE threat = 'corrosion' AND basis <> 'generic' AND coalesce(year, 0) = 0
+_ON_INSPECTED_PIPE = f"""
+SELECT {_BY_MODE} FROM hazards WHERE threat = 'corrosion' AND basis <> 'generic' AND coalesce(year, 0) = 0
 """
 _COVERAGE = """
 SELECT segment, sum(length_km) AS km, sum(length_km * (credit > 0)::INTEGER) AS inspected_km,
@@ -58,7 +58,7 @@ class Log:
 
     tables: Tables
     past: LeakHistory
-    questions: tuple[Question, ...]
+    doubts: LogDoubts
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Hazards:
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """A sum of floats depends on its order, so that is the same however the rows were found."""
-    order = np.lexsort((rows.piece, rows.point, rows.measured))
+    order = np.lexsort((rows.piece, rows.ages, rows.point, rows.measured))
     return (rows if (np.diff(order) > 0).all() else rows.iloc[order]).drop(columns="threat")
 
 
@@ -123,39 +123,35 @@ def weigh_log(
 ) -> Log:
     """With no log, its period is empty."""
     db, given, threats = out.db, study.inputs, threats_in_use(p)
-    period, reportable = study.log_period or Period(*[study.as_of] * 3), given.incident_basis == "reportable"
+    period, holds = study.log_period or Period(*[study.as_of] * 3), given.incident_basis
     pipe = incidents.with_service_days(inputs.all_pipe(), period)
     db.run("incident_use")
     if not period.years:
-        past = LeakHistory(pipe, threats, np.zeros((len(pipe), len(threats))), db.frame("FROM incident_use"), period)
-        return Log(out.tables, past, ())
+        none = np.broadcast_to(0.0, (len(pipe), len(threats), len(MODES)))
+        return Log(
+            out.tables, LeakHistory(pipe, threats, none, none, db.frame("FROM incident_use"), period), LogDoubts()
+        )
+    retired = Network(pipe[pipe.gone], inputs.tree, explained=False)
 
-    def entries(threat: str) -> Array:
-        rates = hazards.tables.frame(_GENERIC, threat)
-        return history.expected_entries(threat, rates, pipe, inputs.tree, bool(given.equipment), reportable, p)
+    def of_threat(threat: str) -> Array:
+        rates, found = hazards.tables.frame(_GENERIC, threat), np.zeros((len(pipe), len(MODES)))
+        found[rates.segment] = rates[list(MODES)]
+        found[pipe.gone] = history.retired_failures(threat, retired, bool(given.equipment), p)
+        return found
 
+    failures = np.stack(list(in_order(of_threat, threats)), axis=1)
+    entries = history.entries(failures, threats, replace(retired, segments=pipe), holds, p)
     covered = pipe.join(equipment.tables.frame(_COVERAGE).set_index("segment"))
     covered = covered.fillna({"km": pipe.length_km, "inspected_km": 0.0, "known_km": 0.0})
-    log = incidents.classify(db.frame("FROM incidents"), covered, period, p)
+    log = incidents.classify(db.frame("FROM incidents"), covered, period, holds == RUPTURES, p)
     used = log.use == incidents.USED
-    past = LeakHistory(pipe, threats, np.column_stack(list(in_order(entries, threats))), log[used], period).usable(p)
+    past = LeakHistory(pipe, threats, failures, entries, log[used], period, holds).usable(p)
     log = log.assign(use=log.use.mask(used & ~log.index.isin(past.log.index), "no_rate"))
     db.insert("incident_use", log)
-    small, ultimate = hazards.tables.frame(_ON_INSPECTED_PIPE).iloc[0]
-    if not np.isnan(ultimate):
-        found = history.on_inspected_pipe(log, small, ultimate, period.years, reportable, p)
-        db.insert("inspected_record", pd.DataFrame([found]))
-    if (since := incidents.silent_since(log.date[log.use != "outside_period"], period, p)) is None:
-        return Log(out.tables, past, ())
-    db.insert("silent_log", {"last_entry": [since.date()]})
-    text = Note(
-        "The log has no entry after {last}, and the time to {end} counts as free of incidents. Was it kept up?",
-        {"last": f"{since:%Y-%m-%d}", "end": str(period.end)},
-    )
-    key = StudyKey(("inputs",), "observed_until", "If not, until which day is it complete?", (since.date(),))
-    reading = inputs.logs["incidents"]
-    asked = Question("silent-log", text, reading.file, reading.sheet, reading.headers.get("date"), (key,))
-    return Log(out.tables, past, (asked,))
+    if not np.isnan(per_yr := hazards.tables.frame(_ON_INSPECTED_PIPE).to_numpy(float)[0]).any():
+        db.insert("inspected_record", pd.DataFrame([history.on_inspected_pipe(log, per_yr, period.years, holds, p)]))
+    doubts = log_doubts.find(db, log, past, inputs.logs["incidents"], study, p)
+    return Log(out.tables, replace(past, doubted=True) if doubts.quiet else past, doubts)
 
 
 def learn(out: Output, log: Log, p: Parameters) -> Evidence:
@@ -181,7 +177,7 @@ def try_ranking(out: Output, log: Log, p: Parameters) -> TriedRanking:
 
 def gather_questions(out: Output, study: Study, inputs: Inputs, log: Log) -> Questions:
     """A stage that raises questions gives them in its result, and is named here."""
-    raised = still_open([*inputs.questions(), *log.questions], ())
+    raised = still_open([*inputs.questions(), *log.doubts.questions], ())
     answers = {one.question: (one.answer, one.by, one.reason) for one in study.answers}
     rows = [
         (*one.row(), one.text.template, json.dumps(one.text.values), *answers.get(one.id, (None,) * 3))
@@ -193,14 +189,26 @@ def gather_questions(out: Output, study: Study, inputs: Inputs, log: Log) -> Que
 
 
 def update_hazards(
-    out: Output, pipe: Pipe, _: PriorHazards, evidence: Evidence, scope: Scope, earlier: Hazards | None
+    out: Output, pipe: Pipe, _prior: PriorHazards, _: Harm, evidence: Evidence, scope: Scope, earlier: Hazards | None
 ) -> Hazards:
-    found, rows = evidence.update.multipliers.on(pipe.segments), scope.segments
+    found, rows, segments = evidence.update.multipliers.on(pipe.segments), scope.segments, pipe.rows(scope.segments)
     out.db.run("updated_hazards")
-    own = {"multiplier": found.now, "renewed": found.renewed, "ages": found.ages}
-    threat = pd.Categorical.from_codes(np.repeat(np.arange(len(found.threats)), len(rows)), pd.Index(found.threats))
-    keys = {"threat": threat, "segment": np.tile(rows, len(found.threats))}
-    out.db.insert("multipliers", {**keys, **{name: values[rows].T.ravel() for name, values in own.items()}})
+    now, ages, threats = found.now[rows], found.ages[rows], found.threats
+    own = {
+        "multiplier": now,
+        "ages": ages > 0,
+        "apart": 1 - np.where(ages > 0, ages, found.spread(now, segments) / now),
+    }
+    keys = {"segment": rows, "transmission": is_transmission_steel(segments)}
+    columns = {name: np.tile(values, len(threats)) for name, values in keys.items()}
+    threat = pd.Categorical.from_codes(np.repeat(np.arange(len(threats)), len(rows)), pd.Index(threats))
+    out.db.insert("multipliers", {"threat": threat, **columns, **{name: one.T.ravel() for name, one in own.items()}})
+    shifts = pd.DataFrame(
+        found.mode_shifts.reshape(-1, len(MODES) ** 2),
+        pd.MultiIndex.from_product([[False, True], threats], names=["transmission", "threat"]),
+        [f"{old}_to_{new}" for old in MODES for new in MODES],
+    )
+    out.db.insert("mode_shifts", shifts.reset_index())
     if earlier:
         out.lay_over(earlier.tables, "segment", rows, "multipliers")
     return Hazards(out.tables, found, len(pipe.pieces))

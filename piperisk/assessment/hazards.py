@@ -46,7 +46,7 @@ class Harm:
 
 @dataclass(frozen=True)
 class PriorHazards:
-    """All hazards with their amounts, before the log is weighed in."""
+    """All hazards, before the log is weighed in."""
 
     tables: Tables
 
@@ -68,8 +68,8 @@ def generic_rates(
         db.run("factors")
     for threat in THREATS.values():
         laid = pieces[~equipment.known[pieces.piece]] if threat.item_rates else pieces
-        if threat.rates and threat.has_rates(p) and len(laid):
-            found = threat.rates(Network(segments, inputs.tree, explained=not earlier), p)
+        if threat.has_rates(p) and len(laid):
+            found = threat.assess(Network(segments, inputs.tree, explained=not earlier), p)
             hazards.append(on_pieces(threat, found, laid, p).assign(threat=threat.name))
             if not earlier:
                 _put_factors(db, threat.name, found)
@@ -108,16 +108,15 @@ def sensitivity(
     return Sensitivities(out.tables, kind, factors)
 
 
-def harm(out: Output, pipe: Pipe, scope: Scope, p: Parameters, earlier: Harm | None) -> Harm:
+def harm(out: Output, inputs: Inputs, pipe: Pipe, scope: Scope, p: Parameters, earlier: Harm | None) -> Harm:
     db, segments, threats = out.db, pipe.rows(scope.segments), threats_in_use(p)
     db.run("harm")
     db.insert("consequences", consequences(segments, p).assign(segment=scope.segments))
     kinds, kind = alike(segments, amounts.INPUTS)
     first = int(earlier.tables.frame("SELECT max(harm_kind) + 1 AS n FROM harm_chances").n[0]) if earlier else 0
     db.insert("harm", {"segment": scope.segments, "harm_kind": first + kind})
-    each = dict(
-        zip(AMOUNTS, amounts.of_one_failure(threats, kinds, p).reshape(-1, len(MODES), len(AMOUNTS)).T, strict=True)
-    )
+    found = amounts.of_one_failure(threats, Network(kinds, inputs.tree), p)
+    each = dict(zip(AMOUNTS, found.reshape(-1, len(MODES), len(AMOUNTS)).T, strict=True))
     rows = {f"{mode}_{name}": each[name][i] for name in PER_FAILURE for i, mode in enumerate(MODES)}
     keys = {"threat": np.repeat(threats, len(kinds)), "harm_kind": np.tile(first + np.arange(len(kinds)), len(threats))}
     db.insert("harm_chances", keys | rows)
@@ -127,8 +126,6 @@ def harm(out: Output, pipe: Pipe, scope: Scope, p: Parameters, earlier: Harm | N
     return Harm(out.tables)
 
 
-def prior_hazards(
-    out: Output, _rates: GenericRates, _metal_loss: MetalLoss, _flaws: Flaws, _harm: Harm
-) -> PriorHazards:
+def prior_hazards(out: Output, _rates: GenericRates, _metal_loss: MetalLoss, _flaws: Flaws) -> PriorHazards:
     out.db.run("hazards")
     return PriorHazards(out.tables)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.assessment.anomalies import ListingCautions, MetalLoss
-from piperisk.assessment.evidence import Evidence, Hazards
+from piperisk.assessment.evidence import Evidence, Hazards, Log
 from piperisk.assessment.hazards import Sensitivities
 from piperisk.assessment.network import Equipment, Pipe, Scope
 from piperisk.assessment.what_if import LaterChanges, every_hazard
@@ -49,6 +49,7 @@ class Doubts:
     sensitivities: Sensitivities
     of_listings: ListingCautions
     of_defects: pd.DataFrame
+    of_log: dict[str, bool]
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,11 @@ def summands(
     return Summands(hazards.tables, pipe, equipment, hazards, later, touched)
 
 
-def doubts(evidence: Evidence, found: Sensitivities, of_listings: ListingCautions, metal_loss: MetalLoss) -> Doubts:
-    return Doubts(evidence, found, of_listings, metal_loss.tables.frame("FROM measured_doubt"))
+def doubts(
+    log: Log, evidence: Evidence, found: Sensitivities, of_listings: ListingCautions, metal_loss: MetalLoss
+) -> Doubts:
+    of_log = cautions.on_the_log(log.doubts.quiet, log.doubts.other_definition)
+    return Doubts(evidence, found, of_listings, metal_loss.tables.frame("FROM measured_doubt"), of_log)
 
 
 def _summed(name: str, given: Summands, p: Parameters, touched: Ints | None) -> _Sums:
@@ -157,7 +161,7 @@ def _judged(
     ranges = ratio_range(results, level, generic, doubt.sensitivities.kind[pieces.segment], doubt.sensitivities.factors)
     listed = {caution: np.isin(pieces.piece, own) for caution, own in doubt.of_listings.pieces.items()}
     of_pieces = pd.DataFrame({**cautions.on_pipe(pieces, p), **cautions.on_nearest_rates(pieces), **listed})
-    of_units = of_pieces.groupby(level.unit).any().loc[0:].assign(**cautions.on_ranges(ranges))
+    of_units = of_pieces.groupby(level.unit).any().loc[0:].assign(**cautions.on_ranges(ranges), **doubt.of_log)
     results = totals.with_verdicts(results, ratios, study.as_of.year).assign(cautions=cautions.as_text(of_units))
     if update.learned is None:
         found, likely = intervals.of_results(results, level, generic, pieces.cell.to_numpy(), *update.cell_draws())

@@ -51,25 +51,45 @@ def hazard_radius_m(release: Floats, p: Parameters) -> Array:
     return np.asarray(np.sqrt(radiated_kw / (4 * np.pi * p["consequence.heat_flux_kw_m2"])))
 
 
+def ignition_chance(release: Array, p: Parameters) -> Array:
+    """The chance that a `release`, in kg/s, ignites, by the table of HyRAM+ for methane.
+
+    The table has two steps. The record basis climbs to each, evenly in logarithms, from a release that is
+    `consequence.ignition_span` times smaller (assumed). So it never gives less than the table.
+
+    >>> from piperisk.parameters import load_parameters
+    >>> ignition_chance(np.array([0.1, 1.0, 250**0.5, 50.0]), load_parameters()).round(3).tolist()  # √(0.07 × 0.3)
+    [0.01, 0.07, 0.145, 0.3]
+    """
+    chance, span = p["consequence.ignition.small"], p["consequence.ignition_span"] if p.on_record else 1
+    for size in ("medium", "large"):
+        step = max(p[f"consequence.ignition_above_kg_s.{size}"], 1e-300)
+        part = np.clip(1 + np.log(release / step + 1e-300) / np.log(span), 0, 1) if span > 1 else release >= step
+        chance = chance ** (1 - part) * p[f"consequence.ignition.{size}"] ** (1.0 * part)
+    return np.asarray(chance)
+
+
+def releases_kg_s(segments: pd.DataFrame, p: Parameters) -> Array:
+    """The release of each failure [segment, mode].
+
+    A rupture blows from both ends, and has decayed by the time that it burns: 2 × decay factor × `release_kg_s` of the
+    full diameter. A leak releases that of its assumed hole, and never more than a rupture.
+    """
+    pressure = segments.pressure_mpa.to_numpy()
+    rupture = 2 * p["consequence.decay_factor"] * release_kg_s(segments.diameter_mm.to_numpy(), pressure, p)
+    leaks = (release_kg_s(p[f"consequence.hole_mm.{mode}"], pressure, p) for mode in MODES[:2])
+    return np.column_stack([*(np.minimum(leak, rupture) for leak in leaks), rupture])
+
+
 def consequences(segments: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """For each mode M: `M_kg_s`, `M_ignition`, `M_radius_m`, and `M_people` within that radius.
 
-    A rupture releases 2 × decay factor × `release_kg_s` of the full diameter. A leak releases that of its assumed hole,
-    and never more than a rupture. The chance of ignition steps up with the release, as in HyRAM+ for methane. The
-    people are π·r² × `people_per_ha` / 10,000, with r from `hazard_radius_m`.
+    The people are π·r² × `people_per_ha` / 10,000, with r from `hazard_radius_m`.
     """
-    diameter, pressure = segments.diameter_mm.to_numpy(), segments.pressure_mpa.to_numpy()
-    # A rupture blows from both ends, and has decayed by the time that it burns.
-    rupture = 2 * p["consequence.decay_factor"] * release_kg_s(diameter, pressure, p)
-    steps = [p[f"consequence.ignition_above_kg_s.{size}"] for size in ("medium", "large")]
-    ignition = np.array([p[f"consequence.ignition.{size}"] for size in ("small", "medium", "large")])
     found = {}
-    for mode in MODES:
-        release = rupture
-        if mode != "rupture":
-            release = np.minimum(release_kg_s(p[f"consequence.hole_mm.{mode}"], pressure, p), rupture)
+    for mode, release in zip(MODES, releases_kg_s(segments, p).T, strict=True):
         radius = hazard_radius_m(release, p)
-        found[f"{mode}_kg_s"], found[f"{mode}_ignition"] = release, ignition[np.searchsorted(steps, release, "right")]
+        found[f"{mode}_kg_s"], found[f"{mode}_ignition"] = release, ignition_chance(release, p)
         found[f"{mode}_radius_m"] = radius
         found[f"{mode}_people"] = np.pi * radius**2 / 10_000 * segments.people_per_ha.to_numpy(float)
     return pd.DataFrame(found, segments.index)

@@ -32,11 +32,12 @@ def segment_limits(segments: pd.DataFrame, p: Parameters) -> Array:
 def limit_applies(segments: pd.DataFrame, p: Parameters) -> Bools:
     """ISO 16708 is for steel transmission lines. An operator whose rules extend it to steel mains names the pressure.
 
-    On other pipe the ratio and the verdict are still given, as an indication.
+    It applies to all the steel near the boundary with mains, which may be either. On other pipe the ratio and the
+    verdict are still given, as an indication.
     """
     mains = (segments.service == "distribution") & (segments.pressure_mpa > p["mafp.steel_mains_above_mpa"])
     pressed = segments.pressure_mpa >= p["mafp.indicative_below_mpa"]
-    return (segments.material.isin(STEELS) & pressed & (mains | (segments.service == "transmission"))).to_numpy()
+    return (segments.material.isin(STEELS) & pressed & (mains | (segments.transmission_weight > 0))).to_numpy()
 
 
 def verdicts(ratio: pd.Series) -> pd.Series:

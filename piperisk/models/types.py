@@ -14,8 +14,9 @@ Bools: TypeAlias = NDArray[np.bool_]
 Thresholds: TypeAlias = Mapping[str, float]  # data/thresholds.toml, by dotted key
 
 STEELS = ("steel", "bare_steel")
+NEW_MATERIALS = ("pe", "steel")  # in which pipe can be replaced
 # The causes of leaks by which operators are ranked against each other. A review has its own list, in `threats`.
-RANKED_CAUSES = ("corrosion", "excavation", "ground", "equipment")
+RANKED_CAUSES = ("corrosion", "excavation", "ground", "equipment", "construction", "other")
 MODES = ("small_leak", "large_leak", "rupture")
 METAL_LOSS = ("corrosion", "manufacturing")
 ANOMALIES = (*METAL_LOSS, "gouge", "dent", "crack", "seam_anomaly", "weld_anomaly", "other_anomaly")

@@ -6,12 +6,23 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from piperisk.models.amounts import COUNTS
+from piperisk.models.amounts import AMOUNTS, COUNTS
 from piperisk.report import Query
 from piperisk.report.display import Display
 from piperisk.report.plot import Axis, Plot
 
 _MOST_DIGS, _MOST_ROWS = 300, 200
+# The programme's first year is held against that of its due digs alone, of which only the sums are known.
+_OUTCOMES = f"""
+WITH digs AS (
+    SELECT 'digs_only' AS kind, {", ".join(f"{name} AS {name}_per_yr" for name in AMOUNTS)},
+           risk / nullif((SELECT risk_per_yr FROM outcome_results WHERE kind = 'base'), 0) AS risk_over_base
+    FROM programme_results SEMI JOIN (FROM programme_years WHERE due_digs_cost > 0) USING (year)
+    WHERE programme = 'digs_only' AND year = (SELECT min(year) FROM programme_years)
+)
+FROM outcome_results WHERE kind <> 'plan' UNION ALL BY NAME FROM digs
+UNION ALL BY NAME FROM outcome_results WHERE kind = 'plan'
+"""
 
 
 def _f_n(curve: pd.DataFrame, d: Display) -> Markup | None:
@@ -31,7 +42,7 @@ def _measures(listed: str, d: Display) -> str:
 
 
 def decisions(query: Query, d: Display) -> dict[str, Any]:
-    outcomes = query("FROM outcome_results")
+    outcomes = query(_OUTCOMES)
     budget = next(query("FROM budget").itertuples(), None)
     mitigations = query("FROM way_results LIMIT ?", _MOST_ROWS)
     places = query("SELECT km_id, place FROM kms SEMI JOIN way_results USING (km_id)").drop_duplicates("km_id")

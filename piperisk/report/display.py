@@ -42,9 +42,11 @@ WORDS = {
     "one_year": "within a year",
     "two_year": "within two years",
     "replace_pe": "replace with PE",
+    "replace_steel": "replace with steel",
     "remove_valve": "remove a valve",
     "used": "used in the update",
     "outside_period": "outside the observed period",
+    "no_rupture": "that are not ruptures",
     "earlier_pipe": "from before their segment was laid",
     "retired_pipe": "from after their segment was retired",
     "no_such_pipe": "fitting no pipe in the register",
@@ -240,16 +242,18 @@ def extent(km: float, d: Display) -> str:
     return f"{d.amount(1000 * km, 'm', 0)} {d.unit('m')}" if d.convert(km, "km") < 0.9995 else d.length(km)
 
 
-def logged(count: float, years: float, reportable: bool, d: Display) -> str:
-    """Entries of a log, which holds either every leak or only reportable incidents.
+def logged(count: float, years: float, holds: str, d: Display) -> str:
+    """Entries of a log, which holds every leak, or only reportable incidents or ruptures.
 
-    >>> logged(6, 10.001, False, Display()), logged(1, 2.5, True, Display())
+    >>> logged(6, 10.001, "leaks", Display()), logged(1, 2.5, "reportable", Display())
     ('6 leaks in 10 years', '1 reportable incident in 2.5 years')
     """
     span, one = figure(years).removesuffix(".0"), round(count) == 1
     span = d.say("one year") if span == "1" else d.say("{years} years", years=span)
     values = {"count": fixed(count), "span": span}
-    if reportable:
+    if holds == "ruptures":
+        return d.say("{count} rupture in {span}" if one else "{count} ruptures in {span}", **values)
+    if holds == "reportable":
         return d.say(
             "{count} reportable incident in {span}" if one else "{count} reportable incidents in {span}", **values
         )

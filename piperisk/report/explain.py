@@ -25,6 +25,7 @@ _DEFAULT_KEYS = {
     "service": "transmission_hoop_share",
 }
 _DEFAULT_KEYS |= {"smys_mpa": "grade", "smts_mpa": "grade"}
+_BY_CLASS = {"people_per_ha": "people.per_ha_by_class", "safety_class": "segment.location_class"}
 _USUAL_PEOPLE = "segment.people_per_ha.residential"
 _CORRECTIONS = ("vintage.per_yr", "vintage_per_yr", "stress_exponent", "excavation.material_factor")
 _CHOSEN = "IN (SELECT unnest(?))"
@@ -55,6 +56,10 @@ WHERE segment {_CHOSEN} ORDER BY segment, c.threat
 
 def _is_trunk(s: Any) -> bool:
     return bool(s.service == "transmission" and s.material in STEELS)
+
+
+def _in_band(s: Any) -> bool:
+    return 0 < getattr(s, "transmission_weight", 0) < 1
 
 
 class Explainer:
@@ -130,8 +135,10 @@ class Explainer:
             key = "segment." + _DEFAULT_KEYS.get(field, field).format(material=s.material)
             if other := COLUMNS[field].default_by:
                 key += f".{getattr(s, other)}"
-            if _is_trunk(s) and f"segment.transmission.{field}" in self.parameters:
+            if _is_trunk(s) and not _in_band(s) and f"segment.transmission.{field}" in self.parameters:
                 key = f"segment.transmission.{field}"
+            if other and key in self.parameters and self._value(key) != getattr(s, field):
+                return d.say("assumed, by its class") + f" [{_BY_CLASS.get(field, key)}]"
             return d.say("assumed") + (f" [{key}]" if key in self.parameters else "")
         header = next(
             (self.headers[name] for name in (field, *_READ_FROM.get(field, ())) if name in self.headers), None
@@ -215,11 +222,24 @@ class Explainer:
         d, chances = self.d, self.chances[s.segment]
         yield Line(-1, d.say("Harm, for each failure"))
         if (kind := chances[0].harm_kind) not in self._harm_of_kind:
-            self._harm_of_kind[kind] = [*(self._on_trunk if _is_trunk(s) else self._on_mains)(s, chances)]
+            lines = self._blended if _in_band(s) else self._on_trunk if _is_trunk(s) else self._on_mains
+            self._harm_of_kind[kind] = [*lines(s, chances)]
         yield from self._harm_of_kind[kind]
 
     def _harm_threat(self, threat: str) -> str:
         return threat if f"harm.indoor_share.{threat}" in self.parameters else "other"
+
+    def _by_mode(self, row: Any, amount: str) -> str:
+        shown = [self.figure(getattr(row, f"{mode}_{amount}"), 3) for mode in MODES]
+        return shown[0] if len(set(shown)) == 1 else " / ".join(shown)
+
+    def _blended(self, _: Any, chances: list[Any]) -> Iterator[Line]:
+        d = self.d
+        for row in chances:
+            label = d.say("{threat}: chance that it is reportable", threat=d.word(row.threat))
+            yield Line(0, label, self._by_mode(row, "reportable"), self._source("service.band"))
+            yield Line(1, d.say("Casualties"), self._by_mode(row, "casualties"), d.say("computed"))
+        yield Line(0, d.say("Three figures are for a small leak, a large leak and a rupture"))
 
     def _on_trunk(self, s: Any, chances: list[Any]) -> Iterator[Line]:
         d = self.d
@@ -237,7 +257,6 @@ class Explainer:
             yield self._parameter(label, f"harm.transmission.{key}")._replace(depth=1)
 
     def _on_mains(self, s: Any, chances: list[Any]) -> Iterator[Line]:
-        """On mains and service lines the chances are the same in all three modes."""
         d = self.d
         for row in chances:
             threat, name = self._harm_threat(row.threat), d.word(row.threat)
@@ -249,12 +268,13 @@ class Explainer:
                 if not self.parameters[leaks].source.startswith(STUDY_SOURCE):
                     often += f" [harm.material_factor.{threat}.{s.material}]"
                 severe = self._source(f"harm.casualties_per_reportable.{threat}.{s.material}")
-            reportable, casualties = (
-                self.figure(row.small_leak_reportable, 3),
-                self.figure(row.small_leak_casualties, 3),
-            )
+            reportable, casualties = self._by_mode(row, "reportable"), self._by_mode(row, "casualties")
             yield Line(0, d.say("{threat}: chance that it is reportable", threat=name), reportable, often)
             yield Line(1, d.say("Casualties"), casualties, f"{severe} [harm.indoor_share.{threat}]")
+        if s.service != "service_line" and "harm.release_exponent" in self.parameters:
+            yield Line(0, d.say("Three figures are for a small leak, a large leak and a rupture"))
+            label = d.say("Power of the release, for casualties at the site")
+            yield self._parameter(label, "harm.release_exponent")._replace(depth=1)
         yield Line(0, d.say("These allow for the pressure, and for gas creeping into buildings:"))
         for field in ("pressure_mpa", "people_per_ha", "building_distance_m"):
             key, own = f"harm.typical_{field}", getattr(s, field)
@@ -336,6 +356,9 @@ class Explainer:
         yield Line(0, d.say("Basis"), d.word(self.basis))
         if s.cautions:
             yield Line(0, d.say("Cautions"), "", "; ".join(map(d.say, s.cautions.split("; "))))
+        if _in_band(s):
+            remark = d.say("its service is not given: rates and harm are a blend of a main's and a line's")
+            yield Line(0, d.say("Weight of the transmission model"), self.figure(s.transmission_weight), remark)
         yield Line(-1, d.say("Assumed inputs, by how far they could move the ratio"))
         for i, one in enumerate(self.sensitivities[segment]):
             advice = "" if i else d.say("matters most: measure this first")
@@ -362,7 +385,7 @@ class Explainer:
                 "{release} {rate_unit}; ignition {ignition}; radius {radius} {unit}",
                 release=d.amount(release, "kg/s"),
                 rate_unit=d.unit("kg/s"),
-                ignition=f"{ignition:g}",
+                ignition=f"{ignition:.2g}",
                 radius=d.amount(radius, "m"),
                 unit=d.unit("m"),
             )

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from piperisk.models.evidence.learning import ITEMS, PIPE, PLACE
 from piperisk.models.threats import THREATS
 from piperisk.report import Query
 from piperisk.report.display import Display, Line, figure, fixed
@@ -36,10 +37,6 @@ def with_interval(row: Any) -> str:
     return f"{figure(row.multiplier, 3)} ({figure(row.low)} – {figure(row.high)})"
 
 
-def _family(threat: str) -> str:
-    return "place" if THREATS[threat].of_place else "pipe"
-
-
 def _is_new(s: Any) -> bool:
     return "material" in s.changed.split(",")
 
@@ -61,7 +58,25 @@ class Taught:
             for sql in (f"FROM own_effects WHERE {_CHOSEN}", f"FROM own_records WHERE {_CHOSEN}", _LEAKS)
         )
         self.ageing_per_yr = float(query("FROM ageing").per_yr[0])
-        self.titles = {"pipe": d.say("Effects on all threats but excavation"), "place": d.say("Effects on excavation")}
+        self.by_mode = list(query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM mode_updates").itertuples())
+        self.held = bool(len(query("FROM doubted_log WHERE quiet")))
+        self.titles = {PIPE: d.say("Effects on all threats but excavation"), PLACE: d.say("Effects on excavation")}
+        if len(
+            query(
+                "SELECT family FROM own_effects WHERE family = $1 UNION SELECT family FROM effects WHERE family = $1",
+                ITEMS,
+            )
+        ):
+            self.titles |= {PIPE: d.say("Effects on the pipe's own threats"), ITEMS: d.say("Effects on equipment")}
+
+    def _family(self, threat: str) -> str:
+        return (
+            ITEMS
+            if THREATS[threat].item_rates and ITEMS in self.titles
+            else PLACE
+            if THREATS[threat].of_place
+            else PIPE
+        )
 
     def _behind(self, row: Any) -> str:
         return self.d.say("failures in the log: {count}", count=fixed(row.seen, 1).removesuffix(".0"))
@@ -73,7 +88,7 @@ class Taught:
         return Line(0, label, with_interval(row), self._behind(row))
 
     def _has_effects(self, s: Any) -> bool:
-        return bool(self.levels[s.segment] or self.own[s.segment])
+        return bool(self.levels[s.segment] or self.own[s.segment]) and not self.held
 
     def _together(self, s: Any, threat: str, trunk: bool) -> str:
         return figure(self.multipliers[s.segment, threat].multiplier / self.thetas[threat, trunk].multiplier, 3)
@@ -85,16 +100,25 @@ class Taught:
             yield Line(0, d.say("Multiplier"), with_interval(theta), d.say("no record: the prior"))
             return
         own = self.multipliers[s.segment, threat].multiplier
-        yield Line(0, d.say("Multiplier"), figure(own, 3), d.say("the incident log"))
-        yield Line(1, d.say("The network's level for this threat"), with_interval(theta), self._behind(theta))
+        origin = d.say(
+            "the incident log, which lowers no rate until it is confirmed" if self.held else "the incident log"
+        )
+        yield Line(0, d.say("Multiplier"), figure(own, 3), origin)
+        if not self.held:
+            yield Line(1, d.say("The network's level for this threat"), with_interval(theta), self._behind(theta))
         if self._has_effects(s):
-            yield Line(1, self.titles[_family(threat)], self._together(s, threat, trunk), d.say("see below"))
+            yield Line(1, self.titles[self._family(threat)], self._together(s, threat, trunk), d.say("see below"))
+        for row in (row for row in self.by_mode if (row.threat, row.transmission) == (threat, trunk)):
+            if abs(row.factor - 1) > 0.005 or row.seen > 0.5:
+                label = d.say("Further factor for a {mode}", mode=d.word(row.mode))
+                shown = figure(row.factor, 3) if pd.notna(row.factor) else d.say("from the log alone")
+                yield Line(0, label, shown, self._behind(row))
 
     def _of_family(self, s: Any, threat: str, trunk: bool) -> Iterator[Line]:
-        d, family = self.d, _family(threat)
+        d, family = self.d, self._family(threat)
         yield Line(-1, self.titles[family])
         if _is_new(s):
-            origin = d.say("new pipe: it keeps the effects of its place, and takes those of your PE")
+            origin = d.say("new pipe: it keeps the effects of its place, and takes those of your other such pipe")
         else:
             origin = d.say("their product")
             yield from filter(None, (self._effect(family, one.position, one.level) for one in self.levels[s.segment]))
@@ -128,7 +152,7 @@ class Taught:
     def lines(self, s: Any, trunk: bool) -> Iterator[Line]:
         d, threats = self.d, [name for name in THREATS if (s.segment, name) in self.multipliers]
         if self._has_effects(s):
-            for threat in {_family(name): name for name in threats}.values():
+            for threat in {self._family(name): name for name in threats}.values():
                 yield from self._of_family(s, threat, trunk)
         yield from self._own_leaks(s)
         aged = [d.word(name) for name in threats if self.multipliers[s.segment, name].ages]

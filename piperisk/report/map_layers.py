@@ -49,7 +49,7 @@ ORDER BY e.due, excavation
 """
 _NEW_MAINS = """
 SELECT segment, min(year) AS year, arg_min(project, year) AS project FROM plan JOIN segments USING (segment_id)
-WHERE measure = 'replace_pe' GROUP BY segment ORDER BY segment
+WHERE measure LIKE 'replace_%' GROUP BY segment ORDER BY segment
 """
 
 

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from piperisk.models.types import RANKED_CAUSES
 from piperisk.report import Query
-from piperisk.report.display import Display, figure
+from piperisk.report.display import Display, figure, percent
 from piperisk.report.page import provenance, render
 from piperisk.report.plot import Axis, Plot, element, legend
 
@@ -69,6 +69,12 @@ def sparkline(rates: np.ndarray, threats: list[str], label: str) -> Markup:
     return element("svg", Markup().join(lines), role="img", aria_label=label, stroke_linecap="round", **size)
 
 
+def _unreported(query: Query) -> list[str]:
+    return query(
+        "SELECT threat FROM fits ANTI JOIN history USING (threat) WHERE threat <> 'all' ORDER BY place"
+    ).threat.tolist()
+
+
 def summary_lines(query: Query) -> list[str]:
     league, year = query(_LEAGUE), query("SELECT max(year) AS year FROM operators").year[0]
     ranked = league[league["rank"].notna()]
@@ -77,8 +83,13 @@ def summary_lines(query: Query) -> list[str]:
         *(
             f"{row.rank:.0f}. {row.operator}: {figure(row.rate_per_km_yr)} leaks per km·yr "
             f"(90 %: {figure(row.low_per_km_yr)} to {figure(row.high_per_km_yr)})"
+            + f", led by {Display().word(row.main_threat)} ({percent(row.main_threat_share)})"
             + (f", {row.flag.replace('_', ' ')}" if pd.notna(row.flag) else "")
             for row in ranked.head(3).itertuples()
+        ),
+        *(
+            f"No operator has a figure for {Display().word(threat)}, so it is left out of the total."
+            for threat in _unreported(query)
         ),
     ]
 
@@ -107,7 +118,7 @@ def render_operators(query: Query, record: Mapping[str, Any]) -> str:
         d,
         record=record,
         years=years,
-        threats=RANKED_CAUSES,
+        threats=[threat for threat in RANKED_CAUSES if threat not in _unreported(query)],
         league=league,
         top=league[league["rank"].notna()].head(_TOP),
         parts={(row.operator_id, row.threat): row for row in results.itertuples()},
@@ -121,7 +132,7 @@ def render_operators(query: Query, record: Mapping[str, Any]) -> str:
             if len(rows := limits[limits.threat == threat])
         ],
         mixes=[against_mix(threat, rows, d) for threat, rows in mix.groupby("threat")],
-        unknown=[threat for threat in RANKED_CAUSES if query("FROM history WHERE threat = ? LIMIT 1", threat).empty],
+        unknown=_unreported(query),
         fits=query("FROM fits ORDER BY place"),
         backtest=query("SELECT b.* FROM backtest b JOIN fits USING (threat) ORDER BY year DESC, place"),
         large_km=record["parameters"]["operators.backtest.large_km"]["value"],

@@ -1,25 +1,26 @@
 """The programme: its jobs in words, and what its money buys."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 from markupsafe import Markup
 
-from piperisk.models.amounts import AMOUNTS, COUNTS
+from piperisk.models.amounts import AMOUNTS, COUNTS, VALUE
 from piperisk.report import Query
-from piperisk.report.display import Display, extent, fixed
+from piperisk.report.display import Display, extent, fixed, money
 from piperisk.report.plot import Axis, Plot
 
 _MOST_PROJECTS = 400
 _TOTALS = """
-SELECT count(*) AS projects, count(*) FILTER (recurs) AS recurring,
-       coalesce(sum(casualties_avoided) FILTER (compulsory) / nullif(sum(casualties_avoided), 0), 0) AS digs_share
+SELECT count(*) AS projects, count(*) FILTER (compulsory) AS digs,
+       coalesce(sum(cost) FILTER (recurs AND year = (SELECT max(year) FROM programme_years)), 0) AS recurring
 FROM projects
 """
 _CASES = f"""
 SELECT programme, budget_share, sum(spent) AS spent, {", ".join(f"avg({name}) AS {name}" for name in AMOUNTS)}
-FROM programme_results GROUP BY ALL ORDER BY budget_share, programme
+FROM programme_results GROUP BY ALL ORDER BY programme NOT IN ('nothing', 'digs_only'), budget_share, programme
 """
 
 
@@ -29,9 +30,11 @@ class ProgrammeSummary:
     years: pd.DataFrame
     projects: pd.DataFrame  # by year, the compulsory and then the dearest first, each with its `job` in words
     project_count: int
-    recurs: bool  # whether any work is paid for every year
-    digs_share: float  # of the casualties that the projects avoid, the part due to compulsory digs
-    cases: pd.DataFrame  # what each programme and budget costs, and its yearly averages over the horizon
+    recurring_cost: float  # of the work that is paid for every year, in the last
+    has_digs: bool  # whether any are compulsory
+    cases: pd.DataFrame  # each programme and budget with its `name`, its cost, and its yearly averages over the horizon
+    is_empty: bool  # whether it has nothing but those digs
+    remarks: list[str]  # on money that is not spent
     quantities: dict[str, str]  # the columns of `cases` that this basis has, with their names
 
     @property
@@ -40,13 +43,15 @@ class ProgrammeSummary:
         return [name for name in self.quantities if AMOUNTS[name].in_projects]
 
     @property
-    def nothing(self) -> Any:
-        return next(self.cases[self.cases.programme == "nothing"].itertuples())
+    def baseline(self) -> Any:
+        """The due digs alone, against which every benefit is claimed."""
+        return next(self.cases[self.cases.programme == "digs_only"].itertuples())
 
     @property
-    def funded(self) -> dict[str, Any]:
+    def funded(self) -> list[Any]:
         """This programme, and oldest first if there is one, at the study's own budget."""
-        return {str(row.programme): row for row in self.cases[self.cases.budget_share == 1].itertuples()}
+        rows = self.cases[(self.cases.budget_share == 1) & (self.cases.programme != "digs_only")]
+        return list(rows.sort_values("programme", ascending=False).itertuples())
 
     @property
     def first_year(self) -> pd.DataFrame:
@@ -69,12 +74,36 @@ def job(project: Any, d: Display) -> str:
     values = {"place": place, "length": extent(project.length_km, d)}
     if measure == "replace_pe":
         return d.say("replace {length} of {material} in {place}", material=d.word(project.material), **values)
+    if measure == "replace_steel":
+        text = d.say("replace {length} of {material} in {place} with new steel")
+        return text.format(material=d.word(project.material), **values)
     if measure == "patrol":
         return d.say("patrol {length} in {place} {often}", often=d.word(project.value), **values)
     if measure == "attended":
         return d.say("attend others' digging along {length} in {place}", **values)
     what = d.word(project.value if measure == "markers" else measure)
     return d.say("add {what} to {length} in {place}", what=what, **values)
+
+
+def _case_name(name: str, has_digs: bool, d: Display) -> str:
+    if name in ("nothing", "digs_only"):
+        return d.say("Due digs only" if has_digs and name == "digs_only" else "Do nothing")
+    return d.say("This programme" if name == "programme" else "Oldest first")
+
+
+def _remarks(budget: Any, d: Display) -> Iterator[str]:
+    if budget.why_empty == "nothing_helps":
+        yield d.say(
+            "There is nothing to buy: no measure that has a cost under [plan.costs] would help any of this pipe."
+        )
+    elif budget.why_empty == "too_dear":
+        yield d.say("There is nothing to buy: every project costs more than a year has to spare.")
+    elif budget.why_empty == "not_worth_it":
+        yield d.say("There is nothing to buy: at your values, no project within the budget is worth its cost.")
+    elif budget.objective == VALUE and (left := budget.budget * budget.years - budget.spent) >= 0.5:
+        yield d.say(
+            "Only work that is worth its cost is chosen: {amount} is left.", amount=money(left, budget.currency)
+        )
 
 
 def programme(query: Query, d: Display) -> ProgrammeSummary | None:
@@ -93,33 +122,30 @@ def programme(query: Query, d: Display) -> ProgrammeSummary | None:
         name for name in known if not AMOUNTS[name].screening or name == budget.objective or not {*COUNTS} & {*known}
     ]
     quantities = {name: d.title(name) for name in shown}
+    cases = cases[(cases.programme != "nothing") | (totals.digs > 0)]
     return ProgrammeSummary(
         budget=budget,
         years=query("FROM programme_years ORDER BY year"),
         projects=projects.assign(job=[job(row, d) for row in projects.itertuples()]),
         project_count=int(totals.projects),
-        recurs=bool(totals.recurring),
-        digs_share=float(totals.digs_share),
-        cases=cases,
+        recurring_cost=float(totals.recurring),
+        has_digs=bool(totals.digs),
+        cases=cases.assign(name=[_case_name(name, bool(totals.digs), d) for name in cases.programme]),
+        is_empty=pd.notna(budget.why_empty),
+        remarks=list(_remarks(budget, d)),
         quantities=quantities,
     )
 
 
-def case_name(name: str, d: Display) -> str:
-    if name == "nothing":
-        return d.say("Do nothing")
-    return d.say("This programme" if name == "programme" else "Oldest first")
-
-
 def charts_by_year(query: Query, found: ProgrammeSummary, d: Display) -> list[Markup]:
     """One chart for each quantity, with half and twice the budget as thin lines."""
-    results, charts = query("FROM programme_results ORDER BY year"), []
+    results, charts = query("FROM programme_results WHERE programme <> 'nothing' ORDER BY year"), []
     lines = [
-        ("nothing", 0.0, "nothing", case_name("nothing", d)),
-        ("oldest_first", 1.0, "oldest_first", case_name("oldest_first", d)),
+        ("digs_only", 1.0, "nothing", found.baseline.name),
+        ("oldest_first", 1.0, "oldest_first", d.say("Oldest first")),
         ("programme", 0.5, "halved", d.say("Half the budget")),
         ("programme", 2.0, "doubled", d.say("Twice the budget")),
-        ("programme", 1.0, "piperisk", case_name("programme", d)),
+        ("programme", 1.0, "piperisk", d.say("This programme")),
     ]
     years = Axis(d.say("Year"), results.year.min(), results.year.max() + 1, whole=True)
     for quantity, name in found.quantities.items():

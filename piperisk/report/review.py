@@ -19,7 +19,7 @@ from piperisk.report.interaction import interaction
 from piperisk.report.learning import learning
 from piperisk.report.network_map import network_map
 from piperisk.report.page import provenance, render
-from piperisk.report.programme import case_name, charts_by_year
+from piperisk.report.programme import charts_by_year
 from piperisk.report.tool_checks import tool_checks
 from piperisk.report.urgent import named, with_urgent_digs
 
@@ -50,7 +50,6 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         often=partial(often, d=d),
         change=change,
         money=partial(money, currency=found.programme.budget.currency if found.programme else ""),
-        case_name=partial(case_name, d=d),
         programme=found.programme,
         programme_charts=charts_by_year(query, found.programme, d) if found.programme else [],
         on_record=found.basis == RECORD,
@@ -173,6 +172,10 @@ def _record(query: Query) -> dict[str, Any]:
                FROM cell_multipliers m JOIN updates USING (threat)
                WHERE pooled AND m.expected > 0 ORDER BY m.multiplier DESC, threat, cell LIMIT ?""",
             MOST_LISTED,
+        ),
+        "by_mode": query(
+            """SELECT * REPLACE (threat::VARCHAR AS threat, round(seen, 6) AS seen) FROM mode_updates
+               WHERE mode <> 'small_leak' AND (seen > 0.5 OR abs(ln(factor)) > ln(1.25))"""
         ),
         "inspected_record": query("FROM inspected_record"),
     }

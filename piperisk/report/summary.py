@@ -9,7 +9,7 @@ from piperisk.models.decisions.cautions import NO_EQUIPMENT
 from piperisk.models.parameters import RECORD
 from piperisk.report import Query, account
 from piperisk.report.display import Display, change, figure, fixed, logged, money, often
-from piperisk.report.programme import ProgrammeSummary, case_name, programme
+from piperisk.report.programme import ProgrammeSummary, programme
 from piperisk.report.urgent import dig_now, digs_first, urgent_digs, with_urgent_digs
 from piperisk.report.worst import log_years, worst_places
 
@@ -42,6 +42,7 @@ FROM results WHERE level = 'km'
 """
 _UNINSPECTED = "SELECT pipeline FROM next_inspections, review WHERE next_inspection_by < as_of ORDER BY 1"
 _MOST_PRINTED = 3
+_WIDE = 2  # from the low end of a range to its high end, for it to be shown beside a headline
 RANKING = """
 SELECT k.km, k.km_id, k.place, k.pipeline, k.start_km, k.end_km, k.district, r.*
 FROM result_columns r JOIN kms k ON r.level = 'km' AND r.unit = k.km
@@ -141,6 +142,18 @@ def whole_network(query: Query, d: Display) -> str:
     )
 
 
+def assumed_people(query: Query, d: Display) -> Iterator[str]:
+    """Where a default decides the casualties."""
+    for row in query(f"FROM assumed_people, ({_WHOLE})").itertuples():
+        if (high := row.casualties + row.more) > _WIDE * (low := row.casualties - row.fewer):
+            yield d.say(
+                "The people beside {length} of line are assumed, so casualties could be from {low} to {high}.",
+                length=d.length(row.length_km),
+                low=often(low, d),
+                high=often(high, d),
+            )
+
+
 def left_out_of_listings(query: Query, d: Display) -> Iterator[str]:
     if len(query("FROM outlooks LIMIT 1")):
         yield d.say("New defects and pits that join are left out.")
@@ -157,9 +170,18 @@ def against_the_log(query: Query, d: Display) -> Iterator[str]:
     else:
         yield d.say(
             "Your log: {seen}, against {expected} expected at the generic rates for such pipe.",
-            seen=logged(log.seen, log_years(review), review.incident_basis == "reportable", d),
+            seen=logged(log.seen, log_years(review), review.incident_basis, d),
             expected=fixed(log.expected) if log.expected >= 10 else figure(log.expected),
         )
+    for row in query(f"FROM doubted_log, ({_WHOLE})").itertuples():
+        if row.quiet and review.basis == RECORD:
+            yield d.say("That is so few that it lowers no rate until you confirm it.")
+        elif not row.quiet and review.basis == RECORD:
+            yield d.say(
+                "It may be by another definition: its own rate is {own}, beside a forecast of {forecast}.",
+                own=often(row.per_yr, d),
+                forecast=often(row.reportable, d),
+            )
     for tried in query("FROM backtest").itertuples():
         yield d.say(
             "From the log before {cut} alone, the forecast since then was {forecast}; {observed} came.",
@@ -219,7 +241,7 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         ),
         duties=list(duties(query, plan, d)),
         later_digs=list(later_digs(query, d)),
-        whole_network=" ".join([whole_network(query, d), *left_out_of_listings(query, d)]),
+        whole_network=" ".join([whole_network(query, d), *assumed_people(query, d), *left_out_of_listings(query, d)]),
         log=list(against_the_log(query, d)),
         programme=plan,
         bad_rows=bad_row_lines(query, d),
@@ -259,20 +281,22 @@ def _worst(places: pd.DataFrame, d: Display) -> Iterator[str]:
         yield f"  {row.place}: {digs_first(row.urgent_digs, over + row.why, d)}"
 
 
-def _bought(plan: ProgrammeSummary, d: Display) -> Iterator[str]:
+def _bought(plan: ProgrammeSummary) -> Iterator[str]:
     jobs, currency = plan.first_year, plan.budget.currency
     yield f"Projects in {plan.years.year[0]}: {len(jobs):,}, for {money(plan.years.spent[0], currency)}."
     for row in jobs.head(_MOST_PRINTED).itertuples():
         yield f"  {row.job}: {money(row.cost, currency)}"
-    if not plan.project_count:
+    yield from plan.remarks
+    if plan.is_empty:
         return
-    yield "Against doing nothing, over the horizon:"
-    for name, case in sorted(plan.funded.items(), reverse=True):
+    yield f"Against {'the due digs alone' if plan.has_digs else 'doing nothing'}, over the horizon:"
+    for case in plan.funded:
         changes = (
-            f"{words.lower()} {change(getattr(case, column), getattr(plan.nothing, column))}"
+            f"{words.lower()} {change(getattr(case, column), getattr(plan.baseline, column))}"
             for column, words in plan.quantities.items()
         )
-        yield f"  {case_name(name, d).lower()}, for {money(case.spent, currency)}: {', '.join(changes)}"
+        more = money(case.spent - plan.baseline.spent, currency) + " more" * plan.has_digs
+        yield f"  {case.name.lower()}, for {more}: {', '.join(changes)}"
 
 
 def summary_lines(found: Overview) -> list[str]:
@@ -289,7 +313,7 @@ def summary_lines(found: Overview) -> list[str]:
     ]
     lines += [*_beside_the_nation(found.national, d), found.whole_network, *found.log, *_worst(found.worst, d)]
     if found.programme:
-        lines += _bought(found.programme, d)
+        lines += _bought(found.programme)
     if found.indicative_km:
         over, length = d.length(found.indicative_over_km), d.length(found.indicative_km)
         lines.append(f"Indicative only: of the {length} where the limit does not apply, {over} would be over it.")
@@ -297,5 +321,7 @@ def summary_lines(found: Overview) -> list[str]:
         lines.append(f"Equipment is not assessed on {d.length(found.no_equipment_km)}.")
     if found.national_equipment_km:
         lines.append(account.NATIONAL_EQUIPMENT.format(length=d.length(found.national_equipment_km)))
+    if found.basis == RECORD:
+        lines.append("Reportable incidents are by the US definition, 49 CFR 191.3.")
     lines += [*account.silence(found.log_silent_since), account.basis_line(found.basis, found.basis_version)]
     return [line.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-") for line in lines]

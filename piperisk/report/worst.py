@@ -44,7 +44,7 @@ _LEAKS = f"""
 WITH own AS (SELECT km, segment, sum(length_km) AS inside_km FROM pieces WHERE km IN {_CHOSEN} GROUP BY ALL),
 seen AS (
     SELECT segment, count(*) AS leaks FROM incident_use
-    WHERE use NOT IN ('outside_period', 'earlier_pipe', 'retired_pipe') GROUP BY ALL
+    WHERE use NOT IN ('outside_period', 'no_rupture', 'earlier_pipe', 'retired_pipe') GROUP BY ALL
 )
 SELECT km, sum(leaks) AS leaks, CASE WHEN bool_or(length_km > inside_km + 1e-6) THEN sum(length_km) END AS along_km
 FROM own JOIN seen USING (segment) JOIN segments USING (segment) WHERE NOT contains(changed, 'material') GROUP BY km
@@ -73,7 +73,7 @@ def _why(row: Any, review: Any, d: Display) -> str:
     pipe = d.word(row.material)
     facts = [pipe if pd.isna(row.decade) else d.say("{decade}s {material}", decade=int(row.decade), material=pipe)]
     if pd.notna(row.leaks):
-        seen = logged(row.leaks, log_years(review), review.incident_basis == "reportable", d)
+        seen = logged(row.leaks, log_years(review), review.incident_basis, d)
         longer = pd.notna(row.along_km)
         facts.append(d.say("{seen} along {length}", seen=seen, length=d.length(row.along_km)) if longer else seen)
     return f"{', '.join(facts)}; {_cause(row, d)}"

@@ -15,8 +15,12 @@ CREATE TABLE updates (
 CREATE TABLE ageing (per_yr DOUBLE NOT NULL);
 
 -- On the record basis a multiplier is the product of a θ, the effects of the segment's levels, and its own effect.
--- The threats of a `family` share the last two: 'place' is excavation, and 'pipe' the rest.
+-- The threats of a `family` share the last two: 'place' is excavation, 'items' is equipment if the log places a leak of
+-- it, and 'pipe' the rest.
 CREATE TABLE thetas (threat {{ threat }} NOT NULL, transmission BOOLEAN NOT NULL, seen DOUBLE, multiplier DOUBLE, low DOUBLE, high DOUBLE);
+
+-- Each mode's `factor` on that multiplier, and the entries that state it. NULL where the basis has no such failure.
+CREATE TABLE mode_updates (transmission BOOLEAN NOT NULL, threat {{ threat }} NOT NULL, mode VARCHAR NOT NULL, seen DOUBLE, factor DOUBLE);
 
 CREATE TABLE effects (
     family VARCHAR NOT NULL,

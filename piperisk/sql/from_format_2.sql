@@ -11,3 +11,7 @@ CREATE TEMPORARY TABLE tool_check_results (
     pipeline VARCHAR, date DATE, measured INTEGER, within_tolerance INTEGER, bias_pct DOUBLE, sd_pct DOUBLE, verdict VARCHAR,
     tolerance_pct DOUBLE, low_share DOUBLE, high_share DOUBLE, undersized_pct DOUBLE
 );
+
+CREATE TEMPORARY TABLE mode_updates (transmission BOOLEAN, threat VARCHAR, mode VARCHAR, seen DOUBLE, factor DOUBLE);
+
+CREATE TEMPORARY TABLE doubted_log (quiet BOOLEAN, per_yr DOUBLE);

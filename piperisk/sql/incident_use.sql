@@ -5,6 +5,9 @@ CREATE TABLE incident_use AS SELECT *, 1::DOUBLE AS share, '' AS use FROM incide
 -- The last entry of a log that may not have been kept up since.
 CREATE TABLE silent_log (last_entry DATE NOT NULL);
 
+-- The entries of a log that is too `quiet`, and not confirmed; or that has too many reportable incidents.
+CREATE TABLE doubted_log (quiet BOOLEAN NOT NULL, per_yr DOUBLE NOT NULL);
+
 -- Corrosion on inspected pipe: what today's defects would give over the years of the log, beside what it holds.
 CREATE TABLE inspected_record (
     years DOUBLE NOT NULL,

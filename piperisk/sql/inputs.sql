@@ -6,7 +6,7 @@ CREATE TABLE review (
     horizon_years INTEGER NOT NULL CHECK (horizon_years > 0),
     observed_from DATE,
     observed_until DATE,
-    incident_basis VARCHAR NOT NULL CHECK (incident_basis IN ('leaks', 'reportable')),
+    incident_basis VARCHAR NOT NULL CHECK (incident_basis IN ('leaks', 'reportable', 'ruptures')),
     has_equipment_file BOOLEAN NOT NULL,
     basis VARCHAR NOT NULL,
     basis_version VARCHAR NOT NULL

@@ -19,3 +19,17 @@ ORDER BY 3, 6, 4, 5, 2;
 CREATE VIEW equipment_known AS
 SELECT piece FROM pieces, review
 WHERE has_equipment_file OR inspection IN (SELECT inspection FROM inspections JOIN items USING (source));
+
+-- A leak from equipment shows that there is some, though the list has none on that segment. It is taken for one valve.
+INSERT INTO items
+WITH unlisted AS (
+    SELECT segment, first(i.source) AS source, min(i."row") AS "row"
+    FROM incidents i JOIN segments s USING (segment), review
+    WHERE cause = 'equipment' AND basis = 'record' AND date BETWEEN observed_from AND observed_until
+      AND (year(date) >= round(installed) OR contains(assumed, 'installed'))
+      AND segment NOT IN (SELECT segment FROM items JOIN pieces USING (piece))
+      AND segment NOT IN (SELECT segment FROM pieces ANTI JOIN equipment_known USING (piece))
+    GROUP BY segment
+)
+SELECT source, "row", piece, 'valve', length_km / sum(length_km) OVER (PARTITION BY segment), NULL
+FROM unlisted JOIN pieces USING (segment) ORDER BY piece;

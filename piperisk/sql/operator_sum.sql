@@ -36,7 +36,8 @@ WITH known AS (
 SELECT operator_id, threat, sum(leaks)::BIGINT AS mix_observed, sum(expected ORDER BY expected) AS mix_expected
 FROM predicted GROUP BY ALL ORDER BY operator_id, threat;
 
--- What each forecast rests on. The sum is as old as its oldest part, and partial if a part is the prior.
+-- What each forecast rests on. The sum is as old as its oldest part, and partial if a part is the prior. A threat
+-- that no operator reports is no part of it.
 CREATE TABLE bases AS
 WITH latest AS (
     SELECT operator_id, threat, max(year) AS last_figure_year FROM history GROUP BY ALL
@@ -47,7 +48,7 @@ WITH latest AS (
     SELECT *, false AS partial FROM threats
     UNION ALL
     SELECT operator_id, 'all', year, min(last_figure_year), count(last_figure_year) < count(*)
-    FROM threats GROUP BY operator_id, year
+    FROM threats SEMI JOIN history USING (threat) GROUP BY operator_id, year
 )
 SELECT operator_id, threat, last_figure_year, CASE
     WHEN last_figure_year IS NULL THEN 'no_figures'

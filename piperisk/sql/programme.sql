@@ -26,13 +26,16 @@ CREATE TABLE projects (
     value VARCHAR,
     material VARCHAR NOT NULL,
     count INTEGER NOT NULL,
-    recurs BOOLEAN NOT NULL
+    recurs BOOLEAN NOT NULL,
+    benefit DOUBLE,  -- NULL if the plan has no values
+    benefit_cost_ratio DOUBLE
 );
 
 -- `budget` is for a year, and `spent` for all years. `unfunded` counts the due excavations that are never paid for.
 CREATE TABLE budget (
     budget DOUBLE NOT NULL, currency VARCHAR NOT NULL, spent DOUBLE NOT NULL, unfunded INTEGER NOT NULL,
-    years INTEGER NOT NULL, objective VARCHAR NOT NULL, discount_rate DOUBLE NOT NULL, shortfall DOUBLE NOT NULL, gap DOUBLE NOT NULL
+    years INTEGER NOT NULL, objective VARCHAR NOT NULL, discount_rate DOUBLE NOT NULL, shortfall DOUBLE NOT NULL, gap DOUBLE NOT NULL,
+    why_empty VARCHAR  -- if it has nothing but its due digs
 );
 
 CREATE TABLE programme_years (

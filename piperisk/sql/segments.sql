@@ -12,6 +12,7 @@ CREATE TABLE segments (
     assumed VARCHAR NOT NULL,    -- fields taken from the shipped parameters
     changed VARCHAR NOT NULL,    -- fields that a measure has changed
     proven_mpa DOUBLE NOT NULL,  -- the pressure that it has been holding
+    transmission_weight DOUBLE NOT NULL,  -- of the transmission model: 0 or 1, unless it is near the boundary
     cell INTEGER NOT NULL,       -- its district and material, by which the leak record is pooled
     stretch INTEGER,             -- for a segment with no chainage, the group of about 1 km that it is in
     main INTEGER,                -- for a service line, the main that it is counted with

@@ -1,18 +1,39 @@
--- The hazards with the log weighed in.
+-- The hazards with the log weighed in, and the amounts that they bring.
 
--- The update as it falls on each segment's generic rates, and as it would on new PE in its place.
+-- The update as it falls on each segment's generic rates.
 CREATE TABLE multipliers (
     segment INTEGER NOT NULL,
     threat {{ threat }} NOT NULL,
+    transmission BOOLEAN NOT NULL,
     multiplier DOUBLE NOT NULL CHECK (multiplier > 0),
-    renewed DOUBLE NOT NULL,
-    ages BOOLEAN NOT NULL DEFAULT false
+    ages BOOLEAN NOT NULL,
+    -- The share that does not age though the rest does; or else the share that is at a point.
+    apart DOUBLE NOT NULL
+);
+
+-- What each mode of a generic rate then gives to each.
+CREATE TABLE mode_shifts (
+    transmission BOOLEAN NOT NULL,
+    threat {{ threat }} NOT NULL,
+    {% for old in modes %}{% for new in modes %}{{ old }}_to_{{ new }} DOUBLE NOT NULL, {% endfor %}
+    {% endfor %}
 );
 
 CREATE VIEW updated_hazards AS
-SELECT threat, piece, segment, year, point, at_km, basis, {% for name in sums[:-1] %}{{ name }} * theta AS {{ name }}, {% endfor %}ages,
- coalesce(ultimate_if_whole, (large_leak + rupture) * theta) AS ultimate
-FROM (
-    SELECT h.*, CASE WHEN h.basis = 'generic' THEN m.multiplier ELSE 1 END AS theta, h.basis = 'generic' AND m.ages AS ages
-    FROM harmful_hazards h JOIN multipliers m USING (segment, threat)
-);
+WITH parts AS (
+    SELECT segment, threat, transmission, multiplier * (1 - apart) AS theta, ages, false AS to_point FROM multipliers
+    UNION ALL
+    SELECT segment, threat, transmission, multiplier * apart, false, NOT ages FROM multipliers WHERE apart > 0
+), updated AS (
+    SELECT threat, piece, segment, year, point OR to_point AS point, at_km, basis, ages, ultimate_if_whole,
+           {% for new in modes %}theta * ({% for old in modes %}h.{{ old }} * {{ old }}_to_{{ new }}{{ " + " if not loop.last }}{% endfor %}) AS {{ new }},
+           {% endfor %}
+    FROM (FROM hazards WHERE basis = 'generic') h JOIN pieces USING (piece) JOIN parts USING (segment, threat)
+    JOIN mode_shifts USING (transmission, threat)
+    UNION ALL
+    SELECT threat, piece, segment, year, point, at_km, basis, false, ultimate_if_whole, {{ modes|join(", ") }}
+    FROM hazards JOIN pieces USING (piece) WHERE basis <> 'generic'
+)
+SELECT u.* EXCLUDE (ultimate_if_whole), coalesce(ultimate_if_whole, large_leak + rupture) AS ultimate, {% for name in per_failure %}
+       small_leak * small_leak_{{ name }} + large_leak * large_leak_{{ name }} + rupture * rupture_{{ name }} AS {{ name }},{% endfor %}
+FROM updated u JOIN harm USING (segment) JOIN harm_chances USING (threat, harm_kind);

@@ -123,6 +123,9 @@ CREATE TABLE national_comparison (
     length_km DOUBLE NOT NULL
 );
 
+-- How far the casualties a year could move, beside lines whose people are only assumed.
+CREATE TABLE assumed_people (length_km DOUBLE NOT NULL, fewer DOUBLE NOT NULL, more DOUBLE NOT NULL);
+
 -- The ratio of some segments with an assumed input at the best and at the worst end of its range.
 CREATE MACRO segment_sensitivities(chosen) AS TABLE
 WITH rates AS (

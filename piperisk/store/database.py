@@ -18,7 +18,6 @@ from jinja2 import StrictUndefined, Template
 from piperisk.models.amounts import AMOUNTS, COUNTS, PER_FAILURE, RANKS
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.threats import THREATS
-from piperisk.models.totals import SUMS
 from piperisk.models.types import MODES
 
 DATABASE = "review.duckdb"
@@ -46,7 +45,6 @@ _DECLARED = {
     "counts": COUNTS,
     "ranks": RANKS,
     "modes": MODES,
-    "sums": SUMS,
 }
 
 

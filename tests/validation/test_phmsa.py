@@ -28,7 +28,7 @@ def db(files):
 @pytest.mark.parametrize("year", [2019, 2020])
 def test_the_forecast_beats_the_plain_one_and_its_range_holds(db, year):
     found = scores(db).query("year == @year and threat != 'all'")
-    assert len(found) == 4
+    assert len(found) == 6
     assert found.ratio.max() <= 0.8
     assert found.ratio.mean() <= 0.55
     assert found.coverage.between(0.85, 0.97).all()
@@ -46,7 +46,7 @@ def test_the_backtest_scores_the_ranges_that_an_earlier_run_prints(files, db):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("threat", RANKED_CAUSES)
+@pytest.mark.parametrize("threat", RANKED_CAUSES[:4])
 def test_the_shipped_leaks_per_reportable_incident_are_phmsas(files, threat):
     log = read_incidents(DATA / "phmsa/incident_gas_distribution_jan2010_present.txt").frame
     wanted = log.system_part.isin(["MAIN", "MAIN VALVE"]) & log["date"].dt.year.between(2010, 2020)
@@ -54,3 +54,10 @@ def test_the_shipped_leaks_per_reportable_incident_are_phmsas(files, threat):
     ratio = leaks / (log.cause[wanted] == threat).sum()
     papers = load_parameters({"basis": "papers"})
     assert papers[f"updating.leaks_per_reportable.{threat}"] == pytest.approx(ratio, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_generic_rates_of_operators_are_phmsas(files):
+    known = files.counts.dropna(subset="leaks").merge(files.reports).query("year >= 2016 and km > 0")
+    sums, p = known.groupby("threat")[["leaks", "km"]].sum(), load_parameters(name="operator_parameters.toml")
+    assert p.lookup("operators.generic_per_km_yr", sums.index) == pytest.approx(sums.leaks / sums.km, rel=0.025)

@@ -20,7 +20,8 @@ class Amount:
 
     With a `rank`, it is also given per km, and ranked in the column of that name. A programme may take it as its
     `objective`, and gives what each project avoids of it if it is `in_projects`. A `screening` amount is only an index
-    to rank by, and its interval is given per km.
+    to rank by, and its interval is given per km. A plan's `values` may price one of a count, under the name
+    `priced_as` or else its own.
     """
 
     name: str
@@ -34,3 +35,4 @@ class Amount:
     objective: bool = True
     in_projects: bool = True
     screening: bool = False
+    priced_as: str | None = None

@@ -1,6 +1,7 @@
 """What a failure leads to: a reportable incident, casualties, and people exposed to fire.
 
-A casualty is a death, or an injury that needs a hospital bed. The first two are fitted to PHMSA's incident files.
+Reportable is by the US definition, 49 CFR 191.3. A casualty is a death, or an injury that needs a hospital bed. The
+first two are fitted to PHMSA's incident files.
 """
 
 from collections.abc import Callable
@@ -9,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.amounts.amount import Amount
-from piperisk.models.consequence import consequences, people_exposed
+from piperisk.models.consequence import consequences, people_exposed, releases_kg_s
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import RECORD, Parameters
 from piperisk.models.threats.generic import is_service_line
-from piperisk.models.threats.rates import is_transmission_steel
 from piperisk.models.types import Array, Floats
 
 INPUTS = ("material", "service", "pressure_mpa", "diameter_mm", "people_per_ha", "building_distance_m", "assumed")
@@ -70,7 +71,7 @@ def _by_kind_of_pipe(
     trunk, service = is_transmission_steel(segments), is_service_line(segments, p)
     for rows, of_services in ((~trunk & ~service, False), (service, True)):
         if rows.any():
-            found[rows] = on_distribution(threat, segments if rows.all() else segments[rows], of_services)[:, None]
+            found[rows] = on_distribution(threat, segments if rows.all() else segments[rows], of_services)
     if trunk.any():
         shares = np.array([p[f"harm.transmission.reportable_small_leaks.{threat}"], 1.0, 1.0])
         found[trunk] = shares * of_reportable(segments[trunk])
@@ -85,7 +86,8 @@ def reportable(threat: str, segments: pd.DataFrame, p: Parameters) -> Array:
 
     def on_distribution(threat: str, rows: pd.DataFrame, service: bool) -> Array:
         usual, fitted = _reportable_share(threat, rows, service, p)
-        return np.minimum(usual * _by_pressure(rows, "reportable_pressure_exponent", p) if fitted else usual, 1.0)
+        chance = usual * _by_pressure(rows, "reportable_pressure_exponent", p) if fitted else usual
+        return np.minimum(chance, 1.0)[:, None]
 
     return _by_kind_of_pipe(threat, segments, on_distribution, lambda _: 1.0, p)
 
@@ -93,20 +95,26 @@ def reportable(threat: str, segments: pd.DataFrame, p: Parameters) -> Array:
 def casualties(threat: str, segments: pd.DataFrame, p: Parameters) -> Array:
     """The casualties of one failure [segment, mode]. NaN on the papers' basis.
 
-    On mains and service lines they go by cause, material and pressure. Those that follow gas into a building are scaled
-    by `building_factor`; the rest are of people at the site. On transmission steel, the casualties of a reportable
-    incident = those at the site + a share of the people within the fire's radius.
+    On mains and service lines they go by cause and material. Those that follow gas into a building go as a power of
+    the pressure, and by `building_factor`. The rest are of people at the site. On mains these go as a power of the
+    release (assumed), over the release at which the nation's mains of that material keep their casualties.
+
+    On transmission steel, the casualties of a reportable incident = those at the site + a share of the people within
+    the fire's radius.
     """
 
     def on_distribution(threat: str, rows: pd.DataFrame, service: bool) -> Array:
         usual = _reportable_share(threat, rows, service, p)[0]
+        at_site = pressed = _by_pressure(rows, "casualty_pressure_exponent", p)[:, None]
         if service:
             severity = p[f"harm.service_line.casualties_per_reportable.{threat}"]
         else:
             severity = p.lookup(f"harm.casualties_per_reportable.{threat}", rows.material)
+            typical_kg_s = p.lookup(f"harm.typical_release_kg_s.{threat}", rows.material)
+            at_site = (releases_kg_s(rows, p) / typical_kg_s[:, None]) ** p["harm.release_exponent"]
         nearby = building_factor(people_nearby(rows, p), rows.building_distance_m.to_numpy(float), p)
-        indoors = 1 + p[f"harm.indoor_share.{threat}"] * (nearby - 1)
-        return np.asarray(usual * severity * _by_pressure(rows, "casualty_pressure_exponent", p) * indoors)
+        indoors = p[f"harm.indoor_share.{threat}"]
+        return np.asarray((usual * severity)[:, None] * (indoors * nearby[:, None] * pressed + (1 - indoors) * at_site))
 
     def of_reportable(rows: pd.DataFrame) -> Array:
         exposed = people_exposed(consequences(rows, p))
@@ -118,7 +126,7 @@ def casualties(threat: str, segments: pd.DataFrame, p: Parameters) -> Array:
 
 
 DECLARED = (
-    Amount(name="failures", position=1, words={"en": "leaks", "ko": "누출"}, per_failure=None),
+    Amount(name="failures", position=1, words={"en": "leaks", "ko": "누출"}, per_failure=None, priced_as="leak"),
     Amount(
         name="reportable",
         position=2,
@@ -137,6 +145,7 @@ DECLARED = (
         inputs=INPUTS,
         bases=(RECORD,),
         rank="casualty_rank",
+        priced_as="casualty",
     ),
     Amount(
         name="risk",

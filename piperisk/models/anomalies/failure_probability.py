@@ -34,7 +34,7 @@ class DefectProbabilities:
 
 
 def still_whole(failing: Array) -> Array:
-    """The chance of reaching each year unfailed, from that of `failing` in each year [flaw, year] if whole at its start.
+    """The chance of reaching each year whole, from that of `failing` in each year [flaw, year] if whole till then.
 
     A flaw fails once, so a count of failures weighs each year by this.
 
@@ -147,8 +147,8 @@ def _dig_life_yr(
 def assess_chunk(
     defects: pd.DataFrame, threads: int | None, horizon_years: int, p: Parameters
 ) -> tuple[pd.DataFrame, Any, set[str]]:
-    """Each defect's figures, its `CURVES` [curve, defect, year], and the parameters drawn on. It touches nothing outside
-    its arguments, so it may run anywhere, and twice."""
+    """Each defect's figures, its `CURVES` [curve, defect, year], and the parameters drawn on. It touches nothing
+    outside its arguments, so it may run anywhere, and twice."""
     p = p.traced()
     found = assess(defects, horizon_years, p, threads)
     share = defects.listed_depth_mm.fillna(defects.depth_mm) / defects.wall_mm

@@ -22,7 +22,7 @@ from piperisk.models.types import MODES, SLACK_KM, Array, Ints
 
 _FEW = 3000
 _RATE_INPUTS = [name for threat in THREATS.values() for name in threat.inputs]
-KEYS = list(dict.fromkeys([*_RATE_INPUTS, "inspected", "listed"]))
+KEYS = list(dict.fromkeys([*_RATE_INPUTS, "transmission_weight", "inspected", "listed"]))
 _KEYS = list(dict.fromkeys([*KEYS, *amounts.INPUTS]))
 
 
@@ -30,9 +30,10 @@ _KEYS = list(dict.fromkeys([*KEYS, *amounts.INPUTS]))
 class Assets:
     """A network as it stands on the review date, `as_of`, for choosing measures on it.
 
-    `segments` say whether they are `inspected` or `obsolete`, and their equipment `listed`. `pieces` are the pipe cut
-    at whole kilometres, with `segment`, `km`, `length_km`, `piece_start_km`, and `km_length`, the length of the whole
-    kilometre. `valves` are the possible removals, and `excavations` those of the dig list, as repairs.
+    `segments` say whether they are `inspected`, and their equipment `listed`. Work on each costs its `cost_factor`
+    times the unit cost. `pieces` are the pipe cut at whole kilometres, with `segment`, `km`, `length_km`,
+    `piece_start_km`, and `km_length`, the length of the whole kilometre. `valves` are the possible removals, and
+    `excavations` those of the dig list, as repairs.
     """
 
     segments: pd.DataFrame
@@ -46,12 +47,14 @@ class Assets:
     def removable_valves(self, costs: Mapping[str, Any]) -> pd.DataFrame:
         """A valve is there for emergencies, so only one that the list calls removable is on offer."""
         found = self.valves[self.valves.removable & ("remove_valve" in costs)].reset_index(drop=True)
-        return measures.located(found, self.segments).assign(cost=costs.get("remove_valve", 0.0))
+        found = measures.located(found, self.segments)
+        return found.assign(cost=costs.get("remove_valve", 0.0) * self.segments.cost_factor.to_numpy()[found.segment])
 
     def priced_excavations(self, costs: Mapping[str, Any]) -> pd.DataFrame:
         """Each costs so much, and so much more for each metre."""
         found, per_m = self.excavations, costs.get("repair_per_m", 0.0)
-        return found.assign(cost=costs.get("repair", 0.0) + per_m * 1000 * (found.end_km - found.start_km))
+        cost = costs.get("repair", 0.0) + per_m * 1000 * (found.end_km - found.start_km)
+        return found.assign(cost=cost * self.segments.cost_factor.to_numpy()[found.segment])
 
 
 def in_excavations(anomalies: pd.DataFrame, excavations: pd.DataFrame) -> pd.DataFrame:
@@ -80,7 +83,8 @@ def excavation_gains(repaired: pd.DataFrame, curves: Array, assets: Assets, p: P
     (threat, threats), (segment, segments) = pd.factorize(repaired.threat), pd.factorize(repaired.segment)
     gain = np.zeros((len(assets.excavations), curves.shape[1], len(AMOUNTS)))
     if len(repaired):
-        each = np.nan_to_num(amounts.of_one_failure(list(threats), assets.segments.iloc[segments], p))[threat, segment]
+        network = Network(assets.segments.iloc[segments], assets.tree)
+        each = np.nan_to_num(amounts.of_one_failure(list(threats), network, p))[threat, segment]
         np.add.at(gain, repaired.excavation - 1, sum(yearly[..., [i]] * each[:, None, i] for i in range(len(MODES))))
     return gain
 
@@ -105,10 +109,9 @@ def priced_levels(
     steps += [
         [(field, True, ~kinds[field].to_numpy(bool), costs[field])] for field in measures.SWITCHES if field in costs
     ]
-    if "replace_pe" in costs:
-        steps.append(
-            [("replace_pe", True, measures.can_be_pe(kinds, kinds.inspected, p).to_numpy(), costs["replace_pe"])]
-        )
+    if priced := [name for name in measures.REPLACEMENTS if name in costs]:
+        fits = {name: measures.can_replace(name, kinds, kinds.inspected, p).to_numpy() for name in priced}
+        steps.append([(name, True, fits[name], costs[name]) for name in priced])
     return steps
 
 
@@ -119,26 +122,25 @@ class _Kinds:
     def __init__(
         self,
         rows: pd.DataFrame,
-        tree: FaultTree,
-        threats: list[str],
+        assets: Assets,
         costs: Mapping[str, Any],
-        year: int,
         p: Parameters,
     ) -> None:
-        self._tree, self._threats, self._costs, self._year, self._p = tree, threats, costs, year, p
+        self._assets, self._costs, self._p = assets, costs, p
+        self._threats = threats = assets.multipliers.threats
         self.levels = [level[:2] for levels in priced_levels(rows[:0], costs, p) for level in levels]
         self.of_items = next(i for i, name in enumerate(threats) if THREATS[name].item_rates)
         self._rows = rows
         self.per_km, self.per_item_failure, self.helps, self.price, self._becomes = self._assessed(rows)
 
     def _assessed(self, rows: pd.DataFrame) -> list[Any]:
-        p, network = self._p, Network(rows, self._tree, explained=False)
-        of_threats = np.nan_to_num(amounts.of_one_failure(self._threats, rows, p))
+        p, network = self._p, Network(rows, self._assets.tree, explained=False)
+        of_threats = np.nan_to_num(amounts.of_one_failure(self._threats, network, p))
         per_km = np.zeros((len(rows), len(self._threats), len(AMOUNTS)))
         for i, threat in enumerate(THREATS[name] for name in self._threats):
-            each = of_threats[i]
-            if threat.rates and threat.has_rates(p):
-                per_km[:, i] = np.einsum("km,kma->ka", threat.rates(network, p).modes, each)
+            each = self._assets.multipliers.shifts_on(rows, threat.name) @ of_threats[i]
+            if threat.has_rates(p):
+                per_km[:, i] = np.einsum("km,kma->ka", threat.assess(network, p).modes, each)
             if i == self.of_items:
                 per_km[rows.listed.to_numpy(), i], per_item_failure = 0.0, each
         helps, price = np.zeros((len(rows), len(self.levels)), bool), np.zeros((len(rows), len(self.levels)))
@@ -152,8 +154,8 @@ class _Kinds:
         for level in np.unique(levels[self._becomes[kinds, levels] < 0]):
             own = np.unique(kinds[(levels == level) & (self._becomes[kinds, levels] < 0)])
             rows, (measure, value) = self._rows.iloc[own], self.levels[level]
-            if measure == "replace_pe":
-                new.append(measures.applied(rows, measure, rows.index, value, self._year, self._p))
+            if measure in measures.REPLACEMENTS:
+                new.append(measures.applied(rows, measure, rows.index, value, self._assets.as_of.year, self._p))
             else:
                 new.append(rows.assign(**{measure: value}))
             self._becomes[own, level] = count + np.arange(len(own))
@@ -177,12 +179,13 @@ class MeasureEffects:
     """
 
     def __init__(self, assets: Assets, items: Array, costs: Mapping[str, Any], p: Parameters) -> None:
-        segments, tree, update, year = assets.segments, assets.tree, assets.multipliers, assets.as_of.year
+        segments, update = assets.segments, assets.multipliers
         rows, self._kind = alike(segments, _KEYS)
-        self._kinds = _Kinds(rows[[*_KEYS, "defaulted", "changed"]], tree, update.threats, costs, year, p)
+        self._kinds = _Kinds(rows[[*_KEYS, "defaulted", "changed"]], assets, costs, p)
         self._update, self._multiplier, self._items = update, update.now.copy(), items.copy()
         self._length_km, self.levels = segments.length_km.to_numpy(), self._kinds.levels
-        self._replaces = np.array([measure == "replace_pe" for measure, _ in self.levels], bool)
+        self._priced_km = self._length_km * segments.cost_factor.to_numpy()
+        self._renewed = [update.renewed.get(measures.REPLACEMENTS.get(measure, "")) for measure, _ in self.levels]
         shape = (len(self.levels), len(segments))
         self.helps, self.cost, self.gain = np.zeros(shape, bool), np.zeros(shape), np.zeros((*shape, 2, len(AMOUNTS)))
         self._refresh(np.arange(len(segments)))
@@ -202,13 +205,14 @@ class MeasureEffects:
 
     def _refresh(self, rows: Ints) -> None:
         kind, length_km = self._kind[rows], self._length_km[rows]
-        self.helps[:, rows], self.cost[:, rows] = self._kinds.helps[kind].T, self._kinds.price[kind].T * length_km
+        self.helps[:, rows] = self._kinds.helps[kind].T
+        self.cost[:, rows] = self._kinds.price[kind].T * self._priced_km[rows]
         now = self._amounts(rows, kind, self._multiplier[rows], self._items[rows], length_km)
         levels, places = np.nonzero(self._kinds.helps[kind].T)
         becomes = self._kinds.after(kind[places], levels)
         for level in np.unique(levels):
             at, after = places[levels == level], becomes[levels == level]
-            multiplier = (self._update.renewed if self._replaces[level] else self._multiplier)[rows[at]]
+            multiplier = (self._multiplier if (new := self._renewed[level]) is None else new)[rows[at]]
             left = self._amounts(rows[at], after, multiplier, self._items[rows[at]], length_km[at])
             self.gain[level, rows[at]] = now[at] - left
 
@@ -222,8 +226,8 @@ class MeasureEffects:
             places, levels = np.nonzero(self._kinds.helps[kinds])
             self._kinds.after(kinds[places], levels)
         self._kind[rows] = self._kinds.after(self._kind[rows], np.full(len(rows), level))
-        if self._replaces[level]:
-            self._multiplier[rows] = self._update.renewed[rows]
+        if (new := self._renewed[level]) is not None:
+            self._multiplier[rows] = new[rows]
         self._refresh(rows)
         return np.asarray(gain)
 

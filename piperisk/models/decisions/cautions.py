@@ -79,6 +79,11 @@ def on_assessments(segments: pd.DataFrame, pieces: pd.DataFrame, p: Parameters) 
     return {"no recent inspection or pressure test": untested & ~pieces.inspected}
 
 
+def on_the_log(quiet: bool, other_definition: bool) -> dict[str, bool]:
+    """These apply to all the pipe or to none."""
+    return {"incident log may be incomplete": quiet, "log has far more reportable incidents": other_definition}
+
+
 def on_ranges(units: pd.DataFrame) -> dict[str, pd.Series]:
     """`low_ratio` and `high_ratio` are with all assumed inputs at their best and at their worst."""
     return {"verdict could flip on assumed inputs": (units.low_ratio <= 1) & (units.high_ratio > 1)}

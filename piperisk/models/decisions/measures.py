@@ -3,7 +3,7 @@
 A table of measures has `measure`, `segment_id`, `value`, `start_km` and `end_km`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.inspections.coverage import Coverage
+from piperisk.models.network import columns
 from piperisk.models.parameters import Parameters
+from piperisk.models.types import NEW_MATERIALS, STEELS
 
 COLUMNS = ["measure", "segment_id", "value", "start_km", "end_km"]
 SWITCHES = ("protection_plate", "warning_sheet", "attended")
 CHOICES = {"patrol": "excavation.patrol_misses", "markers": "excavation.marker_unseen"}
-ON_SEGMENTS = (*CHOICES, *SWITCHES, "pressure_mpa", "replace_pe")
+REPLACEMENTS = {f"replace_{material}": material for material in NEW_MATERIALS}
+ON_SEGMENTS = (*CHOICES, *SWITCHES, "pressure_mpa", *REPLACEMENTS)
 MEASURES = (*ON_SEGMENTS, "remove_valve", "repair")
-# These leave listed anomalies as they are. PE is never laid in place of inspected pipe.
-NOT_ON_ANOMALIES = (*CHOICES, *SWITCHES, "replace_pe", "remove_valve")
+# These leave listed anomalies as they are. Inspected pipe is never replaced.
+NOT_ON_ANOMALIES = (*CHOICES, *SWITCHES, *REPLACEMENTS, "remove_valve")
 RECURRING = ("patrol", "attended")  # paid for every year
 BY_AREA = (*RECURRING, "markers")  # ordered for a whole district or line; the rest is work in the ground
 VALVES = ("gate_valve", "ball_valve", "plug_valve", "valve")
@@ -27,31 +30,47 @@ _AS_A_MEASURE = {"kind": "value", "at_km": "start_km"}
 _KM_DIGITS = 6  # valves within a millimetre are at one place
 
 
-def can_be_pe(segments: pd.DataFrame, inspected: Any, p: Parameters) -> Any:
-    """Whether polyethylene could replace each segment: a main or service line of another material, which no listing
-    covers, at no more than `measures.pe_most_pressure_mpa` (assumed)."""
-    low = segments.pressure_mpa <= p["measures.pe_most_pressure_mpa"]
-    return low & (segments.service != "transmission") & (segments.material != "pe") & ~inspected
+def can_replace(measure: str, segments: pd.DataFrame, inspected: Any, p: Parameters) -> Any:
+    """Whether one of the `REPLACEMENTS` fits each segment. Both are for metal pipe that no listing covers.
+
+    Polyethylene replaces a main or a service line at no more than `measures.pe_most_pressure_mpa` (assumed). Steel has
+    no such bound, and replaces transmission steel too.
+    """
+    local, metal = segments.service != "transmission", (segments.material != "pe") & ~inspected
+    if REPLACEMENTS[measure] == "pe":
+        return metal & local & (segments.pressure_mpa <= p["measures.pe_most_pressure_mpa"])
+    return metal & (local | segments.material.isin(STEELS))
 
 
-def obsolete(segments: pd.DataFrame, p: Parameters) -> Any:
-    """Iron and bare steel that PE could replace. No one digs such pipe up only to lay a plate over it."""
-    return (segments.material.isin(("iron", "bare_steel")) & can_be_pe(segments, segments.inspected, p)).to_numpy()
+def obsolete(segments: pd.DataFrame, priced: Collection[str], p: Parameters) -> Any:
+    """Iron and bare steel that a `priced` measure could replace. No one digs such pipe up only to lay a plate."""
+    fits = [can_replace(name, segments, segments.inspected, p) for name in REPLACEMENTS if name in priced]
+    return segments.material.isin(("iron", "bare_steel")).to_numpy() & np.any(fits, axis=0)
+
+
+def _new_pipe(old: pd.DataFrame, material: str, year: int, p: Parameters) -> dict[str, Any]:
+    """What changes when pipe is replaced. Its size, pressure and place stay, and steel's grade and wall."""
+    gone = [one.name for one in columns.COLUMNS.values() if one.of_pipe or (one.steel_only and material == "pe")]
+    changes: dict[str, Any] = {**dict.fromkeys([*gone, "tested_ago_yr"]), "material": material, "installed": year}
+    wall_mm = old.diameter_mm / p[f"segment.diameter_over_wall.{material}"]
+    if material == "pe":
+        return changes | {"wall_mm": wall_mm, "transmission_weight": 0.0}
+    wall_mm = old.wall_mm.where(old.material.isin(STEELS), wall_mm.clip(lower=p["segment.least_wall_mm"]))
+    return changes | {"wall_mm": wall_mm, "charpy_j": p["segment.charpy_j"]}
 
 
 def applied(segments: pd.DataFrame, measure: str, rows: Any, value: Any, year: int, p: Parameters) -> pd.DataFrame:
     """The segments with a measure taken on `rows`. Their service stays, since the two services have different rates,
     and so does the cell whose record they share."""
     changes = {measure: value}
-    if measure == "replace_pe":
-        wall_mm = segments.diameter_mm[rows] / p["segment.diameter_over_wall.pe"]
-        changes = {"material": "pe", "installed": year, "wall_mm": wall_mm}
-        changes |= dict.fromkeys(("grade", "smys_mpa", "smts_mpa", "charpy_j", "design_factor"), np.nan)
+    if measure in REPLACEMENTS:
+        changes = _new_pipe(segments.loc[rows], REPLACEMENTS[measure], year, p)
     out = segments.copy(deep=False)
-    for field, new in changes.items():
-        out.loc[rows, field] = new
-    if "material" in changes and "other_material" in out:
-        out.loc[rows, "other_material"] = None
+    for field in (field for field in changes if field in out):
+        if changes[field] is None:
+            out[field] = out[field].mask(out.index.isin(rows))
+        else:
+            out.loc[rows, field] = changes[field]
     for origin in ("assumed", "defaulted"):
         others = out.loc[rows, origin].str.replace(rf"\b({'|'.join(changes)})\b,?", "", regex=True)
         out.loc[rows, origin] = others.str.strip(",")
@@ -68,6 +87,7 @@ def located(rows: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
 
 def register_after(segments: pd.DataFrame, rows: pd.DataFrame, year: int, p: Parameters) -> pd.DataFrame:
     """The register once the `located` measures that change whole segments have been taken, in this year."""
+    rows = rows[~(rows.measure.isin(list(REPLACEMENTS)) & (rows.value == "no"))]
     for (measure, text), same in rows[rows.measure.isin(ON_SEGMENTS)].groupby(["measure", "value"]):
         value: Any = text == "yes" if measure in SWITCHES else float(str(text)) if measure == "pressure_mpa" else text
         segments = applied(segments, str(measure), same.segment.to_numpy(), value, year, p)

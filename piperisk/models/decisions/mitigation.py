@@ -39,25 +39,29 @@ def _segment_options(assets: Assets, costs: Mapping[str, Any], p: Parameters) ->
             for measure, value, *_ in taken:
                 rows = (
                     measures.applied(rows, measure, rows.index, value, year, p)
-                    if measure == "replace_pe"
+                    if measure in measures.REPLACEMENTS
                     else rows.assign(**{measure: value})
                 )
             tried.append(rows)
     rows = pd.concat(tried, ignore_index=True)
     # Only a change of material moves corrosion, and inspected pipe is never offered that.
     network = Network(rows, assets.tree, explained=False)
-    found = {name: threat.rates(network, p) for name, threat in THREATS.items() if threat.rates and threat.has_rates(p)}
+    found = {name: threat.assess(network, p) for name, threat in THREATS.items() if threat.has_rates(p)}
     for name in (name for name in found if THREATS[name].item_rates):
         found[name].modes[rows.listed.to_numpy()] = 0.0
     shape = (len(kinds), len(combinations))
     cost, effects = np.full(shape, np.inf), np.zeros((*shape, len(found)))
     cost[rows.kind, rows.combination] = rows.cost
-    for i, one in enumerate(found.values()):
-        effects[rows.kind, rows.combination, i] = one.ultimate
+    for i, (name, one) in enumerate(found.items()):
+        ultimate = update.shifts_on(rows, name)[..., 1:].sum(axis=2)
+        effects[rows.kind, rows.combination, i] = (one.modes * ultimate).sum(axis=1)
     listed = pd.Series([tuple(step[:2] for step in combination if step) for combination in combinations], dtype=object)
-    replaces = np.array([("replace_pe", True) in taken for taken in listed], int)
+    replaces = np.array(
+        [sum(i * ((name, True) in taken) for i, name in enumerate(measures.REPLACEMENTS, 1)) for taken in listed]
+    )
     columns = [update.threats.index(name) for name in found]
-    theta, parts = np.stack([update.now[:, columns], update.renewed[:, columns]], axis=1), []
+    states = (update.now, *(update.renewed[material] for material in measures.REPLACEMENTS.values()))
+    theta, parts = np.stack([update.spread(one, assets.segments)[:, columns] for one in states], axis=1), []
     for block in np.array_split(np.arange(len(kind)), len(kind) * len(combinations) // _BLOCK + 1):
         after = np.einsum("sct,sct->sc", effects[kind[block]], theta[block][:, replaces])
         gains, costs_here = after[..., :1] - after, cost[kind[block]]
@@ -65,6 +69,7 @@ def _segment_options(assets: Assets, costs: Mapping[str, Any], p: Parameters) ->
         chosen = {"combination": column, "cost": costs_here[row, column], "ultimate": gains[row, column]}
         parts.append(pd.DataFrame({"segment": block[row], **chosen}))
     options = pd.concat(parts, ignore_index=True)
+    options["cost"] *= assets.segments.cost_factor.to_numpy()[options.segment]
     return options.assign(measures=listed.to_numpy()[options.combination])
 
 
@@ -90,12 +95,13 @@ class MitigationOptions:
 
 
 def _free_of_cost(p: Parameters) -> dict[str, Any]:
-    """Costs for a study that gives none: the best level of every measure, for nothing. It shows what can be reached."""
+    """Costs for a study that gives none: the best level of every measure, for nothing. It shows what can be reached.
+    New steel is offered only at a price."""
     best = {
         field: {min(p.names(table), key=lambda level: p[f"{table}.{level}"]): 0.0}
         for field, table in measures.CHOICES.items()
     }
-    return {**dict.fromkeys(measures.MEASURES, 0.0), **best}
+    return {**dict.fromkeys({*measures.MEASURES} - {"replace_steel"}, 0.0), **best}
 
 
 def _on_segments(assets: Assets, costs: Mapping[str, Any], p: Parameters) -> MitigationOptions:
@@ -124,7 +130,8 @@ def _of_valves(removals: pd.DataFrame, assets: Assets, p: Parameters) -> Mitigat
     """
     segments, pieces, update, found = assets.segments, assets.pieces, assets.multipliers, removals.rename_axis("option")
     own = segments.iloc[found.segment].set_index(found.index)
-    modes = valve_rates(found, segments, p) * update.now[found.segment, update.threats.index("equipment"), None]
+    modes = np.einsum("vm,vmk->vk", valve_rates(found, segments, p), update.shifts_on(own, "equipment"))
+    modes *= update.now[found.segment, update.threats.index("equipment"), None]
     parts = found.assign(ultimate=modes[:, 1:].sum(axis=1), whole_km=own.length_km)
     parts = parts.reset_index().merge(pieces, on="segment")
     parts = parts[~(parts.piece_start_km > parts.start_km)]

@@ -11,37 +11,44 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from piperisk.errors import RunError
 from piperisk.models.types import Array, Bools, Ints
 from piperisk.threads import side_by_side
 
 _EXACT_GAP, _EXACT_NODES = 1e-9, 2000
 _MOST_FOR_SOLVER, _NODES, _GAP = 80, 50, 2e-3
 _PASSES, _HALVINGS = 5, 24
+_ENDS = highspy.HighsModelStatus
+_SOUND_ENDS = (_ENDS.kOptimal, _ENDS.kSolutionLimit, _ENDS.kInfeasible)  # the second is the limit on nodes
 
 
 def maximise(benefit: Array, uses: csr_array, limits: Array, gap: float, nodes: int) -> tuple[Bools, float]:
     """The yes-or-no choice x with the greatest benefit · x for which uses @ x ≤ limits, and the solver's bound on it.
 
     The search stops within this relative `gap`, or after so many `nodes`: unlike a limit on time, that gives the same
-    answer on every run. If it finds no choice, nothing is chosen and the bound is infinite.
+    answer on every run. If it finds no choice, nothing is chosen and the bound is infinite. A solve that ends in any
+    other way is a RunError: a failed solver must not pass for a budget with nothing to buy.
     """
     count, solver = len(benefit), highspy.Highs()
     columns = np.arange(count, dtype=np.int32)
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("threads", 1)
-    solver.setOptionValue("mip_rel_gap", gap)
-    solver.setOptionValue("mip_max_nodes", nodes)
-    solver.addVars(count, np.zeros(count), np.ones(count))
-    solver.changeColsCost(count, columns, benefit)
-    solver.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
-    solver.addRows(len(limits), np.full(len(limits), -np.inf), limits, uses.nnz, uses.indptr, uses.indices, uses.data)
-    solver.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    # HiGHS fixes its number of threads at the first solve in each thread, and refuses another afterwards. A thread of
-    # our own neither meets the caller's setting nor leaves ours behind.
-    if side_by_side(solver.run)[0] == highspy.HighsStatus.kError:
-        raise RuntimeError(f"HiGHS failed: {solver.modelStatusToString(solver.getModelStatus())}")
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "mip_max_nodes": nodes}
+    rows = (len(limits), np.full(len(limits), -np.inf), limits, uses.nnz, uses.indptr, uses.indices, uses.data)
+    statuses = [
+        *(solver.setOptionValue(name, value) for name, value in options.items()),
+        solver.addVars(count, np.zeros(count), np.ones(count)),
+        solver.changeColsCost(count, columns, benefit),
+        solver.changeColsIntegrality(count, columns, np.ones(count, np.uint8)),
+        solver.addRows(*rows),
+        solver.changeObjectiveSense(highspy.ObjSense.kMaximize),
+        # HiGHS fixes its number of threads at the first solve in each thread, and refuses another afterwards. A thread
+        # of our own neither meets the caller's setting nor leaves ours behind.
+        *side_by_side(solver.run),
+    ]
+    if highspy.HighsStatus.kError in statuses or solver.getModelStatus() not in _SOUND_ENDS:
+        ended = solver.modelStatusToString(solver.getModelStatus())
+        raise RunError(f"The solver, HiGHS, could not choose among the measures ({ended}). Check the plan's costs.")
     found = solver.getSolution()
-    if not found.value_valid:
+    if not found.value_valid or solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         return np.zeros(count, bool), np.inf
     return np.array(found.col_value) > 0.5, solver.getInfo().mip_dual_bound
 
@@ -73,7 +80,8 @@ def least_cost(group: Ints, cost: Array, gain: Array, needed: float) -> Bools:
 @dataclass(frozen=True)
 class Candidates:
     """At most one candidate of a `group` is taken. A `site`'s `set_up` is paid once if any of its candidates is. The
-    cost of one that `recurs` falls in every later year too."""
+    cost of one that `recurs` falls in every later year too. If the benefit is `net` of the cost, in money, then setting
+    up comes off it too."""
 
     cost: Array
     benefit: Array
@@ -81,9 +89,10 @@ class Candidates:
     site: Ints
     set_up: Array
     recurs: Bools
+    net: bool = False
 
     def only(self, rows: Ints) -> "Candidates":
-        found = Candidates(*(getattr(self, field.name)[rows] for field in fields(self)))
+        found = replace(self, **{one.name: getattr(self, one.name)[rows] for one in fields(self) if one.name != "net"})
         group, site = (np.unique(codes, return_inverse=True)[1] for codes in (found.group, found.site))
         return replace(found, group=group, site=site)
 
@@ -91,6 +100,9 @@ class Candidates:
         set_ups = np.zeros(self.site.max(initial=0) + 1)
         set_ups[self.site[taken]] = self.set_up[taken]
         return float(self.cost[taken].sum() + set_ups.sum())
+
+    def gained(self, taken: Bools) -> float:
+        return float(self.benefit[taken].sum() - self.net * (self.spent(taken) - self.cost[taken].sum()))
 
     def at_price(self, price: float) -> tuple[Bools, float]:
         """The choice if each unit of money must buy this much benefit, and the benefit that it gives beyond that."""
@@ -100,7 +112,7 @@ class Candidates:
         tied = np.flatnonzero(taken & (np.bincount(self.group, taken)[self.group] > 1))
         taken[np.delete(tied, np.unique(self.group[tied], return_index=True)[1])] = False
         of_site = np.bincount(self.site, net * taken)
-        of_site[self.site] = of_site[self.site] - price * self.set_up
+        of_site[self.site] = of_site[self.site] - (price + self.net) * self.set_up
         return taken & (of_site[self.site] > 0), float(of_site[of_site > 0].sum())
 
     def prices_around(self, money: float, least: float) -> tuple[float, float]:
@@ -125,7 +137,7 @@ def _solved(candidates: Candidates, money: float, yearly: float) -> tuple[Bools,
         np.r_[candidates.cost * candidates.recurs, np.zeros(len(first))],
     ]
     taken, bound = maximise(
-        np.r_[candidates.benefit * scale, np.zeros(len(first))],
+        np.r_[candidates.benefit, -candidates.set_up[paid[first]] * candidates.net] * scale,
         vstack([one_each, needs_site, csr_array(np.array(costs) / unit)], format="csr"),
         np.r_[np.ones(one_each.shape[0]), np.zeros(len(paid)), money / unit, min(money, yearly) / unit],
         _GAP,
@@ -196,4 +208,4 @@ def best_choice(candidates: Candidates, money: float, yearly: float) -> tuple[Bo
         taken[rows[found]] = True
         if not len(found):
             break
-    return taken, max(1 - candidates.benefit[taken].sum() / bounds[0], 0.0) if bounds and bounds[0] > 0 else 0.0
+    return taken, max(1 - candidates.gained(taken) / bounds[0], 0.0) if bounds and bounds[0] > 0 else 0.0

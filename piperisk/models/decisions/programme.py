@@ -1,7 +1,7 @@
 """A programme of work: year by year, the due digs and then the measures with the most benefit.
 
-The benefit of a measure is the discounted harm that it avoids from its year to the horizon. One that is paid for every
-year counts that year's harm only. Years are counted from 0, the year after the review date.
+The benefit of a measure is the harm that it avoids from its year to the horizon, discounted to that year. One that is
+paid for every year counts that year's harm only. Years are counted from 0, the year after the review date.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from piperisk.models.amounts import AMOUNTS
+from piperisk.models.amounts import AMOUNTS, VALUE
 from piperisk.models.decisions.benefits import Assets, MeasureEffects, valve_rates
 from piperisk.models.decisions.dig_rules import IMMEDIATE
 from piperisk.models.decisions.later_measures import repair_year
-from piperisk.models.decisions.measures import BY_AREA, RECURRING
+from piperisk.models.decisions.measures import BY_AREA, RECURRING, REPLACEMENTS, obsolete
 from piperisk.models.decisions.optimisation import Candidates, best_choice
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array, Bools, Ints
@@ -60,9 +60,9 @@ def funded_years(due: Ints, cost: Array, budget: float, years: int) -> tuple[Int
 
 @dataclass(frozen=True)
 class Terms:
-    """A programme's `budget` for each of its `years`, and the amount that is its `objective`. `costs` are by measure,
-    per km where they go by length. Patrols and markers are ordered for no less than `least_area_km`, or a whole
-    area."""
+    """A programme's `budget` for each of its `years`, and its `objective`: an amount, or the `VALUE` of all that have
+    `values`. `costs` are by measure, per km where they go by length. Patrols and markers are ordered for no less than
+    `least_area_km`, or a whole area."""
 
     budget: float
     currency: str
@@ -70,7 +70,18 @@ class Terms:
     objective: str
     discount_rate: float
     costs: Mapping[str, Any]
+    values: Mapping[str, float]
     least_area_km: float
+
+    @property
+    def prices(self) -> Array:
+        """Of one of each of `AMOUNTS`, in money."""
+        return np.array([self.values.get(name, 0.0) for name in AMOUNTS])
+
+    @property
+    def aims(self) -> Array:
+        """What one of each of `AMOUNTS` counts for in the objective."""
+        return self.prices if self.objective == VALUE else np.array([name == self.objective for name in AMOUNTS], float)
 
     @property
     def set_up(self) -> float:
@@ -107,19 +118,18 @@ class PossibleWork:
     growth: Array
     terms: Terms
 
-    @property
-    def amount(self) -> int:
-        """The objective's place among the amounts."""
-        return list(AMOUNTS).index(self.terms.objective)
-
     def weights(self, year: int, recurs: bool = False) -> Array:
         """The discount on each year of the horizon in which a measure taken in this year counts."""
-        years = np.arange(len(self.growth))
-        return np.asarray((years == year if recurs else years >= year) / (1 + self.terms.discount_rate) ** years)
+        later = np.arange(len(self.growth)) - year
+        return np.asarray((later == 0 if recurs else later >= 0) / (1 + self.terms.discount_rate) ** later)
 
     def benefit(self, gain: Array, year: int, recurs: bool = False) -> Array:
         weights = self.weights(year, recurs)
-        return np.asarray(gain[:, :, self.amount] @ [weights.sum(), weights @ self.growth])
+        return np.asarray(gain @ self.terms.aims @ [weights.sum(), weights @ self.growth])
+
+    def early_gain(self, digs: Ints) -> Array:
+        """A dig will be done when it is due anyway, so doing it sooner buys only the years before."""
+        return self.dig_gain[digs] * (np.arange(len(self.growth)) < self.digs.due.to_numpy(int)[digs, None])[..., None]
 
 
 def possible_work(
@@ -147,7 +157,7 @@ def possible_work(
         site=segments.site.to_numpy(),
         area=segments.zone.to_numpy(),
         free=free,
-        obsolete=segments.obsolete.to_numpy() & ("replace_pe" in terms.costs),
+        obsolete=obsolete(segments, terms.costs, p),
         length_km=segments.length_km.to_numpy(),
         valves=valves,
         valve_modes=valve_rates(valves, segments, p),
@@ -173,7 +183,7 @@ class Purchase:
 @dataclass
 class Allocation:
     """By year: what is `spent`, the part on `due_digs`, their `shortfall`, the solver's `gap`, and the `AMOUNTS`
-    `avoided`."""
+    `avoided`. At first it holds the due digs alone."""
 
     work: PossibleWork
     budget: float
@@ -194,7 +204,8 @@ class Allocation:
         return 0.0 if self.shortfall[year] else max(self.budget - self.spent[year], 0.0)
 
     def dig(self, year: int, rows: Ints, compulsory: bool = False) -> None:
-        cost, gain = self.work.digs.cost.to_numpy(float)[rows], self.work.dig_gain[rows]
+        cost = self.work.digs.cost.to_numpy(float)[rows]
+        gain = self.work.dig_gain[rows] if compulsory else self.work.early_gain(rows)
         self.dig_year[rows] = year
         self.spent[year] += cost.sum()
         self.avoided[year:] += gain.sum(axis=0)[year:]
@@ -223,10 +234,14 @@ class Allocation:
         """For the digs of each year after the first: that year, and what they take off each [year, amount] from
         then."""
         digs = (one for one in self.purchases if one.level == REPAIR and one.year > 0)
-        return [(one.year, one.gain.sum(axis=0)[one.year :]) for one in digs]
+        return [(one.year, self.work.dig_gain[one.rows].sum(axis=0)[one.year :]) for one in digs]
 
     def bought(self, levels: list[int]) -> Ints:
         return np.concatenate([np.zeros(0, int), *(one.rows for one in self.purchases if one.level in levels)])
+
+
+def _replacements(effects: MeasureEffects) -> list[int]:
+    return [level for level, (measure, _) in enumerate(effects.levels) if measure in REPLACEMENTS]
 
 
 def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
@@ -235,6 +250,7 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
     span = max(len(work.site), len(work.valves), len(work.digs))
     unopened = work.free.copy()  # a programme digs a main up once
     unopened[plan.bought([level for level, (name, _) in enumerate(effects.levels) if name not in BY_AREA])] = False
+    new_pipe = _replacements(effects)
 
     def add(level: int, rows: Ints, cost: Array, benefit: Array, like: int, site: Ints | None = None) -> None:
         own, recurs = level * span + rows, level >= 0 and effects.levels[level][0] in RECURRING
@@ -242,7 +258,7 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
         parts.append(np.broadcast_arrays(cost, benefit, like * span + rows, where, set_up, recurs, level, rows))
 
     for level, (measure, _) in enumerate(effects.levels):
-        fit = work.free if measure in BY_AREA else unopened if measure == "replace_pe" else unopened & ~work.obsolete
+        fit = work.free if measure in BY_AREA else unopened if measure in REPLACEMENTS else unopened & ~work.obsolete
         rows = np.flatnonzero(effects.helps[level] & fit)
         cost, benefit = effects.cost[level, rows], work.benefit(effects.gain[level], year, measure in RECURRING)[rows]
         if measure in BY_AREA:
@@ -256,21 +272,35 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
             areas = np.setdiff1d(areas, work.area[plan.bought(alike)])
             add(level, areas, cost[areas], benefit[areas], alike[0])
         else:
-            add(level, rows, cost, benefit, level, work.site[rows])
+            add(level, rows, cost, benefit, new_pipe[0] if level in new_pipe else level, work.site[rows])
     rows = np.setdiff1d(np.arange(len(work.valves)), plan.bought([VALVE]))
     gain = effects.of_items(work.valves.segment.to_numpy(int)[rows], work.valve_modes[rows])
     add(VALVE, rows, work.valves.cost.to_numpy(float)[rows], work.benefit(gain, year), VALVE)
-    # A dig that is due after the programme will be done by then anyway, so doing it now buys only the years between.
-    due = work.digs.due.to_numpy(int)
-    rows = np.flatnonzero((plan.dig_year < 0) & (due >= work.terms.years))
-    early = work.dig_gain[rows, :, work.amount] * (np.arange(len(work.growth)) < due[rows, None])
+    rows = np.flatnonzero((plan.dig_year < 0) & (work.digs.due.to_numpy(int) >= work.terms.years))
+    early = work.early_gain(rows) @ work.terms.aims
     add(REPAIR, rows, work.digs.cost.to_numpy(float)[rows], early @ work.weights(year), REPAIR)
     cost, benefit, group, site, set_up, recurs, level_of, rows = map(np.concatenate, zip(*parts, strict=True))
-    return Candidates(cost, benefit, group - VALVE * span, site - VALVE * span, set_up, recurs), level_of, rows
+    net = work.terms.objective == VALUE
+    found = Candidates(cost, benefit - net * cost, group - VALVE * span, site - VALVE * span, set_up, recurs, net)
+    return found, level_of, rows
+
+
+def _still_worth_it(plan: Allocation, year: int, level: int, rows: Ints) -> Ints:
+    """Measures of one year are chosen as if each were alone. These are the segments or valves of the projects that are
+    worth their cost after those already taken."""
+    work, effects = plan.work, plan.effects
+    if level == VALVE:
+        gain = effects.of_items(work.valves.segment.to_numpy(int)[rows], work.valve_modes[rows])
+        return rows[work.benefit(gain, year) > work.valves.cost.to_numpy(float)[rows]]
+    measure = effects.levels[level][0]
+    project, set_up = (work.area[rows], 0.0) if measure in BY_AREA else (work.site[rows], work.terms.set_up)
+    net = work.benefit(effects.gain[level, rows], year, measure in RECURRING) - effects.cost[level, rows]
+    return rows[np.bincount(project, net)[project] > set_up]
 
 
 def best(work: PossibleWork, budget: float) -> Allocation:
-    """Each year is chosen in turn, on the network as the years before have left it."""
+    """Each year is chosen in turn, on the network as the years before have left it. For the objective `VALUE` it takes
+    the most benefit beyond the cost, and so may leave money unspent."""
     plan = Allocation(work, budget)
     for year in (year for year in range(work.terms.years) if not plan.shortfall[year]):
         candidates, levels, rows = _candidates(plan, year)
@@ -282,14 +312,26 @@ def best(work: PossibleWork, budget: float) -> Allocation:
                 chosen = np.flatnonzero(np.isin(work.area, chosen) & plan.effects.helps[level] & work.free)
             if level == REPAIR:
                 plan.dig(year, chosen)
-            else:
+            elif len(chosen := _still_worth_it(plan, year, level, chosen) if candidates.net else chosen):
                 plan.buy(year, level, chosen)
     return plan
 
 
+def why_empty(plan: Allocation) -> str | None:
+    """Why a programme has nothing but its due digs; None if it has more."""
+    if not all(one.compulsory for one in plan.purchases):
+        return None
+    offers = _candidates(plan, 0)[0]
+    if not (helps := offers.benefit + offers.net * offers.cost > 0).any():
+        return "nothing_helps"
+    money = max(map(plan.money, range(plan.work.terms.years)))
+    return "not_worth_it" if offers.net and (offers.cost + offers.set_up)[helps].min() <= money else "too_dear"
+
+
 def oldest_first(work: PossibleWork, budget: float, installed: Array) -> Allocation:
-    """The usual rule, for comparison: the due digs, then the oldest pipe that PE can replace. It may save up."""
-    plan, level = Allocation(work, budget), work.effects.levels.index(("replace_pe", True))
+    """The usual rule, for comparison: the due digs, then the oldest pipe that PE can replace. Where PE has no price,
+    steel takes its place. It may save up."""
+    plan, level = Allocation(work, budget), _replacements(work.effects)[0]
     queue = np.flatnonzero(work.effects.helps[level] & work.free)
     queue, saved = queue[np.lexsort((work.site[queue], installed[queue]))], 0.0
     for year in range(work.terms.years):
@@ -302,8 +344,10 @@ def oldest_first(work: PossibleWork, budget: float, installed: Array) -> Allocat
 
 
 def comparisons(work: PossibleWork, installed: Array) -> Iterator[tuple[str, float, Allocation]]:
-    """The programme at other shares of its budget, and oldest first if pipe can be replaced: name, share and result."""
+    """Name, share of the budget and result: the programme at other shares, oldest first if new pipe has a price, and
+    the due digs alone, against which every benefit is claimed."""
     for share in OTHER_BUDGETS:
         yield "programme", share, best(work, share * work.terms.budget)
-    for share in (1, *OTHER_BUDGETS) if "replace_pe" in work.terms.costs else ():
+    for share in (1, *OTHER_BUDGETS) if _replacements(work.effects) else ():
         yield "oldest_first", share, oldest_first(work, share * work.terms.budget, installed)
+    yield "digs_only", 1, Allocation(work, work.terms.budget)

@@ -57,10 +57,12 @@ def _lines(one: Purchase, plan: Allocation, segments: pd.DataFrame) -> list[pd.D
     tables = []
     for year in range(one.year, work.terms.years if recurs else one.year + 1):
         avoided = over(1.0 * (years == year if recurs else years >= year))
+        discounted = over(work.weights(year, recurs))
         tables.append(
             found.assign(
                 year=year,
-                benefit=over(work.weights(year, recurs))[work.amount],
+                aim=work.terms.aims @ discounted,
+                benefit=work.terms.prices @ discounted,
                 risk_removed_per_yr=over(1.0 * (years == year))[list(AMOUNTS).index("risk")],
                 **{name: avoided[list(AMOUNTS).index(name.removesuffix("_avoided"))] for name in _AVOIDED},
             )
@@ -78,11 +80,12 @@ def written_out(plan: Allocation, segments: pd.DataFrame) -> tuple[pd.DataFrame,
     lines = pd.concat([table for one in plan.purchases for table in _lines(one, plan, segments)], ignore_index=True)
     lines["key"] = lines.groupby(_JOB).ngroup()
     how = dict.fromkeys([*_JOB, "place", "value", "recurs"], "first")
-    how |= dict.fromkeys(["length_km", "cost", "benefit", *_AVOIDED], "sum")
+    how |= dict.fromkeys(["length_km", "cost", "aim", "benefit", *_AVOIDED], "sum")
     jobs = lines.groupby("key").agg(how).assign(count=lines.groupby("key").size())
     longest = lines.groupby(["key", "material"]).length_km.sum().sort_values(kind="stable").reset_index()
     jobs["material"] = longest.drop_duplicates("key", keep="last").set_index("key").material
-    jobs = jobs.assign(ratio=jobs.benefit / jobs.cost.clip(lower=1e-300))
+    jobs = jobs.assign(ratio=jobs.aim / jobs.cost.clip(lower=1e-300))
+    jobs["benefit_cost_ratio"] = jobs.benefit / jobs.cost.where(jobs.cost > 0)
     jobs = jobs.sort_values(["year", "compulsory", "ratio"], ascending=[True, False, False], kind="stable")
     jobs["project"] = np.arange(1, len(jobs) + 1)
     lines = lines.assign(project=lines.key.map(jobs.project)).sort_values("project", kind="stable")

@@ -18,8 +18,8 @@ def segment_measures(
     chosen: pd.DataFrame, inspected: pd.Series, settings: Mapping[str, Any], most_mpa: float | None, p: Parameters
 ) -> list[pd.DataFrame]:
     """A table for each measure that is set. It falls on every chosen segment, but `most_mpa` only on those that
-    would be above it, and PE only on those that can then take it."""
-    tables = []
+    would be above it, and new pipe only on those that can then take it. Steel goes where PE does not."""
+    tables, old = [], chosen.assign(pressure_mpa=chosen.pressure_mpa.clip(upper=most_mpa))
     for measure in measures.ON_SEGMENTS:
         value = settings[measure]
         if measure == "pressure_mpa" and most_mpa is not None:
@@ -28,11 +28,11 @@ def segment_measures(
                 tables.append(above.assign(measure=measure, value=word(most_mpa)))
             else:
                 value = min(value, most_mpa)
-        if measure == "replace_pe" and value:
-            lowered = chosen.assign(pressure_mpa=chosen.pressure_mpa.clip(upper=most_mpa))
-            fit = measures.can_be_pe(lowered, inspected[chosen.index], p)
-            tables.append(chosen.loc[fit, ["segment_id"]].assign(measure=measure, value="yes"))
-        elif measure != "replace_pe" and value is not None:
+        if measure in measures.REPLACEMENTS and value:
+            fit = measures.can_replace(measure, old, inspected[old.index], p)
+            tables.append(old.loc[fit, ["segment_id"]].assign(measure=measure, value="yes"))
+            old = old[~fit]
+        elif measure not in measures.REPLACEMENTS and value is not None:
             tables.append(chosen[["segment_id"]].assign(measure=measure, value=word(value)))
     return tables
 

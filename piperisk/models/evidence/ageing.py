@@ -12,19 +12,19 @@ from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.incidents import weighted_years
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
-from piperisk.models.threats.rates import is_transmission_steel
-from piperisk.models.types import Array, Bools
+from piperisk.models.types import Array
 
 _SCORES = np.linspace(-4, 3, 57)
 _LEAST_YEARS = 3
 
 
-def ages(pipe: pd.DataFrame, threats: list[str]) -> Bools:
-    """[segment, threat]. Transmission steel does not: where it is inspected, its defects grow instead."""
-    return np.outer(~is_transmission_steel(pipe), [THREATS[name].ages for name in threats])
+def ages(pipe: pd.DataFrame, threats: list[str]) -> Array:
+    """The share of each rate that ages [segment, threat]. That of transmission steel does not: where it is inspected,
+    its defects grow instead."""
+    return np.outer(1 - pipe.transmission_weight, [THREATS[name].ages for name in threats])
 
 
-def from_trend(past: LeakHistory, per_yr: Array, ageing: Bools, p: Parameters) -> float:
+def from_trend(past: LeakHistory, per_yr: Array, ageing: Array, p: Parameters) -> float:
     """The posterior median of g, from the log's count in each year against the pipe then in service.
 
     `per_yr[segment, threat]` are the fitted rates. Hard winters and survey rounds make years differ by more than
@@ -34,7 +34,7 @@ def from_trend(past: LeakHistory, per_yr: Array, ageing: Bools, p: Parameters) -
     if period.years < _LEAST_YEARS or centre == 0 or p.entries["ageing.per_yr"].from_study or not ageing.any():
         return centre
     days = pd.DataFrame({"old": period.ago_yr(past.pipe.first_day), "new": period.ago_yr(past.pipe.last_day)})
-    rates = days.assign(aged=(per_yr * ageing).sum(axis=1), steady=(per_yr * ~ageing).sum(axis=1))
+    rates = days.assign(aged=(per_yr * ageing).sum(axis=1), steady=(per_yr * (1 - ageing)).sum(axis=1))
     old, new, aged, steady = rates.groupby(["old", "new"], as_index=False).sum().to_numpy().T
     edges = days.new.min() + np.linspace(0, period.years, round(period.years) + 1)
     seen = np.histogram(period.ago_yr(past.log.date).clip(edges[0], edges[-1]), edges)[0]

@@ -67,7 +67,8 @@ def score(past: LeakHistory, cut: date, per_yr: Array, ageing_per_yr: float) -> 
     years = (pipe.last_day[there] - day).dt.days.to_numpy() / DAYS_PER_YEAR
     earlier_years = (day - pipe.first_day[there]).dt.days.to_numpy() / DAYS_PER_YEAR
     aged = weighted_years(years, 0 * years, -ageing_per_yr)
-    forecast = (per_yr[there] * np.where(ageing.ages(pipe, past.threats)[there], aged[:, None], years[:, None])).sum()
+    ages = ageing.ages(pipe, past.threats)[there]
+    forecast = (per_yr[there] * (ages * aged[:, None] + (1 - ages) * years[:, None])).sum()
     km = pipe.length_km.to_numpy()[there]
     scores = {OURS: per_yr[there].sum(axis=1) / km, OLDEST: -pipe.installed.to_numpy()[there], PAST: before / km}
     at = np.unique(np.r_[np.arange(0, 20, 0.5), np.arange(20, 101, 2)]) / 100
@@ -90,7 +91,8 @@ def at_cut(past: LeakHistory, cut: date, p: Parameters) -> Backtest:
     pipe = early.pipe.iloc[known].reset_index(drop=True)
     pipe = pipe.assign(cell=pd.factorize(pipe.cell, sort=True)[0])
     log = early.log.assign(segment=early.log.segment.map(pd.Series(np.arange(len(known)), known)))
-    found = update(replace(early, pipe=pipe, per_yr=early.per_yr[known], log=log), p).multipliers
+    early = replace(early, pipe=pipe, failures=early.failures[known], entries=early.entries[known], log=log)
+    found = update(early, p).multipliers
     multipliers = np.zeros_like(past.per_yr)
     multipliers[known] = found.now
     return score(past, cut, past.per_yr * multipliers, found.ageing_per_yr)

@@ -98,6 +98,7 @@ class Posterior:
     """`theta`, its `certainty` and the leaks `seen` are [network, threat]; `network` is each segment's.
 
     A leak of unknown cause makes the total surer, and not its split. `cause_certainty` counts only the others.
+    `by_mode` are the leaks that state each mode [network, threat, mode]. One is no evidence on another mode's rate.
     """
 
     network: Ints
@@ -106,6 +107,7 @@ class Posterior:
     seen: Array
     cause_certainty: Array
     families: list[Family]
+    by_mode: Array | None = None
 
     def multipliers(self, own: bool = True) -> Array:
         """[segment, threat]."""

@@ -166,6 +166,11 @@ def generic_rate(threat: str, record: OperatorRecord, p: Parameters) -> float:
     return float(p.entries[key].value if record.km.any() else p[key])
 
 
+def reported(records: Mapping[str, OperatorRecord]) -> list[str]:
+    """The threats that make up the total. One of which no operator has a figure would add the same guess to all."""
+    return [threat for threat, record in records.items() if record.km.any()] or list(records)
+
+
 def summed(records: Mapping[str, OperatorRecord]) -> OperatorRecord:
     """The leaks of all threats, where each was counted on the same km."""
     km = np.array([record.km for record in records.values()])
@@ -174,7 +179,7 @@ def summed(records: Mapping[str, OperatorRecord]) -> OperatorRecord:
 
 
 def forecast(records: Mapping[str, OperatorRecord], p: Parameters) -> dict[str, Forecast]:
-    """Next year's leaks per km·yr of each operator, for each threat and for their sum, `all`.
+    """Next year's leaks per km·yr of each operator, for each threat and for `all`, the sum of those `reported`.
 
     Each is the posterior of `believe`, widened by a year's scatter for each year since the operator's last figure. The
     discount, the prior's shape and the scatter are fitted to forecasts of the record's own past years; a record too
@@ -182,16 +187,18 @@ def forecast(records: Mapping[str, OperatorRecord], p: Parameters) -> dict[str, 
     a scatter of its own, since threats do not move independently.
     """
     found, posteriors = {}, []
+    counted = {threat: records[threat] for threat in reported(records)}
     for threat, record in records.items():
         generic = generic_rate(threat, record, p)
         fit = _fit_discount_and_prior(record, generic, p)
-        posteriors.append(believe(record, fit.discount, fit.prior_shape, generic))
-        found[threat] = _next_year(fit, record, posteriors[-1], 1, p)
+        posterior = believe(record, fit.discount, fit.prior_shape, generic)
+        found[threat] = _next_year(fit, record, posterior, 1, p)
+        posteriors += [posterior] * (threat in counted)
     mean = np.sum([one.mean for one in posteriors], axis=0)
     variance = np.sum([one.mean**2 / one.shape for one in posteriors], axis=0)
     wait = np.sum([one.mean * one.wait for one in posteriors], axis=0) / mean
     total = RatePosterior(mean, mean**2 / variance, wait)
-    return {**found, ALL: _next_year(Fit(np.nan, np.nan, np.nan), summed(records), total, len(records), p)}
+    return {**found, ALL: _next_year(Fit(np.nan, np.nan, np.nan), summed(counted), total, len(counted), p)}
 
 
 def observed_range(rate: Array, shape: Array, km: Array) -> tuple[Array, Array]:
@@ -248,8 +255,8 @@ def backtest(records: Mapping[str, OperatorRecord], km: Array, year: int, p: Par
     past = {threat: record.before(year) for threat, record in records.items()}
     shape = p["operators.backtest.plain_prior_shape"]
     plain = {name: believe(r, 1.0, shape, generic_rate(name, r, p)).mean[:, -1] for name, r in past.items()}
-    plain[ALL] = np.sum(list(plain.values()), axis=0)
-    actual = {**records, ALL: summed(records)}
+    plain[ALL] = np.sum([plain[threat] for threat in reported(past)], axis=0)
+    actual = {**records, ALL: summed({threat: records[threat] for threat in reported(past)})}
     for threat, ours in forecast(past, p).items():
         scored = (actual[threat].km[:, year] > 0) & ~np.isnan(km[:, year - 1])
         if not scored.any():

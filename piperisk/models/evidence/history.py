@@ -7,26 +7,39 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from piperisk.models.amounts import harm
+from piperisk.models import amounts
 from piperisk.models.evidence import incidents, updating
 from piperisk.models.evidence.incidents import Period, Places
+from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network
-from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import Array, Bools, Ints, totals
+from piperisk.models.types import MODES, Array, Bools, Ints
+
+LEAKS, REPORTABLE, RUPTURES = "leaks", "reportable", "ruptures"  # what a log holds
 
 
 @dataclass(frozen=True)
 class LeakHistory:
-    """`pipe` has a row for each segment, in service or retired, with its service days. `per_yr[segment, threat]` is the
-    entries a year that the basis expects of it in the log, for the `threats` named. `log` has the incidents in use."""
+    """`pipe` has a row for each segment, in service or retired, with its service days. The basis expects of it so
+    many `failures` a year [segment, threat, mode], for the `threats` named, and so many `entries` in the log.
+
+    `log` has the incidents in use, and `holds` says of which kind they are. One that is `doubted` lowers no rate.
+    """
 
     pipe: pd.DataFrame
     threats: list[str]
-    per_yr: Array
+    failures: Array
+    entries: Array
     log: pd.DataFrame
     period: Period
+    holds: str = LEAKS
+    doubted: bool = False
+
+    @cached_property
+    def per_yr(self) -> Array:
+        """The entries of all modes [segment, threat]."""
+        return np.asarray(self.entries[..., 0] + self.entries[..., 1] + self.entries[..., 2])
 
     @cached_property
     def threat(self) -> Ints:
@@ -69,49 +82,46 @@ class LeakHistory:
         return replace(self, pipe=pipe, log=self.log[self.log.date <= end - timedelta(days=1)], period=period)
 
 
-def _entries(threat: str, rates: pd.DataFrame, reportable: bool, p: Parameters) -> pd.Series:
-    """Entries a year that the log would hold, from `leaks`, `ultimate` and `reportable` failures a year and `service`.
+def retired_failures(threat: str, network: Network, listed: bool, p: Parameters) -> Array:
+    """A year's failures of retired pipe [segment, mode]. Where equipment is `listed`, its own is not in the list."""
+    declared, pipe = THREATS[threat], network.segments
+    if pipe.empty or not declared.has_rates(p) or (declared.item_rates and listed):
+        return np.zeros((len(pipe), len(MODES)))
+    return np.asarray(declared.assess(network, p).modes * pipe.length_km.to_numpy()[:, None])
+
+
+def entries(failures: Array, threats: list[str], network: Network, holds: str, p: Parameters) -> Array:
+    """Those of the `failures` [segment, threat, mode] that a log of this kind would hold.
 
     On the papers' basis few leaks on a main are reportable, and any large one on a trunk line is.
     """
-    if not reportable or p.on_record:
-        return rates.reportable if reportable else rates.leaks
-    trunk = (rates.service == "transmission") & (THREATS[threat].item_rates is None)
-    return rates.ultimate.where(trunk, rates.leaks / p[f"updating.leaks_per_reportable.{threat}"])
+    if holds != REPORTABLE:
+        return failures if holds == LEAKS else failures * [0, 0, 1]
+    if p.on_record:
+        kinds, kind = alike(network.segments, amounts.INPUTS)
+        each = amounts.of_one_failure(threats, replace(network, segments=kinds), p)
+        return np.asarray(failures * each[..., list(amounts.AMOUNTS).index(REPORTABLE)].swapaxes(0, 1)[kind])
+    trunk = np.outer(network.segments.service == "transmission", [not THREATS[name].item_rates for name in threats])
+    share = 1 / p.lookup("updating.leaks_per_reportable", threats)
+    return np.asarray(failures * np.where(trunk[..., None], [0, 1, 1], share[:, None]))
 
 
-def _retired_rates(threat: str, network: Network, listed: bool, p: Parameters) -> pd.DataFrame:
-    """The same three figures for retired pipe. Where equipment is `listed`, that of retired pipe is not in the list."""
-    declared, pipe = THREATS[threat], network.segments
-    modes = np.zeros((len(pipe), 3))
-    if declared.rates and declared.has_rates(p) and not (declared.item_rates and listed):
-        modes = declared.rates(network, p).modes * pipe.length_km.to_numpy()[:, None]
-    reportable = (modes * harm.reportable(threat, pipe, p)).sum(axis=1)
-    return pipe[["segment", "service"]].assign(
-        leaks=modes.sum(axis=1), ultimate=modes[:, 1:].sum(axis=1), reportable=reportable
-    )
+def too_quiet(seen: int, expected: float, p: Parameters) -> bool:
+    """Whether a log is probably incomplete, or of another kind: it is empty, or has a small share of many expected."""
+    return seen == 0 or (expected >= p["log.quiet_from_expected"] and seen < p["log.quiet_share"] * expected)
 
 
-def expected_entries(
-    threat: str, rates: pd.DataFrame, pipe: pd.DataFrame, tree: FaultTree, listed: bool, reportable: bool, p: Parameters
-) -> Array:
-    """The entries a year that the basis expects in the log from each segment of `pipe`, in service or `gone`.
-
-    `rates` are the generic failures a year of those in service. The log holds every leak, or only the `reportable`.
-    """
-    parts = [rates.assign(service=pipe.service.array.take(rates.segment.to_numpy()))]
-    if pipe.gone.any():
-        parts.append(_retired_rates(threat, Network(pipe[pipe.gone], tree, explained=False), listed, p))
-    rates = pd.concat(parts)
-    return totals(rates.segment, _entries(threat, rates, reportable, p), len(pipe))
+def too_many_reportable(seen: int, expected: float, p: Parameters) -> bool:
+    """Whether a log of reportable incidents is probably by another definition than that of the US."""
+    return bool(seen >= p["log.other_definition_from"] and seen > p["log.other_definition_factor"] * expected)
 
 
 def on_inspected_pipe(
-    log: pd.DataFrame, small: float, ultimate: float, years: float, reportable: bool, p: Parameters
+    log: pd.DataFrame, per_yr: Array, years: float, holds: str, p: Parameters
 ) -> dict[str, float | bool]:
-    """Corrosion on inspected pipe: what today's `small` leaks and `ultimate` failures a year would give over the years
-    of the log, against what the classified `log` holds."""
-    log, expected = log[log.cause == "corrosion"], years * (ultimate + (0 if reportable else small))
+    """Corrosion on inspected pipe: what today's failures a year by mode would give over the years of the log, against
+    what the classified `log` holds."""
+    log, expected = log[log.cause == "corrosion"], years * per_yr[(LEAKS, REPORTABLE, RUPTURES).index(holds) :].sum()
     located, unlocated = (log.use == "inspected_pipe").sum(), ((log.use == incidents.USED) & log.segment.isna()).sum()
     disagree = updating.disagrees(expected, int(located), int(unlocated), p["updating.conflict_level"])
     return {"years": years, "expected": expected, "located": located, "unlocated": unlocated, "disagree": disagree}

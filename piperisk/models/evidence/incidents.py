@@ -121,12 +121,19 @@ def _surroundings(incidents: pd.DataFrame, pipe: pd.DataFrame) -> pd.DataFrame:
     return found
 
 
-def classify(incidents: pd.DataFrame, pipe: pd.DataFrame, period: Period, p: Parameters) -> pd.DataFrame:
+def classify(
+    incidents: pd.DataFrame, pipe: pd.DataFrame, period: Period, only_ruptures: bool, p: Parameters
+) -> pd.DataFrame:
     """The log with each incident's `use`, which is `USED` or the reason why not, and the `share` of it that counts.
 
     `pipe` has each segment's service days, its length as `km`, and how much of it is inspected and has its equipment
     known. An incident of no stated cause is evidence on the record basis only, since the papers lack some causes.
+    In a log of `only_ruptures`, an entry is one unless it says otherwise, or is from PHMSA's file of all incidents.
     """
+    if only_ruptures:
+        incidents = incidents.assign(
+            mode=incidents["mode"].mask(incidents["mode"].isna() & ~incidents.reportable, "rupture")
+        )
     around = _surroundings(incidents, pipe)
     seen_by_tools = [name for name, threat in THREATS.items() if threat.inspected_share]
     on_items = [name for name, threat in THREATS.items() if not threat.has_rates(p)]
@@ -136,6 +143,7 @@ def classify(incidents: pd.DataFrame, pipe: pd.DataFrame, period: Period, p: Par
     days = pipe[["first_day", "last_day"]].reindex(incidents.segment.fillna(-1)).set_axis(incidents.index)
     reasons = {
         "outside_period": ~incidents.date.between(pd.Timestamp(period.start), pd.Timestamp(period.end)),
+        "no_rupture": (incidents["mode"] != "rupture") & only_ruptures,
         "unknown_cause": incidents.cause.isna() & (not p.on_record),
         "other_cause": incidents.cause.notna() & ~modelled,
         "earlier_pipe": incidents.date < days.first_day,

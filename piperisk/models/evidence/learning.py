@@ -1,22 +1,22 @@
 """Rates that learn from the operator's log, down to the single main. `effects` has the statistics."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from piperisk.models.evidence import ageing, effects, incidents
-from piperisk.models.evidence.effects import Counts, LearnedFactor, Posterior
+from piperisk.models.evidence import ageing, effects, incidents, modes
+from piperisk.models.evidence.effects import Counts, Family, LearnedFactor, Posterior
 from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.network.columns import FACTOR, alike
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
-from piperisk.models.threats.rates import is_transmission_steel
 from piperisk.models.types import Array, Ints
 
-FAMILIES = ("pipe", "place")
+PIPE, PLACE, ITEMS = "pipe", "place", "items"  # the families of threats, each with its own set of effects
 _OF_THE_PLACE = ("district", "street", "length")  # what a new pipe in the same trench inherits
 _OF_AGE = ("decade", "year")
 
@@ -38,9 +38,13 @@ def classes_of(values: pd.Series, p: Parameters) -> pd.Series | None:
 @dataclass(frozen=True)
 class Learned:
     """`expected[segment, threat]` is the basis's over the log's years. `levels` has, for each factor, a row for each
-    of its levels with its `value`, and the `material` within which it is told apart, if any."""
+    of its levels with its `value`, and the `material` within which it is told apart, if any. `families`
+    are the posterior's by name, `multipliers` its mean [segment, threat], and `mode_shifts` are from `modes`."""
 
     posterior: Posterior
+    families: dict[str, Family]
+    multipliers: Array
+    mode_shifts: Array
     expected: Array
     ageing_per_yr: float
     levels: dict[str, pd.DataFrame]
@@ -129,35 +133,54 @@ def _counts(past: LeakHistory, p: Parameters) -> Counts:
     )
 
 
+def _families(past: LeakHistory, p: Parameters) -> list[str]:
+    """The family of each threat.
+
+    The threats that come of the pipe's own state share one set of effects, and those that come of its place, which is
+    excavation, another. A log that seldom states a cause cannot tell the two apart. A leaking valve says nothing of the
+    pipe, so equipment has a set of its own once the log places a leak of it.
+    """
+    told_apart = not len(past.log) or (past.threat >= 0).mean() >= p["learning.least_stated_share"]
+    placed = set(past.log.cause[past.placed])
+    return [
+        ITEMS if threat.item_rates and threat.name in placed else PLACE if threat.of_place and told_apart else PIPE
+        for threat in map(THREATS.__getitem__, past.threats)
+    ]
+
+
 def learn(past: LeakHistory, p: Parameters) -> Learned:
-    """Mains and transmission steel learn apart. Within each, the threats that come of the pipe's own state share one
-    set of effects, and those that come of its place, which is excavation, another.
-    A log that seldom states a cause cannot tell the two apart, and all threats then share one set."""
+    """Mains and transmission steel learn apart."""
     network = is_transmission_steel(past.pipe).astype(np.int64)
     ages, shapes = ageing.ages(past.pipe, past.threats), np.array([prior_shape(name, p) for name in past.threats])
 
-    def expected_at(per_yr: float) -> Array:
+    def years_at(per_yr: float) -> Array:
         if past.period.years == 0:
             return np.zeros_like(past.per_yr)
         aged, steady = (incidents.observed_years(past.pipe, past.period, p, rate)[:, None] for rate in (per_yr, 0.0))
-        return np.asarray(past.per_yr * np.where(ages, aged, steady))
+        return np.asarray(ages * aged + (1 - ages) * steady)
 
     factors, levels = _factors(past, network, p) if len(past.log) else ([], {})
     own = None
     if past.placed.any() and len(past.pipe) > 1:
         own = LearnedFactor("own", np.arange(len(network)), p["learning.own_shape"], p["learning.own_shape_log_sd"])
-    of_place = np.array([THREATS[name].of_place for name in past.threats])
-    families = [(~of_place, factors, own), (of_place, [one for one in factors if one.name not in _OF_AGE], own)]
-    if len(past.log) and (past.threat >= 0).mean() < p["learning.least_stated_share"]:
-        families = [(np.ones(len(of_place), bool), factors, own)]
+    family = np.array(_families(past, p))
+    names = [name for name in (PIPE, PLACE, ITEMS) if name in family]
+    families = [
+        (family == name, [one for one in factors if name != PLACE or one.name not in _OF_AGE], own) for name in names
+    ]
     per_yr = float(p["ageing.per_yr"])
-    expected = expected_at(per_yr)
-    found = effects.fit(expected, network, shapes, _counts(past, p), families)
+    years = years_at(per_yr)
+    found = effects.fit(past.per_yr * years, network, shapes, _counts(past, p), families)
     if len(past.log):
-        per_yr = ageing.from_trend(past, past.per_yr * found.multipliers(), ages, p)
-        expected = expected_at(per_yr)
-        found.refit_theta(expected, shapes)
-    return Learned(found, expected, per_yr, levels)
+        per_yr = max(ageing.from_trend(past, past.per_yr * found.multipliers(), ages, p), per_yr * past.doubted)
+        years = years_at(per_yr)
+        found.refit_theta(past.per_yr * years, shapes)
+    multipliers, shifts = np.maximum(found.multipliers(), past.doubted), modes.unchanged(len(shapes))
+    if past.period.years:
+        seen = modes.counted(past, network, multipliers, p)
+        found, shifts = replace(found, by_mode=seen[..., :-1]), modes.shifts(past, network, years, multipliers, seen, p)
+    named = dict(zip(names, found.families, strict=True))
+    return Learned(found, {PLACE: named[PIPE], **named}, multipliers, shifts, past.per_yr * years, per_yr, levels)
 
 
 def _tells_material(level: Ints, pipe: pd.DataFrame, p: Parameters) -> bool:
@@ -168,19 +191,17 @@ def _tells_material(level: Ints, pipe: pd.DataFrame, p: Parameters) -> bool:
     )
 
 
-def renewed(found: Learned, pipe: pd.DataFrame, p: Parameters) -> Array:
-    """The multipliers [segment, threat] of new PE in each segment's place.
+def renewed(found: Learned, pipe: pd.DataFrame, material: str, p: Parameters) -> Array:
+    """The multipliers [segment, threat] of new pipe of this material in each segment's place.
 
     It keeps the effects of its district, street and ground, and its own for excavation. The effects of the old pipe
-    give way to the mean of those of the operator's PE.
+    give way to the mean of those of the operator's pipe of that material, in the same network.
     """
     posterior = found.posterior
-    multipliers, plastic = (
-        posterior.theta[posterior.network],
-        pipe.length_km.to_numpy() * (pipe.material == "pe").to_numpy(),
-    )
+    network, like_km = posterior.network, pipe.length_km.to_numpy() * (pipe.material == material).to_numpy()
+    multipliers, total_km = posterior.theta[network], np.bincount(network, like_km)
     stays: dict[str, bool] = {}
-    for name, family in zip(FAMILIES, posterior.families, strict=False):
+    for family in posterior.families:
         kept, of_pipe = np.ones((2, len(pipe)))
         for effect in family.effects:
             factor = effect.factor
@@ -190,11 +211,10 @@ def renewed(found: Learned, pipe: pd.DataFrame, p: Parameters) -> Array:
                     not _tells_material(factor.level, pipe, p) if own_factor else factor.name in _OF_THE_PLACE
                 )
             (kept if stays[factor.name] else of_pipe)[:] *= effect.mean[factor.level]
-        if family.own is not None and name == "place":
+        if family.own is not None and family is found.families[PLACE] is not found.families[PIPE]:
             kept *= family.own.mean
-        multipliers[:, family.threats] *= (kept * (np.average(of_pipe, weights=plastic) if plastic.any() else 1.0))[
-            :, None
-        ]
+        usual = np.divide(np.bincount(network, like_km * of_pipe), total_km, np.ones(len(total_km)), where=total_km > 0)
+        multipliers[:, family.threats] *= (kept * usual[network])[:, None]
     return multipliers
 
 

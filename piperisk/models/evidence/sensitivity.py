@@ -1,4 +1,4 @@
-"""How far a segment's rates and limit could move if its assumed inputs were at the ends of their ranges."""
+"""How far a segment's rates, limit and casualties could move if its assumed inputs were at the ends of their ranges."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from piperisk.models import amounts
 from piperisk.models.limits import segment_limits
 from piperisk.models.network.columns import COLUMNS, alike
+from piperisk.models.network.surroundings import people_range
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network, Threat
 from piperisk.models.totals import Level
 from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import Array, Ints, summing
+from piperisk.models.types import MODES, Array, Ints, summing
 
 ALL, LIMIT = "all", "limit"
 _MOST_ROWS_AT_ONCE = 50_000
@@ -35,8 +37,7 @@ def _ultimate(threat: Threat, tree: FaultTree, p: Parameters, segments: pd.DataF
     """Large leaks and ruptures of a kilometre, or of one valve."""
     if threat.item_rates:
         return threat.item_rates(segments.assign(kind="valve", count=1), p)[:, 1:].sum(axis=1)
-    assert threat.rates
-    return threat.rates(Network(segments, tree, explained=False), p).ultimate
+    return threat.assess(Network(segments, tree, explained=False), p).ultimate
 
 
 def _ranges(
@@ -83,7 +84,7 @@ def sensitivities(segments: pd.DataFrame, tree: FaultTree, p: Parameters) -> tup
     outcomes, ranges = pd.DataFrame({"segment": np.arange(len(segments))}), {}
     for target, (inputs, result) in targets.items():
         if own := {field: choices for field, choices in options.items() if field in inputs}:
-            columns = list(dict.fromkeys([*inputs, "assumed", "defaulted"]))
+            columns = list(dict.fromkeys([*inputs, "transmission_weight", "assumed", "defaulted"]))
             kinds, kind = alike(segments[columns], columns)
             if found := _ranges(kinds, own, result):
                 # Many kinds differ only in what cancels out of a factor.
@@ -121,3 +122,16 @@ def ratio_range(
         ultimate += summing(level.unit[rows.piece], len(results)) @ level.per_km(rows, moved)
     limits = pd.DataFrame(level.pieces.mafp_per_km_yr.to_numpy()[:, None] / together(LIMIT)).groupby(level.unit).min()
     return pd.DataFrame(ultimate / limits.loc[0:].to_numpy(), results.index, ["low_ratio", "high_ratio"])
+
+
+def casualties_range(failures: pd.DataFrame, network: Network, p: Parameters) -> dict[str, float]:
+    """How many `fewer` and how many `more` casualties a year there could be beside the `length_km` of line whose people
+    are only assumed. `failures` has a year's failures by mode of each such `segment` and `threat`."""
+    (segment, segments), (threat, threats) = pd.factorize(failures.segment), pd.factorize(failures.threat)
+    rows = network.segments.iloc[segments]
+    kinds, kind = alike(rows, [*amounts.INPUTS, "location_class"])
+    found, casualties = [], list(amounts.AMOUNTS).index("casualties")
+    for people in (kinds.people_per_ha, *people_range(kinds, p)):
+        each = amounts.of_one_failure(list(threats), Network(kinds.assign(people_per_ha=people), network.tree), p)
+        found.append((failures[list(MODES)].to_numpy() * each[threat, kind[segment], :, casualties]).sum())
+    return {"length_km": rows.length_km.sum(), "fewer": found[0] - found[1], "more": found[2] - found[0]}

@@ -137,6 +137,17 @@ def _of_effects(posterior: Posterior, unit: Ints, segment: Ints, by_family: Arra
         yield by_level(unit, level, [(amounts, effect.certainty) for effect, amounts in parts], units)
 
 
+def _shapes(posterior: Posterior, network: int, threat: int) -> Array:
+    """The shape of a threat's θ as it bears on each result. A leak that states its mode makes no other mode surer.
+
+    The harm of transmission pipe comes of its large leaks and ruptures, and that of mains of all their leaks.
+    """
+    whole, seen = posterior.certainty[network, threat], posterior.seen[network, threat]
+    stated = np.zeros(len(MODES)) if posterior.by_mode is None else posterior.by_mode[network, threat]
+    others = [*(stated.sum() - stated), *[stated[0] * network] * len(COUNTS), *[stated[0]] * 3]
+    return np.append(whole - np.minimum(others, seen), posterior.cause_certainty[network, threat])
+
+
 def _doubt(posterior: Posterior, level: Level, amounts: list[Array]) -> tuple[Array, Array, Array]:
     """For each [unit, result]: the mean of its uncertain part, and the variance of that part's logarithm.
 
@@ -158,11 +169,9 @@ def _doubt(posterior: Posterior, level: Level, amounts: list[Array]) -> tuple[Ar
             own, columns = rows[pieces], [*range(_FIRST_THREAT), _FIRST_THREAT + threat]
             by_family[[family.threats[threat] for family in posterior.families].index(True)][:, columns] += own
             for network, within in enumerate(networks):
-                part, shape = adding @ (own * within[pieces, None]), posterior.certainty[network, threat]
+                part = adding @ (own * within[pieces, None])
                 mean[:, columns] += part
-                of_theta[:, columns] += part**2 / np.append(
-                    [shape] * _FIRST_THREAT, posterior.cause_certainty[network, threat]
-                )
+                of_theta[:, columns] += part**2 / _shapes(posterior, network, threat)
                 parts.append(part[:, ranked])
         of_effects = combined(_of_effects(posterior, unit, segments[pieces], by_family, size), mean)
         found[:, first : first + size] = mean, of_effects + combined([of_theta], mean)

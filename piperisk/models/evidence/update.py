@@ -2,35 +2,52 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import cycle
 
 import numpy as np
 import pandas as pd
 
-from piperisk.models.evidence import ageing, by_cell, learning, uncertainty, updating
+from piperisk.models.evidence import ageing, by_cell, learning, modes, uncertainty, updating
 from piperisk.models.evidence.history import LeakHistory
-from piperisk.models.evidence.learning import FAMILIES, Learned
+from piperisk.models.evidence.learning import Learned
 from piperisk.models.network.columns import FACTOR
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Array, Bools, Ints
+from piperisk.models.threats import THREATS
+from piperisk.models.types import MODES, NEW_MATERIALS, Array, Ints, totals
 
 
 @dataclass(frozen=True)
 class Multipliers:
-    """The log's multiplier on each [segment, threat], `now` and if `renewed` in PE, and whether that rate `ages`.
-    One that does grows by the factor exp(`ageing_per_yr`) each year."""
+    """The log's multiplier on each [segment, threat], `now` and if `renewed` in each material, and the share of that
+    rate which `ages`: it grows by the factor exp(`ageing_per_yr`) each year.
+
+    `mode_shifts` [network, threat, from, to] then move the modes apart. Equipment that the log shows to fail more than
+    the `usual` [network, threat] is at a point, and not spread along its segment.
+    """
 
     threats: list[str]
     now: Array
-    renewed: Array
-    ages: Bools
+    renewed: dict[str, Array]
+    ages: Array
     ageing_per_yr: float
+    mode_shifts: Array
+    usual: Array
 
     def on(self, segments: pd.DataFrame) -> "Multipliers":
         """For the segments in service, of which a measure may have replaced some since the log was kept."""
         live, replaced = len(segments), segments.changed.str.contains("material", regex=False).to_numpy()
-        now = np.where(replaced[:, None], self.renewed[:live], self.now[:live])
-        return replace(self, now=now, renewed=self.renewed[:live], ages=self.ages[:live])
+        now, renewed = self.now[:live], {material: values[:live] for material, values in self.renewed.items()}
+        for material, values in renewed.items() if replaced.any() else ():
+            now = np.where((replaced & (segments.material == material).to_numpy())[:, None], values, now)
+        return replace(self, now=now, renewed=renewed, ages=self.ages[:live])
+
+    def shifts_on(self, segments: pd.DataFrame, threat: str) -> Array:
+        """A threat's `mode_shifts` on each of these segments [segment, from, to]."""
+        return np.asarray(self.mode_shifts[is_transmission_steel(segments).astype(int), self.threats.index(threat)])
+
+    def spread(self, multipliers: Array, segments: pd.DataFrame) -> Array:
+        """The part of their `multipliers` [segment, threat] that is not at a point."""
+        return np.asarray(np.minimum(multipliers, self.usual[is_transmission_steel(segments).astype(int)]))
 
     def growth(self, years: int) -> Array:
         """What a rate that ages is multiplied by in each year."""
@@ -52,16 +69,31 @@ class Update:
         return cells, np.concatenate([found.draws for _, found in pairs]) / cells.multiplier.to_numpy()[:, None]
 
 
+def _usual(found: Learned, threats: list[str]) -> Array:
+    """Each network's mean multiplier on equipment, and at least 1. The other threats have no such bound."""
+    usual, network = np.full((modes.NETWORKS, len(threats)), np.inf), found.posterior.network
+    for i in (i for i, name in enumerate(threats) if THREATS[name].item_rates):
+        expected, fitted = (
+            totals(network, found.expected[:, i] * by, len(usual)) for by in (1, found.multipliers[:, i])
+        )
+        usual[:, i] = np.maximum(fitted / np.maximum(expected, 1e-300), 1) * (1 + 1e-9)
+    return usual
+
+
 def update(past: LeakHistory, p: Parameters) -> Update:
     """Down to the single main on the record basis, and by district and material on the papers'."""
+    threats = past.threats
     if p.on_record:
-        found = learning.learn(past, p)
-        now, renewed = found.posterior.multipliers(), learning.renewed(found, past.pipe, p)
-        ages = ageing.ages(past.pipe, past.threats)
-        return Update(Multipliers(past.threats, now, renewed, ages, found.ageing_per_yr), learned=found)
-    cells = tuple(by_cell.update(past, position, p) for position in range(len(past.threats)))
+        found, ages = learning.learn(past, p), ageing.ages(past.pipe, threats)
+        renewed = {
+            name: np.maximum(learning.renewed(found, past.pipe, name, p), past.doubted) for name in NEW_MATERIALS
+        }
+        own = (found.multipliers, renewed, ages, found.ageing_per_yr, found.mode_shifts, _usual(found, threats))
+        return Update(Multipliers(threats, *own), learned=found)
+    cells = tuple(by_cell.update(past, position, p) for position in range(len(threats)))
     now = np.column_stack([found.cells.multiplier for found in cells])[past.pipe.cell]
-    return Update(Multipliers(past.threats, now, now, np.zeros(now.shape, bool), 0.0), cells=cells)
+    alike = (modes.unchanged(len(threats)), np.full((modes.NETWORKS, len(threats)), np.inf))
+    return Update(Multipliers(threats, now, dict.fromkeys(NEW_MATERIALS, now), 0 * now, 0.0, *alike), cells=cells)
 
 
 def findings(found: Update, past: LeakHistory, p: Parameters) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -75,6 +107,7 @@ def findings(found: Update, past: LeakHistory, p: Parameters) -> Iterator[tuple[
         return
     yield from _of_threats(found.learned, found.multipliers.now, past, p)
     yield from _of_effects(found.learned, live)
+    yield "mode_updates", _of_modes(found.learned, past)
     if past.period.years:
         seen, expected = learning.own_record(found.learned, past)
         own_records = pd.DataFrame({"failures_seen": seen[:live], "failures_expected": expected[:live]})
@@ -105,9 +138,22 @@ def _of_threats(
             yield "updates", row.assign(prior_conflict=conflict)
 
 
+def _of_modes(found: Learned, past: LeakHistory) -> pd.DataFrame:
+    """For each network's threats and modes: the entries that state it, and its factor on the threat's level. That is
+    blank where the basis has no such failure."""
+    network, seen, shifts = found.posterior.network, found.posterior.by_mode, found.mode_shifts
+    if seen is None:
+        return pd.DataFrame()
+    level = modes.by_network(past.failures, found.multipliers, network)
+    factor = np.divide(np.einsum("ntm,ntmk->ntk", level, shifts), level, np.full_like(level, np.nan), where=level > 0)
+    keys = pd.MultiIndex.from_product([[False, True], past.threats, MODES], names=["transmission", "threat", "mode"])
+    rows = keys.to_frame(index=False).assign(seen=seen.ravel(), factor=factor.ravel())
+    return rows[(level.sum(axis=-1) > 0).repeat(len(MODES))]
+
+
 def _of_effects(found: Learned, live: int) -> Iterator[tuple[str, pd.DataFrame]]:
     position = {name: i + 1 for i, name in enumerate(found.levels)}
-    for name, family in zip(FAMILIES, cycle(found.posterior.families)):
+    for name, family in found.families.items():
         for effect in family.effects:
             factor, named = effect.factor.name, found.levels[effect.factor.name]
             value = named.value.map("{:g}".format, na_action="ignore") if named.value.dtype == float else named.value

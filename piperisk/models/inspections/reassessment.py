@@ -5,24 +5,23 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from piperisk.models.network.service import hoop_share
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, STEELS, Array, Bools
-
-
-def _stress_share(segments: pd.DataFrame) -> Array:
-    return np.asarray(segments.pressure_mpa * segments.diameter_mm / (2 * segments.wall_mm * segments.smys_mpa), float)
 
 
 def credit(ago_yr: Array, segments: pd.DataFrame, p: Parameters) -> Array:
     """What is left of the credit for an assessment so many years ago, from 1 down to 0. There is none for NaN.
 
     It fades evenly over the years that a defect too small to be seen would need to fail: `reassessment.years`, by the
-    hoop stress P·D / (2·t) as a share of yield.
+    hoop stress P·D / (2·t) as a share of yield. They shorten evenly as the stress nears each step, so nothing jumps.
     """
-    share = _stress_share(segments) + 1e-9
-    above = [share >= p[f"reassessment.from_share.{name}"] for name in ("high", "middle")]
-    high, middle, low = (p[f"reassessment.years.{name}"] for name in ("high", "middle", "low"))
-    return np.asarray(np.nan_to_num(np.clip(1 - ago_yr / np.select(above, [high, middle], low), 0, 1)))
+    share, years = np.nan_to_num(hoop_share(segments)), p["reassessment.years.low"]
+    for name in ("middle", "high"):
+        step = max(p[f"reassessment.from_share.{name}"], 1e-9)
+        part = np.clip(1 - (1 - share / step) / p["reassessment.ramp"], 0, 1)
+        years = years + part * (p[f"reassessment.years.{name}"] - years)
+    return np.asarray(np.nan_to_num(np.clip(1 - ago_yr / years, 0, 1)))
 
 
 def tested_ago_yr(segments: pd.DataFrame, as_of: date) -> pd.Series:
@@ -49,7 +48,7 @@ def pressure_test_factor(segments: pd.DataFrame, p: Parameters) -> Array:
 
 def is_untested(segments: pd.DataFrame, p: Parameters) -> Bools:
     """Highly stressed steel on which no pressure test still counts."""
-    stressed = segments.material.isin(STEELS) & (_stress_share(segments) + 1e-9 >= p["reassessment.from_share.middle"])
+    stressed = segments.material.isin(STEELS) & (hoop_share(segments) + 1e-9 >= p["reassessment.from_share.middle"])
     tested = segments.tested_mpa >= p["construction.least_tested_ratio"] * segments.pressure_mpa - 1e-9
     tested &= credit(segments.tested_ago_yr.to_numpy(float), segments, p) > 0
     return np.asarray(stressed & ~tested)

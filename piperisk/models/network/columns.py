@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk import data
+from piperisk.models.network import service, surroundings
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import STEELS, Ints
 
@@ -24,7 +25,8 @@ class Column:
     """`words` name it in each language, and `choices` are its values if it is not a number or free text.
 
     A blank takes the parameter `default` if there is one; with `default_by`, that is a table by another column.
-    A `place` column says where the pipe is, and not what it is.
+    A `place` column says where the pipe is, and not what it is. One that is `of_pipe` tells of the pipe itself, and
+    new pipe in its place does not inherit it.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Column:
     default_by: str | None = None
     steel_only: bool = False
     place: bool = False
+    of_pipe: bool = False
 
     @property
     def default(self) -> str:
@@ -62,18 +65,26 @@ def alike(segments: pd.DataFrame, columns: Iterable[str]) -> tuple[pd.DataFrame,
     return segments.iloc[np.unique(kind, return_index=True)[1]].reset_index(drop=True), kind
 
 
-def fill(segments: pd.DataFrame, year: int, strengths_mpa: tuple[float, float], p: Parameters) -> pd.DataFrame:
-    """The register with no blank that a model needs. `strengths_mpa` are the default grade's yield and tensile."""
+def fill(
+    segments: pd.DataFrame, year: int, strengths_mpa: tuple[float, float], classes_confirmed: bool, p: Parameters
+) -> pd.DataFrame:
+    """The register with no blank that a model needs. `strengths_mpa` are the default grade's yield and tensile.
+
+    A location class that contradicts the area eases the safety class only if the `classes_confirmed`.
+    """
     out = segments.copy()
-    steel = out.material.isin(STEELS)
+    steel, has_class, has_area = out.material.isin(STEELS), out.location_class.notna(), out.area.notna()
     filled: dict[str, Any] = {}
 
     def put(name: str, value: Any, where: Any = True, listed_as: str | None = None) -> None:
         blank = out[name].isna() & where
         if blank.any():
             out.loc[blank, name] = value(out[blank])
-            filled[listed_as or name] = blank
+            filled[listed_as or name] = blank | filled.get(listed_as or name, False)
 
+    if p.on_record:
+        trusted = steel & has_class & (classes_confirmed | ~surroundings.class_contradicts_area(out))
+        put("safety_class", lambda rows: surroundings.safety_class_of(rows.location_class, p), trusted)
     for column in COLUMNS.values():
         if column.default in p.entries and not column.steel_only:
             put(column.name, lambda _, key=column.default: p[key])
@@ -88,11 +99,14 @@ def fill(segments: pd.DataFrame, year: int, strengths_mpa: tuple[float, float], 
         if column.default in p.entries and column.steel_only and column.name != "grade":
             put(column.name, lambda _, key=column.default: p[key], steel)
     put("wall_mm", lambda rows: _wall_mm(rows, p))
-    put("service", lambda rows: _service(rows, p))
-    trunk = steel & (out.service == "transmission")
+    put("service", lambda rows: service.inferred(rows, p))
+    weight = out["transmission_weight"] = service.transmission_weight(out, segments.service.isna().to_numpy(), p)
     for name in p.names("segment.transmission"):
-        if name in filled and (rows := filled[name] & trunk).any():
+        if name in filled and (rows := filled[name] & (weight == 1)).any():
             out.loc[rows, name] = p[f"segment.transmission.{name}"]
+    if p.on_record and (rows := segments.people_per_ha.isna().to_numpy() & (weight > 0)).any():
+        people = surroundings.people_beside_lines(out[rows], has_class[rows].to_numpy(), has_area[rows].to_numpy(), p)
+        out.loc[rows, "people_per_ha"] = service.blend(out.people_per_ha[rows].to_numpy(float), people, weight[rows])
 
     names = np.array(list(filled), dtype=object)
     pattern = sum((blank.to_numpy() << i for i, blank in enumerate(filled.values())), np.zeros(len(out), int))
@@ -107,10 +121,3 @@ def _wall_mm(rows: pd.DataFrame, p: Parameters) -> Any:
     usual = rows.diameter_mm / p.lookup("segment.diameter_over_wall", rows.material)
     needed = rows.pressure_mpa * rows.diameter_mm / (2 * rows.smys_mpa * rows.design_factor)
     return np.minimum(np.fmax(usual, needed).clip(lower=p["segment.least_wall_mm"]), 0.4 * rows.diameter_mm)
-
-
-def _service(rows: pd.DataFrame, p: Parameters) -> Any:
-    """Steel whose hoop stress P·D / (2·t) is a fifth of SMYS or more is transmission pipe (49 CFR 192.3)."""
-    hoop_share = rows.pressure_mpa * rows.diameter_mm / (2 * rows.wall_mm * rows.smys_mpa)
-    stressed = rows.material.isin(STEELS) & (hoop_share >= p["segment.transmission_hoop_share"] - 1e-12)
-    return np.where(stressed, "transmission", "distribution")

@@ -3,9 +3,10 @@
 import numpy as np
 
 from piperisk.models.inspections.reassessment import pressure_test_factor
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import RECORD, Parameters
 from piperisk.models.threats import generic
-from piperisk.models.threats.rates import Factor, Network, Rates, Threat, is_transmission_steel
+from piperisk.models.threats.rates import Factor, Network, Rates, Threat
 
 
 def rates(network: Network, p: Parameters) -> Rates:

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import generic
-from piperisk.models.threats.rates import Factor, Network, Rates, Threat, is_transmission_steel
+from piperisk.models.threats.rates import Factor, Network, Rates, Threat
 from piperisk.models.types import STEELS, Bools
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.anomalies.dent_gouge import failures_per_hit
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import generic
-from piperisk.models.threats.rates import Factor, Network, Rates, Threat, constant, is_transmission_steel, looked_up
+from piperisk.models.threats.rates import Factor, Network, Rates, Threat, constant, looked_up
 from piperisk.models.trees import fault_tree
 from piperisk.models.trees.fault_tree import FaultTree
 from piperisk.models.types import Array, Bools, Floats

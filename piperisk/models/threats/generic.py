@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from piperisk.models.network.service import hoop_share, is_transmission_steel
 from piperisk.models.parameters import Parameters
-from piperisk.models.threats.rates import Factor, Rates, constant, is_transmission_steel
+from piperisk.models.threats.rates import Factor, Rates, constant
 from piperisk.models.types import Array, Bools
 
 INPUTS = ("material", "service", "installed", "assumed", "diameter_mm", "wall_mm", "pressure_mpa", "smys_mpa")
@@ -55,8 +56,7 @@ def stress_share(segments: pd.DataFrame, p: Parameters) -> Array:
 
     P and SMYS are in MPa, D and t in mm. A share below `stress.least_share` is raised to it. Both shares are assumed.
     """
-    share = segments.pressure_mpa * segments.diameter_mm / (2 * segments.wall_mm * segments.smys_mpa)
-    return np.asarray(np.maximum(share, p["stress.least_share"]) / p["stress.typical_share"])
+    return np.asarray(np.maximum(hoop_share(segments), p["stress.least_share"]) / p["stress.typical_share"])
 
 
 def product(*factors: Factor) -> Array:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import generic
-from piperisk.models.threats.rates import Network, Rates, Threat, constant, is_transmission_steel, looked_up
+from piperisk.models.threats.rates import Network, Rates, Threat, constant, looked_up
 
 
 def rates(network: Network, p: Parameters) -> Rates:

@@ -1,14 +1,15 @@
 """What a threat is, and the parts from which its rates are put together."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from piperisk.models.network import service
 from piperisk.models.parameters import BASES, Parameters
 from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import MODES, STEELS, Array, Bools
+from piperisk.models.types import MODES, Array, Bools
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,23 @@ class Threat:
     def in_use(self, p: Parameters) -> bool:
         return self.has_rates(p) or self.item_rates is not None
 
+    def assess(self, network: Network, p: Parameters) -> Rates:
+        """Its `rates`, which near the boundary between mains and transmission pipe are a blend of those of both."""
+        assert self.rates
+        segments, band = network.segments, service.in_band(network.segments)
+        if "service" not in self.inputs or not band.any():
+            return self.rates(network, p)
+        found, count = self.rates(replace(network, segments=service.as_both(segments, p)), p), len(segments)
+        weight, modes = segments.transmission_weight.to_numpy(), found.modes[:count].copy()
+        modes[band] = service.blend_modes(modes[band], found.modes[count:], weight[band])
+
+        def of_either(factor: Factor) -> Factor:
+            values = factor.values[:count].copy()
+            values[band] = np.where(np.isnan(values[band]), factor.values[count:], values[band])
+            return replace(factor, values=values)
+
+        return Rates(modes, list(map(of_either, found.factors)))
+
 
 def looked_up(name: str, table: str, field: str, segments: pd.DataFrame, p: Parameters) -> Factor:
     """A factor that each segment takes from a table of parameters, by the value of one of its columns."""
@@ -94,11 +112,6 @@ def looked_up(name: str, table: str, field: str, segments: pd.DataFrame, p: Para
 def constant(name: str, key: str, applies: Bools, p: Parameters) -> Factor:
     """One parameter, for the segments to which it applies."""
     return Factor(name, np.where(applies, p[key] if applies.any() else np.nan, np.nan), key)
-
-
-def is_transmission_steel(segments: pd.DataFrame) -> Bools:
-    """Whether each segment is steel pipe in transmission service, which has rates of its own."""
-    return ((segments.service == "transmission") & segments.material.isin(STEELS)).to_numpy()
 
 
 def on_pieces(threat: Threat, found: Rates, pieces: pd.DataFrame, p: Parameters) -> pd.DataFrame:

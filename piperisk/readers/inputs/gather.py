@@ -134,6 +134,8 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
     inputs = Inputs(segments, tree, read, listings, history, retired=segments.retired)
     if given.dig_rules:
         inputs = replace(inputs, dig_rules=read_dig_rules(locate(given.dig_rules), given.dig_rules, p))
+    if study.plan:
+        scenarios.check_cost_factors(study.plan.cost_factors, segments, label)
     if given.measures:
         taken = table("measures")
         measures.check_measures(taken, inputs, study, given_p)

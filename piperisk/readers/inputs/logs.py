@@ -188,7 +188,7 @@ def place_incidents(reading: Reading, segments: Register, study: Study, p: Param
     why = Note("It is on pipe that is only planned, or is out of service and cannot be read.")
     leave_out(reading, (reading.frame.segment == UNUSABLE).fillna(False), why)
     frame = reading.frame
-    if frame.reportable.any() and study.inputs.incident_basis != "reportable":
+    if frame.reportable.any() and study.inputs.incident_basis == "leaks":
         message = (
             "this file holds reportable incidents, but the study takes its log for leaks, which are far more common."
         )

@@ -31,10 +31,12 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
     absent = pd.Series(~measures.among(removals, inputs.valve_removals()), removals.index).reindex(
         rows.index, fill_value=False
     )
+    unfit_for = {name: ~measures.can_replace(name, own, own.inspected, p) for name in measures.REPLACEMENTS}
     unfit = {
         **{name: (~rows.value.isin(known), f"Give one of: {', '.join(known)}.") for name, known in words.items()},
         "pressure_mpa": (~pd.to_numeric(rows.value, errors="coerce").between(1e-4, 30), "Give a pressure in MPa."),
-        "replace_pe": (~measures.can_be_pe(own, own.inspected, p), "Only low-pressure metal mains can be."),
+        "replace_pe": (unfit_for["replace_pe"], "Only low-pressure metal mains can be."),
+        "replace_steel": (unfit_for["replace_steel"], "Only metal pipe that no listing covers can be."),
         "remove_valve": (absent, "Give the kind as its value, and any chainage as start_km, as in the equipment file."),
         "repair": (
             own.start_km.isna() | ~(rows.end_km >= rows.start_km),
@@ -53,6 +55,12 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
         rows.measure.isin(measures.ON_SEGMENTS) & rows.duplicated(["measure", "segment", "year"]),
         "measure",
         lambda row: (f'{row.measure} is given twice for "{row.segment_id}".', "Keep one of the rows."),
+    )
+    problems += refuse(
+        reading,
+        (rows.measure == "replace_steel") & rows.segment.isin(rows.segment[rows.measure == "replace_pe"]),
+        "measure",
+        lambda row: (f'"{row.segment_id}" is replaced both with PE and with steel.', "Keep one of the rows."),
     )
     problems.raise_any()
     for (fault, cure), ids in overpressed(rows, inputs, study, p).items() if not study.from_format_1 else ():

@@ -1,15 +1,17 @@
 """The pipe register, put in order and completed, and the way from a chainage to its segment."""
 
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
 from piperisk.models.inspections import reassessment
-from piperisk.models.network import columns
+from piperisk.models.network import columns, service, surroundings
 from piperisk.models.network.columns import FACTOR
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Array
+from piperisk.models.types import Array, Bools
+from piperisk.questions import Question
 from piperisk.readers.records.own_columns import Register, levels
 from piperisk.readers.tables.quantities import parse_grade
 from piperisk.study import Study
@@ -53,6 +55,15 @@ def _share_out(frames: list[pd.DataFrame], name: str, values: pd.Series) -> None
         start += len(frame)
 
 
+def _ask(reading: Register, topic: str, field: str, text: Note, pipe: pd.DataFrame, rows: Bools) -> str | None:
+    """Asks of these rows, if there are any, and gives the question's id."""
+    if not rows.any():
+        return None
+    text = replace(text, values={"count": int(rows.sum()), "name": str(pipe.segment_id[rows].iloc[0])})
+    reading.asked.append(Question(topic, text, reading.file, reading.sheet, reading.headers.get(field)))
+    return reading.asked[-1].id
+
+
 def complete(reading: Register, study: Study, p: Parameters, label: str) -> None:
     """Puts the pipe in order, numbers it and fills in the defaults. Retired pipe is numbered after the rest."""
     frames = [_in_order(reading.frame, study)]
@@ -65,13 +76,25 @@ def complete(reading: Register, study: Study, p: Parameters, label: str) -> None
     elif study.learning.factors:
         reading.notes.append(Note("On the papers' basis, [learning] factors has no effect."))
     strengths = parse_grade(p.entries["segment.grade"].value, label)
+    text = Note(
+        "Steel segments in class 1 or 2, and in a residential or commercial area: {count}, such as {name}. Which is "
+        "right? Until you say, a blank safety class is that of the area."
+    )
+    in_doubt = surroundings.class_contradicts_area(frames[0]) & p.on_record
+    asked = _ask(reading, "class-or-area", "location_class", text, frames[0], in_doubt)
 
     def filled(frame: pd.DataFrame, first: int) -> pd.DataFrame:
-        frame = columns.fill(frame, study.as_of.year, strengths, p)
+        frame = columns.fill(frame, study.as_of.year, strengths, bool(asked and study.confirms(asked)), p)
         frame = frame.assign(tested_ago_yr=reassessment.tested_ago_yr(frame, study.as_of))
         return frame.assign(segment=first + np.arange(len(frame)), changed="", proven_mpa=frame.pressure_mpa)
 
     reading.frame = filled(frames[0], 0)
+    text = Note(
+        "Steel segments with no service, and a stress near the boundary between mains and transmission pipe: {count}, "
+        "such as {name}. They take a blend of the two models, and the limit applies. Which are they? Say so in a "
+        'column "service".'
+    )
+    _ask(reading, "service", "service", text, reading.frame, service.in_band(reading.frame))
     if reading.retired is not None:
         reading.retired = filled(frames[1], len(frames[0]))
     if future := int((frames[0].installed > study.as_of.year).sum()):

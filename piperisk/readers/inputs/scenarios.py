@@ -10,7 +10,7 @@ from piperisk.models.decisions import measures, scenarios
 from piperisk.models.decisions.later_measures import in_force
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import ANOMALIES
+from piperisk.models.types import ANOMALIES, Array
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.measures import overpressed
 from piperisk.readers.inputs.repairs import ID_CURE
@@ -19,7 +19,7 @@ from piperisk.readers.tables.quantities import parse_quantity
 from piperisk.readers.tables.selecting import folded
 from piperisk.readers.types import Mask
 from piperisk.readers.vocabulary import choices, squash
-from piperisk.study import Scenario, Study
+from piperisk.study import CostFactor, Scenario, Study
 
 _MOST_NAMED = 5
 
@@ -80,10 +80,28 @@ def _picked(register: Register, name: str, values: list[str], label: str) -> Mas
     return found
 
 
-def chosen_segments(scenario: Scenario, register: Register, label: str = "where") -> pd.DataFrame:
+def chosen_segments(scenario: Scenario | CostFactor, register: Register, label: str = "where") -> pd.DataFrame:
     """Those that match every key of its `where`, in one of its values."""
     picks = [_picked(register, name, values, label) for name, values in scenario.where.items()]
     return register.frame[np.all(picks, axis=0)] if picks else register.frame
+
+
+def cost_factors(factors: Iterable[CostFactor], register: Register) -> Array:
+    """Each segment's factor on the unit costs: the product of those whose `where` picks it."""
+    found = np.ones(len(register.frame))
+    for one in factors:
+        found[chosen_segments(one, register).index] *= one.factor
+    return found
+
+
+def check_cost_factors(factors: Iterable[CostFactor], register: Register, label: str) -> None:
+    problems = Problems()
+    for number, one in enumerate(factors, 1):
+        with problems.gathering():
+            if chosen_segments(one, register, label).empty:
+                cure = "Spell the names in its `where` as the register does, or remove it."
+                problems.append(Problem(label, f"entry {number} of plan.cost_factors picks no segment.", cure))
+    problems.raise_any()
 
 
 def scenario_measures(scenario: Scenario, chosen: pd.DataFrame, inputs: Inputs, p: Parameters) -> pd.DataFrame:

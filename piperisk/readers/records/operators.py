@@ -36,10 +36,13 @@ def _annual(table: Table) -> Reading:
     columns = {
         name: table[name] for name in ("operator_id", "operator", "year", "report", "revision", "km", *RANKED_CAUSES)
     }
+    others = pd.DataFrame({name: table[name] for name in load(PHMSA_ANNUAL)["other"]})
+    # Leaks that are given count, though a part is blank. None given, and a blank, is not known.
+    columns["other"] = others.sum(axis=1).where(others.notna().all(axis=1) | (others.sum(axis=1) > 0))
     for material, parts in MATERIALS.items():
         # A blank here adds nothing. The mix is used only where what is given accounts for the total length.
         columns[f"{material}_km"] = pd.Series(np.nansum([table.floats(part) for part in parts], axis=0))
-    leaks = pd.DataFrame({threat: table[threat] for threat in RANKED_CAUSES})
+    leaks = pd.DataFrame({threat: columns[threat] for threat in RANKED_CAUSES})
     _note_unused_counts(table, leaks, table["km"])
     note = Note("{count} reports leave a cause blank, which is taken as not known (row {row}).")
     table.note_rows(leaks.isna().any(axis=1), note)
@@ -182,5 +185,5 @@ def read_operator_files(files: Mapping[str, Path]) -> OperatorFiles:
         if counts.merge(reports[[*_REPORT, "km"]]).query("km > 0").leaks.notna().any():
             reports = reports.reindex(columns=[*_REPORT, "operator", "km", *(f"{name}_km" for name in MATERIALS)])
             return OperatorFiles(sources, reports.astype({"year": int}), counts.astype({"year": int}))
-    message = "No operator has both a length and a count of leaks for any of the four threats."
+    message = "No operator has both a length and a count of leaks for any threat."
     raise InputError(Problem(", ".join(files), message, "Fill them in; write 0 where there were no leaks."))
