@@ -20,7 +20,8 @@ FROM projects
 """
 _CASES = f"""
 SELECT programme, budget_share, sum(spent) AS spent, {", ".join(f"avg({name}) AS {name}" for name in AMOUNTS)}
-FROM programme_results GROUP BY ALL ORDER BY programme NOT IN ('nothing', 'digs_only'), budget_share, programme
+FROM programme_results GROUP BY programme, budget_share
+ORDER BY programme NOT IN ('nothing', 'digs_only'), budget_share, programme
 """
 
 

@@ -221,7 +221,8 @@ def mitigations(
 
 def _counted(steps: pd.DataFrame) -> pd.Series:
     """Each kilometre's measures as text, such as "patrol daily (2); repair (1)"."""
-    with_level = steps.measure + " " + steps.value.astype("str")
+    steps = steps.astype({"measure": "str", "value": "str"})
+    with_level = steps.measure + " " + steps.value
     named = steps.measure.where(~steps.measure.isin(list(measures.CHOICES)), with_level)
     counts = named.groupby([steps.km, named.rename("name")]).size().reset_index(name="count")
     return (counts["name"] + " (" + counts["count"].astype("str") + ")").groupby(counts.km).agg("; ".join)

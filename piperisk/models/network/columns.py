@@ -100,10 +100,13 @@ def fill(
             put(column.name, lambda _, key=column.default: p[key], steel)
     put("wall_mm", lambda rows: _wall_mm(rows, p))
     put("service", lambda rows: service.inferred(rows, p))
-    weight = out["transmission_weight"] = service.transmission_weight(out, segments.service.isna().to_numpy(), p)
+    is_inferred = segments.service.isna().to_numpy()
+    weight = out["transmission_weight"] = service.transmission_weight(out, is_inferred, p)
     for name in p.names("segment.transmission"):
         if name in filled and (rows := filled[name] & (weight == 1)).any():
             out.loc[rows, name] = p[f"segment.transmission.{name}"]
+    # Both models have a line's people throughout their band. To change both at once would make results too steep.
+    weight = service.transmission_weight(out, is_inferred, p, bands_lower=1)
     if p.on_record and (rows := segments.people_per_ha.isna().to_numpy() & (weight > 0)).any():
         people = surroundings.people_beside_lines(out[rows], has_class[rows].to_numpy(), has_area[rows].to_numpy(), p)
         out.loc[rows, "people_per_ha"] = service.blend(out.people_per_ha[rows].to_numpy(float), people, weight[rows])

@@ -27,16 +27,16 @@ def is_transmission_steel(segments: pd.DataFrame) -> Bools:
     return ((segments.service == "transmission") & segments.material.isin(STEELS)).to_numpy()
 
 
-def transmission_weight(segments: pd.DataFrame, is_inferred: Bools, p: Parameters) -> Array:
+def transmission_weight(segments: pd.DataFrame, is_inferred: Bools, p: Parameters, bands_lower: int = 0) -> Array:
     """The weight of the transmission model for each segment. On the papers' basis it is 0 or 1.
 
     Where the service `is_inferred`, it rises with the logarithm of the hoop stress across `service.band` (assumed) on
-    either side of the boundary: from 15 to 25 % of SMYS.
+    either side of the boundary: from 15 to 25 % of SMYS. One of `bands_lower` is from 9 to 15 %.
     """
     weight = is_transmission_steel(segments).astype(float)
     rows = is_inferred & segments.material.isin(STEELS).to_numpy()
     if p.on_record and rows.any() and (band := p["service.band"]) and (middle := p["segment.transmission_hoop_share"]):
-        ends = np.log(middle * np.array([1 - band, 1 + band]))
+        ends = np.log(middle * np.array([1 - band, 1 + band]) * ((1 - band) / (1 + band)) ** bands_lower)
         weight[rows] = np.interp(np.log(hoop_share(segments[rows])), ends, [0, 1]).round(12)
     return weight
 

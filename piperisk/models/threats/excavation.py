@@ -73,7 +73,8 @@ def _failures_per_hit(segments: pd.DataFrame, trunk: Bools, p: Parameters) -> tu
         gouged[trunk] = failures_per_hit(segments[trunk], p)
     if p.on_record and trunk.any():
         law = (p[f"excavation.puncture.{name}"] for name in ("even_wall_mm", "exponent"))
-        punctured[trunk] = puncture_chance(segments.wall_mm.to_numpy()[trunk], *law)
+        wall_mm = np.minimum(segments.wall_mm.to_numpy()[trunk], p["excavation.thickest_punctured_mm"])
+        punctured[trunk] = puncture_chance(wall_mm, *law)
     if p.on_record:
         codes, names = pd.factorize(segments.material[~trunk])
         keys = (f"excavation.material_factor.{name}" for name in names)
