@@ -54,7 +54,7 @@ and have a figure in the year itself. The plain gamma-Poisson forecast has a pri
 weighs all years alike. Coverage is that of the 90 % range as operators.csv would have printed it.
 
 {table(head, rows)}
-Mean of the four threats' ratios: {"; ".join(f"{year}, {mean:.2f}" for year, mean in means.items())}.
+Mean of the threats' ratios: {"; ".join(f"{year}, {mean:.2f}" for year, mean in means.items())}.
 
 The aim is a ratio of at most 0.8 for each threat, a mean of at most 0.55, and coverage of 85 to 97 %. The form of the
 model was chosen on forecasts of 2013 to 2018, so only the later years are an independent test. For the range of `all`,
