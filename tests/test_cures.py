@@ -207,6 +207,7 @@ CASES = {
         {"odometer_m": "Xq [m]"},
     ),
     "objective": Case("no casualties", study=PLAN.format('objective = "casualties"') + '[model]\nbasis = "papers"\n'),
+    "price": Case("has no price", answers={"casualty": "3e6"}, study=PLAN.format('objective = "value"')),
     "cost": Case("no cost", TRUNK, {"repair": "9000"}, inspection("a.csv") + PLAN.format(""), {"a.csv": LISTED}),
     "horizon": Case(
         "beyond the horizon", study=PLAN.format("years = 40"), edit=quoted(r"horizon_years = \d+", "{cure}\n{study}")

@@ -54,9 +54,12 @@ def test_a_study_can_choose_its_method(tmp_path, method, tolerance):
 )
 def test_a_study_can_choose_its_growth(tmp_path, setting, worse):
     base, other = (
-        views(study(tmp_path / str(i), pit(5, 40), extra=x), "trend") for i, x in enumerate(["", f"[model]\n{setting}"])
+        views(study(tmp_path / str(i), pit(5, 40), extra=x), "km_years").query(
+            "start_km == 0 and threat == 'corrosion'"
+        )
+        for i, x in enumerate(["", f"[model]\n{setting}"])
     )
-    assert ((other.corrosion > base.corrosion) == worse).all()
+    assert ((other.ultimate_per_km_yr > base.ultimate_per_km_yr) == worse).all()
 
 
 def test_a_line_of_one_defect_has_that_defects_lives(tmp_path):

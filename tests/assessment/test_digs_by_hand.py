@@ -171,7 +171,8 @@ def test_lives_the_trend_and_a_dig_follow_the_year_in_which_a_defect_crosses_the
     assert 2026 < together <= alone
     assert found["defect_results"].remaining_life_yr[0] == found["line_results"].remaining_life_yr[0] == alone - 2026
     assert kms.first_year_over[0] == together
-    assert_allclose(trend.corrosion, measured + 3 * 0.1 * 2.1e-5, rtol=1e-6)
+    held = (1 - found["defect_years"].set_index("year")[MODES].astype(float).sum(axis=1)).cumprod().shift(fill_value=1)
+    assert_allclose(trend.corrosion, measured * held + 3 * 0.1 * 2.1e-5, rtol=1e-6)
     assert_allclose(trend.over_km, measured + steady > LIMIT)
     (dig,) = found["dig_results"].itertuples()
     assert (dig.reason, dig.due) == ("takes its kilometre over the limit", pd.Timestamp(together, 1, 1))

@@ -44,7 +44,7 @@ def test_a_repair_removes_it_and_a_lower_pressure_helps(tmp_path):
     assert dug < cut < base
     years = found["km_years"].query("start_km == 0 and threat == 'construction'")
     assert len(years) > 1
-    assert (years.rupture_per_yr > found["cracks"].rupture.item()).all()
+    assert (years.ultimate_per_km_yr > own).all()
 
 
 def test_splitting_a_segment_at_a_crack_changes_no_total(tmp_path):

@@ -89,7 +89,7 @@ def town(tmp_path_factory):
 
 def test_the_people_at_risk_are_those_within_the_us_potential_impact_radius(tmp_path):
     pipe = {**TRUNK, "diameter_mm": 762, "wall_mm": 12.7, "pressure_mpa": 6.895, "people_per_ha": 40}
-    (found,) = views(write_study(tmp_path, [pipe]), "segment_results").itertuples()
+    (found,) = views(write_study(tmp_path, [pipe], basis="papers"), "segment_results").itertuples()
     radius_m = 0.69 * 30 * np.sqrt(1000) * 0.3048  # 49 CFR 192.903: 655 ft for 30 in at 1,000 psi
     assert found.rupture_radius_m == pytest.approx(radius_m, rel=0.02)
     assert found.rupture_people == pytest.approx(40 * np.pi * radius_m**2 / 10_000, rel=0.04)

@@ -156,6 +156,6 @@ def test_the_limit_applies_to_steel_transmission_and_to_the_steel_mains_that_a_s
             *(("distribution", "steel", 0.4), ("distribution", "iron", 1.2), ("service_line", "steel", 1.2)),
         ],
         columns=["service", "material", "pressure_mpa"],
-    )
+    ).assign(transmission_weight=[1, 0, 0, 0, 0, 0])
     assert np.flatnonzero(limit_applies(pipe, RECORD)).tolist() == [0]
     assert np.flatnonzero(limit_applies(pipe, load_parameters({"mafp.steel_mains_above_mpa": 1}))).tolist() == [0, 2]

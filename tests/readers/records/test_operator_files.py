@@ -35,7 +35,15 @@ def test_a_report_counts_once_in_its_latest_revision(read):
     found = read(ANNUAL + "2020,1,3,7,A,100,4,,0,0\n" + other, ANNUAL + "2020,1,9,7,A,100,6,,0,0\n" + other)
     assert found.reports.km.sum() == pytest.approx(110 * 1.609344)
     assert found.counts.groupby("threat").leaks.agg(["sum", "count"]).loc["corrosion"].tolist() == [7, 2]
-    assert found.counts.leaks.isna().sum() == 1
+    blanks = found.counts.threat[found.counts.leaks.isna()].value_counts().to_dict()
+    assert blanks == {"excavation": 1, "construction": 2, "other": 2}
+
+
+@pytest.mark.parametrize(("parts", "other"), [("1,2,4", 7), ("0,0,0", 0), (",2,", 2), ("0,,0", -1)])
+def test_three_of_phmsas_causes_add_up_to_other_and_a_blank_among_zeros_is_not_zero(read, parts, other):
+    more = ",TOTAL_LEAKS_MAT_WELD_MAINS,TOTAL_LEAKS_OF_DAM_MAINS,TOTAL_LEAKS_OP_MAINS,TOTAL_LEAKS_OT_MAINS\n"
+    found = read(f"{ANNUAL.strip()}{more}2020,1,3,7,A,100,1,1,1,1,30,{parts}\n").counts.set_index("threat").leaks
+    assert found.fillna(-1)[["construction", "other"]].tolist() == [30, other]
 
 
 @pytest.mark.parametrize(
