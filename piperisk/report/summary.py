@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from piperisk.models.decisions.cautions import NO_EQUIPMENT
+from piperisk.models.evidence.history import RUPTURES
+from piperisk.models.evidence.modes import least_count
 from piperisk.models.parameters import RECORD
 from piperisk.report import Query, account
 from piperisk.report.display import Display, change, figure, fixed, logged, money, often
@@ -34,6 +37,10 @@ _LATER_DIGS = """
 SELECT count(*) FILTER (urgency = 'evaluate') AS evaluate,
        count(*) FILTER (urgency <> 'evaluate' AND due <= as_of + INTERVAL 1 YEAR) AS soon
 FROM dig_list, review WHERE urgency <> 'immediate' AND NOT overdue
+"""
+_RUPTURES = """
+SELECT sum(seen) AS seen, sum(expected) AS expected, (SELECT sum(rupture_per_yr) FROM km_results) AS forecast
+FROM mode_updates WHERE mode = 'rupture' HAVING sum(seen) > 0
 """
 _WHOLE = """
 SELECT sum(small_leak_per_yr + large_leak_per_yr + rupture_per_yr) AS leaks, sum(reportable_per_yr) AS reportable,
@@ -173,6 +180,14 @@ def against_the_log(query: Query, d: Display) -> Iterator[str]:
             seen=logged(log.seen, log_years(review), review.incident_basis, d),
             expected=fixed(log.expected) if log.expected >= 10 else figure(log.expected),
         )
+    for row in query(_RUPTURES).itertuples():
+        if review.incident_basis != RUPTURES and least_count(np.array(row.seen)) > row.expected:
+            yield d.say(
+                "Ruptures among them: {seen}, against {expected} expected. Their forecast is {forecast}.",
+                seen=fixed(row.seen),
+                expected=figure(row.expected),
+                forecast=often(row.forecast, d),
+            )
     for row in query(f"FROM doubted_log, ({_WHOLE})").itertuples():
         if row.quiet and review.basis == RECORD:
             yield d.say("That is so few that it lowers no rate until you confirm it.")
@@ -283,7 +298,8 @@ def _worst(places: pd.DataFrame, d: Display) -> Iterator[str]:
 
 def _bought(plan: ProgrammeSummary) -> Iterator[str]:
     jobs, currency = plan.first_year, plan.budget.currency
-    yield f"Projects in {plan.years.year[0]}: {len(jobs):,}, for {money(plan.years.spent[0], currency)}."
+    if plan.project_count:
+        yield f"Projects in {plan.years.year[0]}: {len(jobs):,}, for {money(plan.years.spent[0], currency)}."
     for row in jobs.head(_MOST_PRINTED).itertuples():
         yield f"  {row.job}: {money(row.cost, currency)}"
     yield from plan.remarks

@@ -19,8 +19,11 @@ CREATE TABLE ageing (per_yr DOUBLE NOT NULL);
 -- it, and 'pipe' the rest.
 CREATE TABLE thetas (threat {{ threat }} NOT NULL, transmission BOOLEAN NOT NULL, seen DOUBLE, multiplier DOUBLE, low DOUBLE, high DOUBLE);
 
--- Each mode's `factor` on that multiplier, and the entries that state it. NULL where the basis has no such failure.
-CREATE TABLE mode_updates (transmission BOOLEAN NOT NULL, threat {{ threat }} NOT NULL, mode VARCHAR NOT NULL, seen DOUBLE, factor DOUBLE);
+-- Each mode's `factor` on that multiplier, which is NULL where the basis has no such failure. With it are the entries
+-- that state that mode, and those expected at the generic rates.
+CREATE TABLE mode_updates (
+    transmission BOOLEAN NOT NULL, threat {{ threat }} NOT NULL, mode VARCHAR NOT NULL, seen DOUBLE, expected DOUBLE, factor DOUBLE
+);
 
 CREATE TABLE effects (
     family VARCHAR NOT NULL,

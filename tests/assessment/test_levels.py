@@ -50,6 +50,7 @@ def test_five_ruptures_raise_the_forecast_of_ruptures():
     assert none.rupture == pytest.approx(0.017, abs=5e-4)
     assert 0.08 <= five.rupture <= 0.25 and not asked
     assert five.small_leak == pytest.approx(1.0, rel=0.25)
+    assert f"Ruptures among them: 5, against {20 * none.rupture:.2f} expected" in said(LEVELS / "ruptures/study.toml")
 
 
 def test_an_empty_log_lowers_nothing_until_it_is_confirmed_and_then_halves_ruptures_at_most(tmp_path):

@@ -130,7 +130,7 @@ def test_a_main_over_the_limit_has_an_indicative_verdict_unless_the_study_extend
 @pytest.mark.system
 def test_every_key_of_the_update_moves_the_result(tmp_path, basis):
     kinds = enumerate(product("AB", (MAIN, IRON)))
-    rows = [{**pipe, "segment_id": f"s{i}", "district": district, "length_km": 20} for i, (district, pipe) in kinds]
+    rows = [{**pipe, "segment_id": f"s{i}", "district": district, "length_km": 2} for i, (district, pipe) in kinds]
     log = [{"date": "2020-01-01", "cause": "corrosion", "segment_id": "s0"}] * 6
 
     def rates(line=""):

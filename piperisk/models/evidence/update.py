@@ -139,15 +139,16 @@ def _of_threats(
 
 
 def _of_modes(found: Learned, past: LeakHistory) -> pd.DataFrame:
-    """For each network's threats and modes: the entries that state it, and its factor on the threat's level. That is
-    blank where the basis has no such failure."""
+    """For each network's threats and modes: the entries that state it, those expected, and its factor on the threat's
+    level. That is blank where the basis has no such failure."""
     network, seen, shifts = found.posterior.network, found.posterior.by_mode, found.mode_shifts
     if seen is None:
         return pd.DataFrame()
     level = modes.by_network(past.failures, found.multipliers, network)
     factor = np.divide(np.einsum("ntm,ntmk->ntk", level, shifts), level, np.full_like(level, np.nan), where=level > 0)
     keys = pd.MultiIndex.from_product([[False, True], past.threats, MODES], names=["transmission", "threat", "mode"])
-    rows = keys.to_frame(index=False).assign(seen=seen.ravel(), factor=factor.ravel())
+    expected = modes.by_network(past.entries, found.expected / np.maximum(past.per_yr, 1e-300), network)
+    rows = keys.to_frame(index=False).assign(seen=seen.ravel(), expected=expected.ravel(), factor=factor.ravel())
     return rows[(level.sum(axis=-1) > 0).repeat(len(MODES))]
 
 
