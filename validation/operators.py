@@ -45,6 +45,8 @@ def section() -> str:
         for row in found.itertuples()
     ]
     means = found[found.threat != "all"].groupby("year").ratio.mean()
+    outside = found[~found.coverage.between(0.85, 0.97)]
+    missed = "; ".join(f"{row.threat} in {row.year}" for row in outside.itertuples()) or "none"
     head = ["Year", "Threat", "Operators", "Plain", "Ours", "Ratio", "Held, over 1,000 km", "Coverage"]
     return f"""## Ranking operators
 
@@ -56,8 +58,9 @@ weighs all years alike. Coverage is that of the 90 % range as operators.csv woul
 {table(head, rows)}
 Mean of the threats' ratios: {"; ".join(f"{year}, {mean:.2f}" for year, mean in means.items())}.
 
-The aim is a ratio of at most 0.8 for each threat, a mean of at most 0.55, and coverage of 85 to 97 %. The form of the
-model was chosen on forecasts of 2013 to 2018, so only the later years are an independent test. For the range of `all`,
-no year is independent: its rule was chosen on the earlier years, but with the results for 2020 known. The gain grows
-with the length of the record, because the plain forecast never forgets.
+The aim is a ratio of at most 0.8 for each threat, a mean of at most 0.55, and coverage of 85 to 97 %. Outside that
+coverage are: {missed}. The form of the model was chosen on the first four threats' forecasts of 2013 to 2018, so for
+those only the later years are an independent test. For the range of `all`, no year is independent: its rule was chosen
+on the earlier years, but with the results for 2020 known. The gain grows with the length of the record, because the
+plain forecast never forgets.
 """
