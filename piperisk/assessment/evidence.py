@@ -151,7 +151,7 @@ def weigh_log(
     if not np.isnan(per_yr := hazards.tables.frame(_ON_INSPECTED_PIPE).to_numpy(float)[0]).any():
         db.insert("inspected_record", pd.DataFrame([history.on_inspected_pipe(log, per_yr, period.years, holds, p)]))
     doubts = log_doubts.find(db, log, past, inputs.logs["incidents"], study, p)
-    return Log(out.tables, replace(past, doubted=True) if doubts.quiet else past, doubts)
+    return Log(out.tables, replace(past, doubted=doubts.quiet) if any(doubts.quiet) else past, doubts)
 
 
 def learn(out: Output, log: Log, p: Parameters) -> Evidence:

@@ -1,11 +1,12 @@
 """What makes an incident log implausible as a whole, and the question for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from piperisk.models.evidence import history, incidents
-from piperisk.models.evidence.history import REPORTABLE, LeakHistory
+from piperisk.models.evidence import history, incidents, modes
+from piperisk.models.evidence.history import REPORTABLE, RUPTURES, LeakHistory
 from piperisk.models.parameters import Parameters
 from piperisk.questions import Question
 from piperisk.readers.types import Reading
@@ -14,13 +15,18 @@ from piperisk.study import Study
 from piperisk.study_keys import StudyKey
 from piperisk.text import Note
 
+_LEAVES_OUT = (
+    Note("The log has too few entries on mains: {count}, from {first} to {last}. Does it cover them?"),
+    Note("The log has too few entries on transmission pipe: {count}, from {first} to {last}. Does it cover that pipe?"),
+)
+
 
 @dataclass(frozen=True)
 class LogDoubts:
-    """A log is `quiet` if it has too few entries, and no one has confirmed it."""
+    """A log is `quiet`, for mains and for transmission steel, if it has too few entries and no one has confirmed it."""
 
     questions: tuple[Question, ...] = ()
-    quiet: bool = False
+    quiet: tuple[bool, bool] = (False, False)
     other_definition: bool = False
 
 
@@ -48,18 +54,33 @@ def find(
             {"count": count},
         )
         ask("not-ruptures", text, "mode")
-    seen, quiet = int(log.use.isin([incidents.USED, "inspected_pipe"]).sum()), False
-    expected = float(past.per_yr.sum(axis=1) @ incidents.observed_years(past.pipe, period, p))
-    facts: dict[str, str | int | float] = {"count": seen, "first": str(period.start.year), "last": str(period.end.year)}
-    if history.too_quiet(seen, expected, p):
+    seen, quiet = int(log.use.isin([incidents.USED, "inspected_pipe"]).sum()), [False, False]
+    by_network = np.bincount(past.network, past.per_yr.sum(axis=1) * incidents.observed_years(past.pipe, period, p), 2)
+    expected, years = by_network.sum(), {"first": str(period.start.year), "last": str(period.end.year)}
+    facts: dict[str, str | int | float] = {"count": seen, **years}
+    if seen == 0 or history.too_quiet(seen, expected, p):
         text = Note(
             "The log has too few entries to be taken on trust: {count} that count, from {first} to {last}. Is it "
             "complete, and does incident_basis say what it holds: every leak, reportable incidents or ruptures?",
             facts,
         )
         ask("quiet-log", text, "")
-        quiet = not study.confirms(asked[-1].id)
-    if other_definition := past.holds == REPORTABLE and history.too_many_reportable(seen, expected, p):
+        quiet = [not study.confirms(asked[-1].id)] * 2
+    elif p.on_record and by_network.all():
+        own = modes.counted(past, np.ones_like(past.per_yr), p).sum(axis=(1, 2))
+        own[1] += (log.use == "inspected_pipe").sum()
+        for i in (i for i in range(modes.NETWORKS) if history.too_quiet(own[i], by_network[i], p)):
+            ask("quiet-log", replace(_LEAVES_OUT[i], values={**facts, "count": round(own[i])}), "")
+            quiet[i] = not study.confirms(asked[-1].id)
+    unstated = min(len(db.frame("SELECT 1 FROM incidents WHERE mode IS NULL")), seen)
+    if past.holds == RUPTURES and unstated >= p["log.quiet_from_expected"] and history.too_many(unstated, expected, p):
+        text = Note(
+            "The study takes the log to hold only ruptures, and it has far more than such pipe has: {count}, from "
+            '{first} to {last}. If it holds every leak, write incident_basis = "leaks".',
+            facts,
+        )
+        ask("not-ruptures", text, "")
+    if other_definition := past.holds == REPORTABLE and history.too_many(seen, expected, p):
         text = Note(
             "The log has far more reportable incidents than such pipe has by the US definition, which the forecast "
             "follows: {count}, from {first} to {last}. Is yours another definition? If the log holds every leak, "
@@ -67,6 +88,7 @@ def find(
             facts,
         )
         ask("reportable-log", text, "")
-    if quiet or other_definition:
-        db.insert("doubted_log", {"quiet": [quiet], "per_yr": [seen / period.years]})
-    return LogDoubts(tuple(asked), quiet, other_definition)
+    if any(quiet) or other_definition:
+        row = {"on_mains": quiet[0], "on_lines": quiet[1], "other_definition": other_definition}
+        db.insert("doubted_log", pd.DataFrame([{**row, "per_yr": seen / period.years}]))
+    return LogDoubts(tuple(asked), (quiet[0], quiet[1]), other_definition)

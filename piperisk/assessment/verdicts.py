@@ -21,7 +21,7 @@ from piperisk.models.evidence import intervals, uncertainty
 from piperisk.models.evidence.sensitivity import ratio_range
 from piperisk.models.parameters import Parameters
 from piperisk.models.totals import Level
-from piperisk.models.types import Array, Ints
+from piperisk.models.types import Array, Bools, Ints
 from piperisk.store.tables import Output, Tables
 from piperisk.study import Study
 from piperisk.threads import in_order
@@ -49,7 +49,7 @@ class Doubts:
     sensitivities: Sensitivities
     of_listings: ListingCautions
     of_defects: pd.DataFrame
-    of_log: dict[str, bool]
+    of_log: dict[str, Bools]  # by segment
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def summands(
 def doubts(
     log: Log, evidence: Evidence, found: Sensitivities, of_listings: ListingCautions, metal_loss: MetalLoss
 ) -> Doubts:
-    of_log = cautions.on_the_log(log.doubts.quiet, log.doubts.other_definition)
+    of_log = cautions.on_the_log(log.past.network, log.doubts.quiet, log.doubts.other_definition)
     return Doubts(evidence, found, of_listings, metal_loss.tables.frame("FROM measured_doubt"), of_log)
 
 
@@ -160,8 +160,9 @@ def _judged(
     }
     ranges = ratio_range(results, level, generic, doubt.sensitivities.kind[pieces.segment], doubt.sensitivities.factors)
     listed = {caution: np.isin(pieces.piece, own) for caution, own in doubt.of_listings.pieces.items()}
-    of_pieces = pd.DataFrame({**cautions.on_pipe(pieces, p), **cautions.on_nearest_rates(pieces), **listed})
-    of_units = of_pieces.groupby(level.unit).any().loc[0:].assign(**cautions.on_ranges(ranges), **doubt.of_log)
+    of_log = {caution: own[pieces.segment] for caution, own in doubt.of_log.items()}
+    of_pieces = pd.DataFrame({**cautions.on_pipe(pieces, p), **cautions.on_nearest_rates(pieces), **of_log, **listed})
+    of_units = of_pieces.groupby(level.unit).any().loc[0:].assign(**cautions.on_ranges(ranges))
     results = totals.with_verdicts(results, ratios, study.as_of.year).assign(cautions=cautions.as_text(of_units))
     if update.learned is None:
         found, likely = intervals.of_results(results, level, generic, pieces.cell.to_numpy(), *update.cell_draws())

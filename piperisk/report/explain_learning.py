@@ -59,7 +59,7 @@ class Taught:
         )
         self.ageing_per_yr = float(query("FROM ageing").per_yr[0])
         self.by_mode = list(query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM mode_updates").itertuples())
-        self.held = bool(len(query("FROM doubted_log WHERE quiet")))
+        self.held = query("SELECT on_mains, on_lines FROM doubted_log").any().tolist()
         self.titles = {PIPE: d.say("Effects on all threats but excavation"), PLACE: d.say("Effects on excavation")}
         if len(
             query(
@@ -100,11 +100,10 @@ class Taught:
             yield Line(0, d.say("Multiplier"), with_interval(theta), d.say("no record: the prior"))
             return
         own = self.multipliers[s.segment, threat].multiplier
-        origin = d.say(
-            "the incident log, which lowers no rate until it is confirmed" if self.held else "the incident log"
-        )
+        held = self.held[int(trunk)]
+        origin = d.say("the incident log, which lowers no rate until it is confirmed" if held else "the incident log")
         yield Line(0, d.say("Multiplier"), figure(own, 3), origin)
-        if not self.held:
+        if not held:
             yield Line(1, d.say("The network's level for this threat"), with_interval(theta), self._behind(theta))
         if self._has_effects(s):
             yield Line(1, self.titles[self._family(threat)], self._together(s, threat, trunk), d.say("see below"))

@@ -15,7 +15,7 @@ CREATE TABLE updates (
 CREATE TABLE ageing (per_yr DOUBLE NOT NULL);
 
 -- On the record basis a multiplier is the product of a θ, the effects of the segment's levels, and its own effect.
--- The threats of a `family` share the last two: 'place' is excavation, 'items' is equipment if the log places a leak of
+-- The threats of a `family` share the last two: 'place' is excavation, 'items' is equipment if the log has a leak of
 -- it, and 'pipe' the rest.
 CREATE TABLE thetas (threat {{ threat }} NOT NULL, transmission BOOLEAN NOT NULL, seen DOUBLE, multiplier DOUBLE, low DOUBLE, high DOUBLE);
 

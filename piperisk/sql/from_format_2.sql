@@ -14,4 +14,4 @@ CREATE TEMPORARY TABLE tool_check_results (
 
 CREATE TEMPORARY TABLE mode_updates (transmission BOOLEAN, threat VARCHAR, mode VARCHAR, seen DOUBLE, factor DOUBLE);
 
-CREATE TEMPORARY TABLE doubted_log (quiet BOOLEAN, per_yr DOUBLE);
+CREATE TEMPORARY TABLE doubted_log (on_mains BOOLEAN, on_lines BOOLEAN);

@@ -73,6 +73,37 @@ def test_a_log_with_under_a_tenth_of_its_leaks_is_asked_about(tmp_path, count, a
     assert (bool(asked), (found >= none * (1 - 1e-9)).all()) == (asks, asks)
 
 
+def test_a_log_of_the_mains_alone_does_not_clear_the_line_beside_them(tmp_path):
+    pipes, log = [{**LINE, "end_km": 600}, {**IRON, "length_km": 5}], entries(60, material="iron")
+    none = views(write_study(tmp_path / "a", pipes), "segment_results").set_index("segment_id")
+    study = write_study(tmp_path / "b", pipes, incidents=log)
+    found = views(study, "segment_results").set_index("segment_id")
+    np.testing.assert_allclose(found[RATES].loc["T1"], none[RATES].loc["T1"])
+    assert found.cautions.str.contains("may be incomplete").to_dict() == {"T1": True, "M1": False}
+    assert "So few are on transmission pipe" in said(study)
+    assert views(confirmed(study), "segment_results").set_index("segment_id").small_leak_per_yr["T1"] < 0.5
+
+
+def test_a_log_with_more_ruptures_than_expected_never_lowers_them(tmp_path):
+    none = totals(write_study(tmp_path / "a", [LINE]))[0]
+    log = entries(1, mode="rupture") + entries(2, mode="small_leak")
+    found, asked = totals(write_study(tmp_path / "b", [LINE], incidents=log))
+    assert none.rupture * YEARS < 1 and found.rupture >= none.rupture * (1 - 1e-9) and not asked
+
+
+@pytest.mark.parametrize("cause", ["equipment", "excavation"])
+def test_placed_leaks_of_one_cause_do_not_erase_those_of_another_that_have_no_place(tmp_path, cause):
+    pipes = [{**IRON, "segment_id": str(i), "length_km": km} for i, km in enumerate([0.1, 5, 5, 5])]
+    log = entries(30, cause="ground") + entries(5, cause=cause, segment_id="0")
+    found = views(write_study(tmp_path, pipes, FIXED, incidents=log), "segment_results")
+    assert found.ground_per_yr.sum() == pytest.approx(30 / YEARS, rel=0.1)
+
+
+def test_an_ordinary_log_that_is_called_one_of_ruptures_is_asked_about(tmp_path):
+    study = write_study(tmp_path, [IRON], inputs='incident_basis = "ruptures"', incidents=entries(12))
+    assert totals(study)[1][0].startswith("not-ruptures")
+
+
 def test_a_long_quiet_record_of_many_expected_ruptures_counts_in_full(tmp_path):
     lines = [{**LINE, "segment_id": str(i), "pipeline": str(i), "start_km": None, "end_km": None} for i in range(50)]
     lines = [{**one, "length_km": 900} for one in lines]

@@ -53,7 +53,7 @@ def test_the_people_of_each_class_are_those_of_the_fit():
         ({"area": "rural"}, 5, "normal"),
         ({"location_class": 3, "area": "green"}, 8, "high"),
         ({"location_class": 1, "area": "rural", "safety_class": "high"}, 5, "high"),
-        ({"location_class": 1, "hca": "yes"}, 8, "low"),
+        ({"location_class": 1, "hca": "yes"}, 8, "high"),
         ({}, 180, "very_high"),
     ],
 )
@@ -62,8 +62,9 @@ def test_what_the_register_gives_sets_the_people_and_the_safety_class(tmp_path, 
     assert (found.people_per_ha[0], found.safety_class[0], len(asked)) == (people, safety_class, 0)
 
 
-def test_class_1_in_a_town_is_a_question_and_keeps_the_stricter_limit_until_it_is_answered(tmp_path):
-    study = write_study(tmp_path, [LINE | {"location_class": 1, "area": "residential"}])
+@pytest.mark.parametrize("town", [{"area": "residential"}, {"people_per_ha": 180}])
+def test_class_1_in_a_town_is_a_question_and_keeps_the_stricter_limit_until_it_is_answered(tmp_path, town):
+    study = write_study(tmp_path, [LINE | {"location_class": 1} | town])
     found, asked = views(study, "segments", "open_questions")
     assert (found.people_per_ha[0], found.safety_class[0], asked["column"].item()) == (
         180,

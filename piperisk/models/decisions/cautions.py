@@ -3,12 +3,14 @@
 Each function gives, for each caution's wording, the rows to which it applies.
 """
 
+import numpy as np
 import pandas as pd
 
 from piperisk.models.inspections import reassessment
 from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
 from piperisk.models.reliability.results import IN_DOUBT
+from piperisk.models.types import Bools, Ints
 
 NO_EQUIPMENT, INDICATIVE = "equipment not assessed", "indicative limit"
 
@@ -79,9 +81,12 @@ def on_assessments(segments: pd.DataFrame, pieces: pd.DataFrame, p: Parameters) 
     return {"no recent inspection or pressure test": untested & ~pieces.inspected}
 
 
-def on_the_log(quiet: bool, other_definition: bool) -> dict[str, bool]:
-    """These apply to all the pipe or to none."""
-    return {"incident log may be incomplete": quiet, "log has far more reportable incidents": other_definition}
+def on_the_log(network: Ints, quiet: tuple[bool, bool], other_definition: bool) -> dict[str, Bools]:
+    """For each segment, by its `network`: a log may be too `quiet` on mains, on transmission steel or on both."""
+    return {
+        "incident log may be incomplete": np.array(quiet)[network],
+        "log has far more reportable incidents": np.full(len(network), other_definition),
+    }
 
 
 def on_ranges(units: pd.DataFrame) -> dict[str, pd.Series]:

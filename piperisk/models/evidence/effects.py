@@ -220,6 +220,17 @@ def _of_known_cause(counts: Counts, expected: Array, network: Ints, shapes: Arra
     return known, (shapes + known) / (shapes + due * share)
 
 
+def _located(located: Array, placed: Array, unplaced: Array, expected: Array, network: Ints) -> Array:
+    """`located`, scaled to the share of a family's leaks that the log does place in each network.
+
+    A log may place every valve leak and no other. Held against the whole log's share, all pipe would then seem to have
+    had too few of the others, and every effect on them would sink.
+    """
+    on, off, due, found = (np.bincount(network, one) for one in (placed, unplaced, expected, expected * located))
+    scale = on * due / np.maximum((on + off) * found, 1e-300)
+    return np.asarray(np.where(off[network] > 0, np.minimum(located * scale[network], 1.0), 1.0))
+
+
 def _update(
     family: Family, base: Array, placed: Array, unplaced: Array, located: Array, theta: Array, shapes: Array
 ) -> None:
@@ -294,7 +305,8 @@ def fit(
             base = np.einsum("st,st->s", expected[:, family.threats], own_theta[network])
             seen = totals(counts.segment, placed @ family.threats, size)
             unplaced = np.zeros(size) if loose is None else loose @ family.threats
-            _update(family, base, seen, unplaced, counts.located, own_theta, shapes[:, family.threats])
+            located = _located(counts.located, seen, unplaced, base * family.multiplier, network)
+            _update(family, base, seen, unplaced, located, own_theta, shapes[:, family.threats])
             theta[:, family.threats] = own_theta
     for effect in (one for family in state for one in (*family.effects, family.own) if one):
         effect.allow_for_shape()

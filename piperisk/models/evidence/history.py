@@ -11,6 +11,7 @@ from piperisk.models import amounts
 from piperisk.models.evidence import incidents, updating
 from piperisk.models.evidence.incidents import Period, Places
 from piperisk.models.network.columns import alike
+from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network
@@ -24,7 +25,8 @@ class LeakHistory:
     """`pipe` has a row for each segment, in service or retired, with its service days. The basis expects of it so
     many `failures` a year [segment, threat, mode], for the `threats` named, and so many `entries` in the log.
 
-    `log` has the incidents in use, and `holds` says of which kind they are. One that is `doubted` lowers no rate.
+    `log` has the incidents in use, and `holds` says of which kind they are. Mains and transmission steel are
+    networks that learn apart, and the log lowers no rate in one for which it is `doubted`.
     """
 
     pipe: pd.DataFrame
@@ -34,7 +36,16 @@ class LeakHistory:
     log: pd.DataFrame
     period: Period
     holds: str = LEAKS
-    doubted: bool = False
+    doubted: tuple[bool, bool] = (False, False)
+
+    @cached_property
+    def network(self) -> Ints:
+        """Of each segment: 1 for transmission steel, and 0 for the rest."""
+        return is_transmission_steel(self.pipe).astype(np.int64)
+
+    def held(self, multipliers: Array) -> Array:
+        """The multipliers [segment, threat], raised to 1 where the log is doubted."""
+        return np.asarray(np.maximum(multipliers, np.array(self.doubted)[self.network, None]))
 
     @cached_property
     def per_yr(self) -> Array:
@@ -106,13 +117,13 @@ def entries(failures: Array, threats: list[str], network: Network, holds: str, p
     return np.asarray(failures * np.where(trunk[..., None], [0, 1, 1], share[:, None]))
 
 
-def too_quiet(seen: int, expected: float, p: Parameters) -> bool:
-    """Whether a log is probably incomplete, or of another kind: it is empty, or has a small share of many expected."""
-    return seen == 0 or (expected >= p["log.quiet_from_expected"] and seen < p["log.quiet_share"] * expected)
+def too_quiet(seen: float, expected: float, p: Parameters) -> bool:
+    """Whether a log is probably incomplete, or of another kind: it has a small share of many expected."""
+    return bool(expected >= p["log.quiet_from_expected"] and seen < p["log.quiet_share"] * expected)
 
 
-def too_many_reportable(seen: int, expected: float, p: Parameters) -> bool:
-    """Whether a log of reportable incidents is probably by another definition than that of the US."""
+def too_many(seen: int, expected: float, p: Parameters) -> bool:
+    """Whether a log of reportable incidents, or of ruptures, probably holds smaller events too."""
     return bool(seen >= p["log.other_definition_from"] and seen > p["log.other_definition_factor"] * expected)
 
 

@@ -11,7 +11,6 @@ from piperisk.models.evidence import ageing, effects, incidents, modes
 from piperisk.models.evidence.effects import Counts, Family, LearnedFactor, Posterior
 from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.network.columns import FACTOR, alike
-from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.types import Array, Ints
@@ -138,19 +137,19 @@ def _families(past: LeakHistory, p: Parameters) -> list[str]:
 
     The threats that come of the pipe's own state share one set of effects, and those that come of its place, which is
     excavation, another. A log that seldom states a cause cannot tell the two apart. A leaking valve says nothing of the
-    pipe, so equipment has a set of its own once the log places a leak of it.
+    pipe, so equipment has a set of its own once the log has a leak of it.
     """
     told_apart = not len(past.log) or (past.threat >= 0).mean() >= p["learning.least_stated_share"]
-    placed = set(past.log.cause[past.placed])
+    stated = set(past.log.cause)
     return [
-        ITEMS if threat.item_rates and threat.name in placed else PLACE if threat.of_place and told_apart else PIPE
+        ITEMS if threat.item_rates and threat.name in stated else PLACE if threat.of_place and told_apart else PIPE
         for threat in map(THREATS.__getitem__, past.threats)
     ]
 
 
 def learn(past: LeakHistory, p: Parameters) -> Learned:
     """Mains and transmission steel learn apart."""
-    network = is_transmission_steel(past.pipe).astype(np.int64)
+    network = past.network
     ages, shapes = ageing.ages(past.pipe, past.threats), np.array([prior_shape(name, p) for name in past.threats])
 
     def years_at(per_yr: float) -> Array:
@@ -172,13 +171,13 @@ def learn(past: LeakHistory, p: Parameters) -> Learned:
     years = years_at(per_yr)
     found = effects.fit(past.per_yr * years, network, shapes, _counts(past, p), families)
     if len(past.log):
-        per_yr = max(ageing.from_trend(past, past.per_yr * found.multipliers(), ages, p), per_yr * past.doubted)
+        per_yr = max(ageing.from_trend(past, past.per_yr * found.multipliers(), ages, p), per_yr * past.doubted[0])
         years = years_at(per_yr)
         found.refit_theta(past.per_yr * years, shapes)
-    multipliers, shifts = np.maximum(found.multipliers(), past.doubted), modes.unchanged(len(shapes))
+    multipliers, shifts = past.held(found.multipliers()), modes.unchanged(len(shapes))
     if past.period.years:
-        seen = modes.counted(past, network, multipliers, p)
-        found, shifts = replace(found, by_mode=seen[..., :-1]), modes.shifts(past, network, years, multipliers, seen, p)
+        seen = modes.counted(past, multipliers, p)
+        found, shifts = replace(found, by_mode=seen[..., :-1]), modes.shifts(past, years, multipliers, seen, p)
     named = dict(zip(names, found.families, strict=True))
     return Learned(found, {PLACE: named[PIPE], **named}, multipliers, shifts, past.per_yr * years, per_yr, levels)
 

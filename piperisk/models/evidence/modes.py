@@ -25,18 +25,18 @@ def unchanged(threats: int) -> Array:
     return np.tile(np.eye(len(MODES)), (NETWORKS, threats, 1, 1))
 
 
-def counted(past: LeakHistory, network: Ints, multipliers: Array, p: Parameters) -> Array:
+def counted(past: LeakHistory, multipliers: Array, p: Parameters) -> Array:
     """The log's entries [network, threat, mode]. A last, fourth mode has those that state none.
 
     One with no segment or no cause is shared out by what the pipe that could have had it is expected to give.
     """
     threats, weights = len(past.threats), incidents.weights(past.log, past.period, p).to_numpy()
     found, modes = np.zeros((NETWORKS, threats, len(MODES) + 1)), past.log["mode"]
-    if modes.isna().all():
-        return found
     causes = (past.threat[:, None] == np.arange(threats)) | (past.threat[:, None] < 0)
-    where, within = past.places, (network[:, None] == np.arange(NETWORKS))[..., None]
+    where, within = past.places, (past.network[:, None] == np.arange(NETWORKS))[..., None]
     for i, rows in enumerate([*(modes == mode for mode in MODES), modes.isna()]):
+        if not rows.any():
+            continue
         # A cause whose rate has none of this mode still takes the entries that name it.
         rates = past.per_yr if i == len(MODES) else past.entries[..., i] + 1e-9 * past.per_yr
         rates = within * (rates * multipliers)[:, None]
@@ -80,7 +80,7 @@ def by_network(values: Array, weights: Array, network: Ints) -> Array:
     return np.array([np.einsum("stm,st->tm", values, weights * (network == i)[:, None]) for i in range(NETWORKS)])
 
 
-def _quiet_floor(past: LeakHistory, network: Ints, years: Array, multipliers: Array, p: Parameters) -> Array:
+def _quiet_floor(past: LeakHistory, years: Array, multipliers: Array, p: Parameters) -> Array:
     """The least departure of large leaks and ruptures [network, threat, 2].
 
     Pinholes say little of ruptures, so on transmission pipe these keep a share of their generic rate. The share falls
@@ -88,37 +88,41 @@ def _quiet_floor(past: LeakHistory, network: Ints, years: Array, multipliers: Ar
     """
     live = np.ones_like(years) * ~past.pipe.gone.to_numpy(bool)[:, None]
     generic, updated, weighted = (
-        by_network(past.failures[..., 1:], live * factor, network)
+        by_network(past.failures[..., 1:], live * factor, past.network)
         for factor in (1.0, multipliers, past.pipe.transmission_weight.to_numpy()[:, None])
     )
-    expected = by_network(past.entries[..., 1:], years, network).sum(axis=(1, 2))
+    expected = by_network(past.entries[..., 1:], years, past.network).sum(axis=(1, 2))
     share = np.minimum(2 * weighted.sum(axis=(1, 2)) / np.maximum(generic.sum(axis=(1, 2)), _TINY), 1)
     share *= p["failure_modes.least_quiet_share"]
     share *= np.minimum(p["failure_modes.telling_failures"] / np.maximum(expected, 1e-9), 1)
     return np.asarray(share[:, None, None] * generic / np.maximum(updated, _TINY))
 
 
-def _shortfall(fitted: Array, seen: Array) -> Array:
-    """What the `fitted` failures [network, threat, mode] lack of the `least_count`, by threat and then in all."""
-    short = np.maximum(least_count(seen) - fitted, 0)
-    total = seen.sum(axis=1, keepdims=True)
-    still = np.maximum(least_count(total) - (fitted + short).sum(axis=1, keepdims=True), 0)
+def _shortfall(fitted: Array, seen: Array, generic: Array) -> Array:
+    """What the `fitted` failures [network, threat, mode] lack, by threat and then in all. They may be neither under
+    the `least_count`, nor under both those `seen` and the `generic` ones."""
+
+    def lacking(fitted: Array, seen: Array, generic: Array) -> Array:
+        return np.asarray(np.maximum(np.maximum(least_count(seen), np.minimum(seen, generic)) - fitted, 0))
+
+    short, total = lacking(fitted, seen, generic), seen.sum(axis=1, keepdims=True)
+    still = lacking((fitted + short).sum(axis=1, keepdims=True), total, generic.sum(axis=1, keepdims=True))
     return np.asarray(short + still * seen / np.maximum(total, _TINY))
 
 
-def shifts(past: LeakHistory, network: Ints, years: Array, multipliers: Array, seen: Array, p: Parameters) -> Array:
+def shifts(past: LeakHistory, years: Array, multipliers: Array, seen: Array, p: Parameters) -> Array:
     """The matrices [network, threat, from, to]. `years` in the log and the level's `multipliers` are [segment, threat],
     and `seen` is from `counted`."""
-    failures, entries = (by_network(one, years * multipliers, network) for one in (past.failures, past.entries))
+    failures, entries = (by_network(one, years * multipliers, past.network) for one in (past.failures, past.entries))
     shares = entries / np.maximum(entries.sum(axis=-1, keepdims=True), _TINY)
     factors = departures(seen, shares, p["failure_modes.prior_shape"])
     if past.holds == REPORTABLE:  # a main's larger failures are the more often reported, by how much is not known
         factors[0] = 1.0
-    if past.doubted:
-        factors = np.maximum(factors, 1.0)
+    factors = np.maximum(factors, np.array(past.doubted)[:, None, None])
     if past.pipe.transmission_weight.any():
-        factors[..., 1:] = np.maximum(factors[..., 1:], _quiet_floor(past, network, years, multipliers, p))
+        factors[..., 1:] = np.maximum(factors[..., 1:], _quiet_floor(past, years, multipliers, p))
     found, ultimate = unchanged(len(past.threats)) * factors[..., None, :], failures[..., 1:].sum(-1, keepdims=True)
-    short = _shortfall((failures * factors)[..., 1:], seen[..., 1:-1])
+    generic = by_network(past.failures[..., 1:], years, past.network)
+    short = _shortfall((failures * factors)[..., 1:], seen[..., 1:-1], generic)
     found[..., 1:, 1:] += np.divide(short, ultimate, np.zeros_like(short), where=ultimate > 0)[..., None, :]
     return np.asarray(found)

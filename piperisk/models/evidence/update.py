@@ -85,9 +85,7 @@ def update(past: LeakHistory, p: Parameters) -> Update:
     threats = past.threats
     if p.on_record:
         found, ages = learning.learn(past, p), ageing.ages(past.pipe, threats)
-        renewed = {
-            name: np.maximum(learning.renewed(found, past.pipe, name, p), past.doubted) for name in NEW_MATERIALS
-        }
+        renewed = {name: past.held(learning.renewed(found, past.pipe, name, p)) for name in NEW_MATERIALS}
         own = (found.multipliers, renewed, ages, found.ageing_per_yr, found.mode_shifts, _usual(found, threats))
         return Update(Multipliers(threats, *own), learned=found)
     cells = tuple(by_cell.update(past, position, p) for position in range(len(threats)))

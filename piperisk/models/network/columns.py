@@ -83,8 +83,8 @@ def fill(
             filled[listed_as or name] = blank | filled.get(listed_as or name, False)
 
     if p.on_record:
-        trusted = steel & has_class & (classes_confirmed | ~surroundings.class_contradicts_area(out))
-        put("safety_class", lambda rows: surroundings.safety_class_of(rows.location_class, p), trusted)
+        trusted = steel & has_class & (classes_confirmed | ~surroundings.class_contradicts_area(out, p))
+        put("safety_class", lambda rows: surroundings.safety_class_of(rows, p), trusted)
     for column in COLUMNS.values():
         if column.default in p.entries and not column.steel_only:
             put(column.name, lambda _, key=column.default: p[key])

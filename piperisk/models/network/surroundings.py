@@ -7,19 +7,26 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.types import STEELS, Array, Bools
 
 _BUILT_UP = ("residential", "commercial")
-_HCA_CLASS = 3
+_TOWN_CLASS = 3
 _BY_CLASS = "people.per_ha_by_class"
 
 
-def class_contradicts_area(segments: pd.DataFrame) -> Bools:
-    """Steel in open country by its class, and in a town by its area. For the register as it was given."""
-    return (segments.material.isin(STEELS) & (segments.location_class <= 2) & segments.area.isin(_BUILT_UP)).to_numpy()
+def class_contradicts_area(segments: pd.DataFrame, p: Parameters) -> Bools:
+    """Steel in open country by its class, and in a town by its area or by more people than class 3 has. For the
+    register as it was given."""
+    built_up = segments.area.isin(_BUILT_UP) | (segments.people_per_ha > p[f"{_BY_CLASS}.{_TOWN_CLASS}"])
+    return (segments.material.isin(STEELS) & (segments.location_class < _TOWN_CLASS) & built_up).to_numpy()
 
 
-def safety_class_of(location_class: pd.Series, p: Parameters) -> pd.Series:
-    """The strictest safety class that `segment.location_class` gives each class; blank if it gives none."""
-    table = "segment.location_class"
-    return location_class.map({p[f"{table}.{name}"]: name for name in p.names(table)}).astype("str")
+def _is_hca(rows: pd.DataFrame) -> Bools:
+    return rows.hca.astype("boolean").fillna(False).to_numpy(bool)
+
+
+def safety_class_of(rows: pd.DataFrame, p: Parameters) -> pd.Series:
+    """The strictest safety class that `segment.location_class` gives each one's class; blank if it gives none. A high
+    consequence area has at least that of class 3."""
+    table, classes = "segment.location_class", rows.location_class.clip(lower=_TOWN_CLASS * _is_hca(rows))
+    return classes.map({p[f"{table}.{name}"]: name for name in p.names(table)}).astype("str")
 
 
 def _of_class(location_class: Array, p: Parameters) -> Array:
@@ -36,8 +43,8 @@ def people_beside_lines(rows: pd.DataFrame, has_class: Bools, has_area: Bools, p
     if has_class.any():
         own = _of_class(rows.location_class.to_numpy()[has_class], p)
         people[has_class] = np.maximum(own, (people * has_area)[has_class])
-    if (hca := rows.hca.astype("boolean").fillna(False).to_numpy(bool)).any():
-        people[hca] = np.maximum(people[hca], p[f"{_BY_CLASS}.{_HCA_CLASS}"])
+    if (hca := _is_hca(rows)).any():
+        people[hca] = np.maximum(people[hca], p[f"{_BY_CLASS}.{_TOWN_CLASS}"])
     return people
 
 

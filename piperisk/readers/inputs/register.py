@@ -77,10 +77,10 @@ def complete(reading: Register, study: Study, p: Parameters, label: str) -> None
         reading.notes.append(Note("On the papers' basis, [learning] factors has no effect."))
     strengths = parse_grade(p.entries["segment.grade"].value, label)
     text = Note(
-        "Steel segments in class 1 or 2, and in a residential or commercial area: {count}, such as {name}. Which is "
-        "right? Until you say, a blank safety class is that of the area."
+        "Steel segments in class 1 or 2, and in a residential, commercial or crowded area: {count}, such as {name}. "
+        "Which is right? Until you say, a blank safety class is that of the area."
     )
-    in_doubt = surroundings.class_contradicts_area(frames[0]) & p.on_record
+    in_doubt = surroundings.class_contradicts_area(frames[0], p) if p.on_record else np.zeros(0, bool)
     asked = _ask(reading, "class-or-area", "location_class", text, frames[0], in_doubt)
 
     def filled(frame: pd.DataFrame, first: int) -> pd.DataFrame:

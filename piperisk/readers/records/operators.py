@@ -65,16 +65,18 @@ def _plain(table: Table) -> Reading:
         )
     note = Note("{count} rows have no count, which is taken as not known (row {row}).")
     table.note_rows(table["leaks"].isna(), note)
-    table.note_rows(
-        table["cause"].notna() & ~table["cause"].isin(RANKED_CAUSES),
-        Note("{count} rows are of another cause and not forecast (row {row})."),
-    )
+    counts, stated = table["leaks"].fillna(0), table["cause"].isin(RANKED_CAUSES)
+    of_causes = counts.where(stated, 0).groupby([name, table["year"]], dropna=False)
+    sums = table["cause"].isna() & (counts == of_causes.transform("sum")) & (counts > of_causes.transform("max"))
+    unstated = ~stated & (counts > 0) & ~sums
+    table.note_rows(unstated, Note("{count} rows have leaks of no stated cause, which count as other (row {row})."))
     reading = table.reading()
+    reading.frame["cause"] = reading.frame.cause.mask(unstated, "other")
     texts, codes = table.columns["cause"][0].cells.distinct
     reading.frame["wording"] = np.array([squash(text) for text in texts])[codes]
     totals = {squash(word) for word in expand(load("words")["all_operators"])}
     labels = reading.frame.operator.fillna(reading.frame.operator_id).map(squash)
-    leave_out(reading, labels.isin(totals), Note("It is a totals row."))
+    leave_out(reading, labels.isin(totals) | sums, Note("It is a totals row."))
     return reading
 
 

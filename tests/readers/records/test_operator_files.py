@@ -30,6 +30,13 @@ def test_km_is_not_added_up_but_kinds_of_one_cause_are(read):
     assert found.counts.set_index("threat").leaks.fillna(-1).to_dict() == {"corrosion": 3, "ground": -1}
 
 
+def test_leaks_with_no_cause_count_as_other_unless_they_are_the_sum_of_the_rest(read):
+    rows = ["A,2020,10,corrosion,3", "A,2020,10,,40", "B,2020,9,corrosion,3", "B,2020,9,ground,2", "B,2020,9,,5"]
+    found = read(PLAIN + "\n".join(rows)).counts
+    assert found.groupby("operator_id").leaks.sum().to_dict() == {"A": 43, "B": 5}
+    assert found.leaks[found.threat == "other"].tolist() == [40]
+
+
 def test_a_report_counts_once_in_its_latest_revision(read):
     other = "2020,2,5,7,A,10,1,1,1,1\n"
     found = read(ANNUAL + "2020,1,3,7,A,100,4,,0,0\n" + other, ANNUAL + "2020,1,9,7,A,100,6,,0,0\n" + other)
