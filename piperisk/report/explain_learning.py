@@ -87,8 +87,8 @@ class Taught:
         label = f"{factor_name(row, self.d)}: {level_name(row, *self.lengths, self.d)}"
         return Line(0, label, with_interval(row), self._behind(row))
 
-    def _has_effects(self, s: Any) -> bool:
-        return bool(self.levels[s.segment] or self.own[s.segment]) and not self.held
+    def _has_effects(self, s: Any, trunk: bool) -> bool:
+        return bool(self.levels[s.segment] or self.own[s.segment]) and not self.held[int(trunk)]
 
     def _together(self, s: Any, threat: str, trunk: bool) -> str:
         return figure(self.multipliers[s.segment, threat].multiplier / self.thetas[threat, trunk].multiplier, 3)
@@ -105,7 +105,7 @@ class Taught:
         yield Line(0, d.say("Multiplier"), figure(own, 3), origin)
         if not held:
             yield Line(1, d.say("The network's level for this threat"), with_interval(theta), self._behind(theta))
-        if self._has_effects(s):
+        if self._has_effects(s, trunk):
             yield Line(1, self.titles[self._family(threat)], self._together(s, threat, trunk), d.say("see below"))
         for row in (row for row in self.by_mode if (row.threat, row.transmission) == (threat, trunk)):
             if abs(row.factor - 1) > 0.005 or row.seen > 0.5:
@@ -150,7 +150,7 @@ class Taught:
 
     def lines(self, s: Any, trunk: bool) -> Iterator[Line]:
         d, threats = self.d, [name for name in THREATS if (s.segment, name) in self.multipliers]
-        if self._has_effects(s):
+        if self._has_effects(s, trunk):
             for threat in {self._family(name): name for name in threats}.values():
                 yield from self._of_family(s, threat, trunk)
         yield from self._own_leaks(s)
