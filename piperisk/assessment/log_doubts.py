@@ -72,14 +72,15 @@ def find(
         for i in (i for i in range(modes.NETWORKS) if history.too_quiet(own[i], by_network[i], p)):
             ask("quiet-log", replace(_LEAVES_OUT[i], values={**facts, "count": round(own[i])}), "")
             quiet[i] = not study.confirms(asked[-1].id)
-    unstated = min(len(db.frame("SELECT 1 FROM incidents WHERE mode IS NULL")), seen)
-    if past.holds == RUPTURES and unstated >= p["log.quiet_from_expected"] and history.too_many(unstated, expected, p):
-        text = Note(
-            "The study takes the log to hold only ruptures, and it has far more than such pipe has: {count}, from "
-            '{first} to {last}. If it holds every leak, write incident_basis = "leaks".',
-            facts,
-        )
-        ask("not-ruptures", text, "")
+    if past.holds == RUPTURES:
+        unstated = min(len(db.frame("SELECT 1 FROM incidents WHERE mode IS NULL")), seen)
+        if unstated >= p["log.quiet_from_expected"] and history.too_many(unstated, expected, p):
+            text = Note(
+                "The study takes the log to hold only ruptures, and it has far more than such pipe has: {count}, from "
+                '{first} to {last}. If it holds every leak, write incident_basis = "leaks".',
+                facts,
+            )
+            ask("not-ruptures", text, "")
     if other_definition := past.holds == REPORTABLE and history.too_many(seen, expected, p):
         text = Note(
             "The log has far more reportable incidents than such pipe has by the US definition, which the forecast "

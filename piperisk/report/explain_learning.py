@@ -19,6 +19,7 @@ _MULTIPLIERS = f"SELECT segment, threat::VARCHAR AS threat, multiplier, ages FRO
 _LEVELS = f"""
 SELECT segment, generate_subscripts(levels, 1) AS position, unnest(levels) AS level FROM segment_levels WHERE {_CHOSEN}
 """
+_HAS_FAMILY = "SELECT family FROM own_effects WHERE family = $1 UNION SELECT family FROM effects WHERE family = $1"
 _LEAKS = f"""
 SELECT i.*, file, count(*) OVER (PARTITION BY segment) AS entries FROM incident_use i JOIN sources USING (source)
 WHERE {_CHOSEN} QUALIFY row_number() OVER (PARTITION BY segment ORDER BY date DESC, source, "row" DESC) <= {_MOST_LEAKS}
@@ -61,22 +62,13 @@ class Taught:
         self.by_mode = list(query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM mode_updates").itertuples())
         self.held = query("SELECT on_mains, on_lines FROM doubted_log").any().tolist()
         self.titles = {PIPE: d.say("Effects on all threats but excavation"), PLACE: d.say("Effects on excavation")}
-        if len(
-            query(
-                "SELECT family FROM own_effects WHERE family = $1 UNION SELECT family FROM effects WHERE family = $1",
-                ITEMS,
-            )
-        ):
+        if len(query(_HAS_FAMILY, ITEMS)):
             self.titles |= {PIPE: d.say("Effects on the pipe's own threats"), ITEMS: d.say("Effects on equipment")}
 
     def _family(self, threat: str) -> str:
-        return (
-            ITEMS
-            if THREATS[threat].item_rates and ITEMS in self.titles
-            else PLACE
-            if THREATS[threat].of_place
-            else PIPE
-        )
+        if THREATS[threat].item_rates and ITEMS in self.titles:
+            return ITEMS
+        return PLACE if THREATS[threat].of_place else PIPE
 
     def _behind(self, row: Any) -> str:
         return self.d.say("failures in the log: {count}", count=fixed(row.seen, 1).removesuffix(".0"))

@@ -112,13 +112,13 @@ def render_operators(query: Query, record: Mapping[str, Any]) -> str:
         "SELECT h.*, operator FROM history h JOIN operators USING (operator_id) ORDER BY operator_id, h.year, threat"
     )
     latest, league = history[history.year == years[-1]], query(_LEAGUE)
-    mix = results[results.mix_expected.notna()]
+    mix, unreported = results[results.mix_expected.notna()], _unreported(query)
     return render(
         "operators.html",
         d,
         record=record,
         years=years,
-        threats=[threat for threat in RANKED_CAUSES if threat not in _unreported(query)],
+        threats=[threat for threat in RANKED_CAUSES if threat not in unreported],
         league=league,
         top=league[league["rank"].notna()].head(_TOP),
         parts={(row.operator_id, row.threat): row for row in results.itertuples()},
@@ -132,7 +132,7 @@ def render_operators(query: Query, record: Mapping[str, Any]) -> str:
             if len(rows := limits[limits.threat == threat])
         ],
         mixes=[against_mix(threat, rows, d) for threat, rows in mix.groupby("threat")],
-        unknown=_unreported(query),
+        unknown=unreported,
         fits=query("FROM fits ORDER BY place"),
         backtest=query("SELECT b.* FROM backtest b JOIN fits USING (threat) ORDER BY year DESC, place"),
         large_km=record["parameters"]["operators.backtest.large_km"]["value"],

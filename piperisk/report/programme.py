@@ -76,8 +76,8 @@ def job(project: Any, d: Display) -> str:
     if measure == "replace_pe":
         return d.say("replace {length} of {material} in {place}", material=d.word(project.material), **values)
     if measure == "replace_steel":
-        text = d.say("replace {length} of {material} in {place} with new steel")
-        return text.format(material=d.word(project.material), **values)
+        material = d.word(project.material)
+        return d.say("replace {length} of {material} in {place} with new steel", material=material, **values)
     if measure == "patrol":
         return d.say("patrol {length} in {place} {often}", often=d.word(project.value), **values)
     if measure == "attended":

@@ -192,8 +192,10 @@ def against_the_log(query: Query, d: Display) -> Iterator[str]:
         if row.on_mains and row.on_lines:
             yield d.say("That is so few that it lowers no rate until you confirm it.")
         elif row.on_mains or row.on_lines:
-            text = d.say("So few are on {service} pipe that it lowers no rate there until you confirm it.")
-            yield text.format(service=d.word("distribution" if row.on_mains else "transmission"))
+            yield d.say(
+                "So few are on {service} pipe that it lowers no rate there until you confirm it.",
+                service=d.word("distribution" if row.on_mains else "transmission"),
+            )
         if row.other_definition:
             yield d.say(
                 "It may be by another definition: its own rate is {own}, beside a forecast of {forecast}.",

@@ -304,8 +304,11 @@ def fit(
             own_theta = theta[:, family.threats]
             base = np.einsum("st,st->s", expected[:, family.threats], own_theta[network])
             seen = totals(counts.segment, placed @ family.threats, size)
-            unplaced = np.zeros(size) if loose is None else loose @ family.threats
-            located = _located(counts.located, seen, unplaced, base * family.multiplier, network)
+            if loose is None:
+                unplaced, located = np.zeros(size), np.ones(size)
+            else:
+                unplaced = loose @ family.threats
+                located = _located(counts.located, seen, unplaced, base * family.multiplier, network)
             _update(family, base, seen, unplaced, located, own_theta, shapes[:, family.threats])
             theta[:, family.threats] = own_theta
     for effect in (one for family in state for one in (*family.effects, family.own) if one):
