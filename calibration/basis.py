@@ -1,6 +1,6 @@
 """The whole fit."""
 
-from calibration import burst, harm, mains, transmission
+from calibration import burst, harm, hazardous, mains, transmission
 from calibration.record import Record
 from calibration.values import Fit
 from piperisk.models.parameters import PAPERS
@@ -13,5 +13,6 @@ def fit(record: Record) -> Fit:
     mains.fit(record, papers, found)
     transmission.fit(record, papers, found)
     harm.fit(record, found)
+    hazardous.fit(record, found)
     burst.fit(burst.tests(), papers, found)
     return found

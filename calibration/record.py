@@ -119,6 +119,9 @@ def annual_reports(year: int) -> pd.DataFrame:
         found[threat], found[f"service_{threat}"] = (
             total(f"TOTAL_LEAKS_{{}}_{on}", causes) for on in ("MAINS", "SRVS")
         )
+        found[f"hazardous_{threat}"], found[f"hazardous_service_{threat}"] = (
+            total(f"TOTAL_HAZLEAKS_{{}}_{on}", causes) for on in ("MAINS", "SRVS")
+        )
     reports = pd.concat([pd.DataFrame(found), km, _years_laid(km, decades)], axis=1)
     return reports[km.sum(axis=1) > 0]
 

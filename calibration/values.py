@@ -14,7 +14,7 @@ from piperisk.models.types import INTERVAL, MODES, Array
 from piperisk.parameters import load_parameters
 
 # Raise the last part whenever a refit changes a value.
-VERSION = "2023.2"
+VERSION = "2023.3"
 Z = float(special.ndtri(INTERVAL[1]))
 _HEAD = f"""# The record basis: the papers' rates, updated on PHMSA's files. `make calibrate` writes this file.
 # Each value has its source, the number of events behind it, and the 90 % interval of the national figure.

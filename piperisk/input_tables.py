@@ -15,13 +15,15 @@ LISTING = "listing"
 @dataclass(frozen=True, kw_only=True)
 class InputTable:
     """`name` is its key under [inputs] and [layout], and `position` orders it among the others. `init` looks for it
-    only if it has `file_names`, a pattern of the words that hint at it. `keys` of [inputs] say more of the same file.
+    only if it has `file_names`, a pattern of the words that hint at it. If it is known only `by_name`, its headers
+    are too like another kind's. `keys` of [inputs] say more of the same file.
     """
 
     name: str
     title: str
     position: int
     file_names: str | None = None
+    by_name: bool = False
     keys: Sequence[str] = ()
 
 

@@ -78,6 +78,7 @@ class InputFiles(_TableFiles):  # type: ignore[valid-type, misc]
     incident_basis: Literal["leaks", "reportable", "ruptures"] = "leaks"
     incident_operator: str | None = None
     incident_system_part: str | None = None
+    incidents_on: Literal["mains", "mains_and_services"] | None = None
     fault_tree: str | None = None
     dig_rules: str | None = None
     bad_rows: Literal["refuse", "leave_out"] = "refuse"
@@ -136,6 +137,7 @@ class Scenario(_Section):
     pressure_at_most: str | None = None
     replace_pe: bool = False
     replace_steel: bool = False
+    renew_services: bool | None = None
     remove_valves: Annotated[int, Field(ge=0)] | Literal["all"] = 0
     repair: Literal["immediate", "evaluate", "one_year", "two_year", "scheduled"] | None = None
     repair_rows: list[int] = []
@@ -155,6 +157,7 @@ class Costs(_Section):
     attended_per_km: Money | None = None
     replace_pe_per_km: Money | None = None
     replace_steel_per_km: Money | None = None
+    renew_service: Money | None = None
     per_project: Money | None = None
 
 

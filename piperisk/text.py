@@ -1,5 +1,7 @@
 """Sentences that are kept apart from their values, so that a report can translate them; and its languages and units."""
 
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -13,6 +15,15 @@ class Note:
 
     def __str__(self) -> str:
         return self.template.format(**self.values)
+
+
+def expand(patterns: Iterable[str]) -> Iterator[str]:
+    """Every spelling that the braces stand for: "{a|b} c" gives "a c" and "b c"."""
+    for pattern in patterns:
+        if found := re.search(r"\{([^{}]*)\}", pattern):
+            yield from expand(pattern[: found.start()] + part + pattern[found.end() :] for part in found[1].split("|"))
+        else:
+            yield pattern
 
 
 class Language(StrEnum):

@@ -15,6 +15,7 @@ from piperisk.assessment.calculation import Calculation, one_blas_thread
 from piperisk.assessment.decisions import PlanKeys, Projects, under_scenario
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.evidence import Questions
+from piperisk.assessment.leaks import Leaks
 from piperisk.assessment.listed import Anomalies
 from piperisk.assessment.results import KmResults, SegmentResults
 from piperisk.assessment.stages import in_memory
@@ -102,6 +103,21 @@ class Assessment:
     def tool_checks(self) -> pd.DataFrame:
         """Each tool against the depths measured in digs, as in tool_checks.csv."""
         return _table(self._calculation, Anomalies, "tool_check_results")
+
+    @cached_property
+    def leaks(self) -> pd.DataFrame:
+        """Each entry of the log, with how it was placed, as in leaks.csv."""
+        return _table(self._calculation, Leaks, "leak_results")
+
+    @cached_property
+    def open_leaks(self) -> pd.DataFrame:
+        """The leaks that are not yet repaired, as in open_leaks.csv."""
+        return _table(self._calculation, Leaks, "open_leaks")
+
+    @cached_property
+    def performance(self) -> pd.DataFrame:
+        """The yearly measures, as in performance.csv."""
+        return _table(self._calculation, Leaks, "performance")
 
     @cached_property
     def questions(self) -> pd.DataFrame:

@@ -79,6 +79,21 @@ class Run:
         return self.sql("FROM projects")
 
     @cached_property
+    def leaks(self) -> pd.DataFrame:
+        """Each entry of the log, with how it was placed, as in leaks.csv. A run of format 1 or 2 has none."""
+        return self.sql("FROM leak_results")
+
+    @cached_property
+    def open_leaks(self) -> pd.DataFrame:
+        """The leaks that are not yet repaired, as in open_leaks.csv. A run of format 1 or 2 has none."""
+        return self.sql("FROM open_leaks")
+
+    @cached_property
+    def performance(self) -> pd.DataFrame:
+        """The yearly measures, as in performance.csv. A run of format 1 or 2 has none."""
+        return self.sql("FROM performance")
+
+    @cached_property
     def questions(self) -> pd.DataFrame:
         """The questions that were open, as in questions.csv. A run of format 1 or 2 did not keep any."""
         return self.sql("FROM open_questions")

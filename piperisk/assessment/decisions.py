@@ -7,8 +7,8 @@ import pandas as pd
 
 from piperisk.assessment.calculation import Calculation
 from piperisk.assessment.digs import Digs
-from piperisk.assessment.evidence import Hazards
 from piperisk.assessment.network import Equipment, Pipe
+from piperisk.assessment.updated import Hazards
 from piperisk.assessment.verdicts import KmTotals, KmVerdicts
 from piperisk.assessment.what_if import LaterChanges, changes_by, every_hazard, with_taken
 from piperisk.errors import InputError, Problem
@@ -19,6 +19,7 @@ from piperisk.models.decisions.measures import COLUMNS
 from piperisk.models.decisions.programme import Allocation, Terms
 from piperisk.models.decisions.scenarios import repair_measures
 from piperisk.models.inspections.history import is_dig
+from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
@@ -132,7 +133,9 @@ def list_assets(
     segments = segments.assign(
         inspected=inputs.inspected(segments), listed=segments.segment.isin(pieces.segment[equipment.known])
     )
-    segments = segments.assign(cost_factor=cost_factors(keys.plan.cost_factors if keys.plan else (), inputs.segments))
+    factor, counted = cost_factors(keys.plan.cost_factors if keys.plan else (), inputs.segments), is_counted(segments)
+    per_km = np.where(counted, segments.services / segments.length_km, 1.0)
+    segments = segments.assign(counted=counted, cost_factor=factor * per_km)
     pieces = pieces[["segment", "km", "length_km"]].assign(
         piece_start_km=pieces.start_km, km_length=kms.results.length_km.to_numpy()[pieces.km]
     )

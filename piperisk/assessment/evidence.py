@@ -1,4 +1,4 @@
-"""The incident log as evidence, and the hazards updated on it.
+"""The incident log as evidence.
 
 The log tells of the pipe as it was. Measures taken since must not change what it was expected to hold, so these stages
 take their arguments from the pipe before them, and a what-if keeps their results.
@@ -6,25 +6,23 @@ take their arguments from the pipe before them, and a what-if keeps their result
 
 import json
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from piperisk.assessment import log_doubts
-from piperisk.assessment.hazards import Harm, PriorHazards
+from piperisk.assessment.hazards import PriorHazards
 from piperisk.assessment.log_doubts import LogDoubts
-from piperisk.assessment.network import Equipment, Pipe, Scope
+from piperisk.assessment.network import Equipment
 from piperisk.models.evidence import backtest, history, incidents, update
 from piperisk.models.evidence.history import RUPTURES, LeakHistory
 from piperisk.models.evidence.incidents import Period
-from piperisk.models.evidence.update import Multipliers, Update
-from piperisk.models.network.service import is_transmission_steel
+from piperisk.models.evidence.update import Update
+from piperisk.models.network.counted_services import SERVICE_LINE, is_counted, with_service_leaks
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import threats_in_use
 from piperisk.models.threats.rates import Network
-from piperisk.models.totals import SUMS
-from piperisk.models.types import MODES, Array, Ints
+from piperisk.models.types import MODES, Array
 from piperisk.questions import Question, still_open
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import lists
@@ -44,12 +42,7 @@ SELECT segment, sum(length_km) AS km, sum(length_km * (credit > 0)::INTEGER) AS 
        sum(length_km * (piece IN (FROM equipment_known))::INTEGER) AS known_km
 FROM pieces GROUP BY segment
 """
-_HAZARDS = f"""
-SELECT threat, piece, coalesce(year, -1) AS year, point, ages, basis = 'generic' AS generic,
-       basis = 'measured' AS measured, {", ".join(SUMS)}
-FROM updated_hazards
-"""
-_FEW_PIECES = 20_000  # up to which one query for all threats is quicker than one for each on its own core
+_TYPES = {"segment": "Int64", "hazardous": "boolean"}
 
 
 @dataclass(frozen=True)
@@ -85,39 +78,6 @@ class Questions:
     idle_answers: list[str]
 
 
-@dataclass(frozen=True)
-class Hazards:
-    """The hazards with the log weighed in, on the pipe as it stands. It has so many `pieces`."""
-
-    tables: Tables
-    multipliers: Multipliers
-    pieces: int
-
-    def on(self, pieces: Ints) -> dict[str, pd.DataFrame]:
-        """Each threat's hazards on these pieces, in the form that `models.totals` takes."""
-        if len(pieces) == self.pieces:
-            return self._whole
-        if len(pieces) > _FEW_PIECES:
-            return {threat: rows[np.isin(rows.piece, pieces)] for threat, rows in self._whole.items()}
-        within = "WHERE piece BETWEEN $1 AND $2 AND piece IN (SELECT unnest($3::INTEGER[]))"
-        ends = (pieces[0], pieces[-1]) if len(pieces) else (0, -1)
-        rows = self.tables.frame(f"{_HAZARDS} {within}", *map(int, ends), pieces.tolist())
-        return {threat: _in_order(rows[rows.threat == threat]) for threat in self.multipliers.threats}
-
-    @cached_property
-    def _whole(self) -> dict[str, pd.DataFrame]:
-        threats, query = self.multipliers.threats, f"{_HAZARDS} WHERE threat = ?"
-        return dict(
-            zip(threats, in_order(lambda name: _in_order(self.tables.frame(query, name)), threats), strict=True)
-        )
-
-
-def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """A sum of floats depends on its order, so that is the same however the rows were found."""
-    order = np.lexsort((rows.piece, rows.ages, rows.point, rows.measured))
-    return (rows if (np.diff(order) > 0).all() else rows.iloc[order]).drop(columns="threat")
-
-
 def weigh_log(
     out: Output, study: Study, inputs: Inputs, equipment: Equipment, hazards: PriorHazards, p: Parameters
 ) -> Log:
@@ -128,9 +88,8 @@ def weigh_log(
     db.run("incident_use")
     if not period.years:
         none = np.broadcast_to(0.0, (len(pipe), len(threats), len(MODES)))
-        return Log(
-            out.tables, LeakHistory(pipe, threats, none, none, db.frame("FROM incident_use"), period), LogDoubts()
-        )
+        log = db.frame("FROM incident_use").astype(_TYPES)
+        return Log(out.tables, LeakHistory(pipe, threats, none, none, log, period), LogDoubts())
     retired = Network(pipe[pipe.gone], inputs.tree, explained=False)
 
     def of_threat(threat: str) -> Array:
@@ -143,8 +102,13 @@ def weigh_log(
     entries = history.entries(failures, threats, replace(retired, segments=pipe), holds, p)
     covered = pipe.join(equipment.tables.frame(_COVERAGE).set_index("segment"))
     covered = covered.fillna({"km": pipe.length_km, "inspected_km": 0.0, "known_km": 0.0})
-    log = incidents.classify(db.frame("FROM incidents"), covered, period, holds == RUPTURES, p)
+    log, on_either = db.frame("FROM incidents").astype(_TYPES), given.incidents_on == "mains_and_services"
+    if not p.on_record:  # which learns by district and material
+        log = log.assign(among=log.among.where(log.among.isna()))
+    log = incidents.classify(with_service_leaks(log, pipe, on_either), covered, period, holds == RUPTURES, p)
     used = log.use == incidents.USED
+    if not on_either and not (log.service[used] == SERVICE_LINE).any():  # such a log says nothing of the services
+        entries = entries * ~is_counted(pipe)[:, None, None]
     past = LeakHistory(pipe, threats, failures, entries, log[used], period, holds).usable(p)
     log = log.assign(use=log.use.mask(used & ~log.index.isin(past.log.index), "no_rate"))
     db.insert("incident_use", log)
@@ -186,29 +150,3 @@ def gather_questions(out: Output, study: Study, inputs: Inputs, log: Log) -> Que
     out.db.run("questions")
     out.db.insert("questions", pd.DataFrame(rows, columns=out.db.columns("questions"), dtype="str"))
     return Questions(out.tables, still_open(raised, answers), sorted(answers.keys() - {one.id for one in raised}))
-
-
-def update_hazards(
-    out: Output, pipe: Pipe, _prior: PriorHazards, _: Harm, evidence: Evidence, scope: Scope, earlier: Hazards | None
-) -> Hazards:
-    found, rows, segments = evidence.update.multipliers.on(pipe.segments), scope.segments, pipe.rows(scope.segments)
-    out.db.run("updated_hazards")
-    now, ages, threats = found.now[rows], found.ages[rows], found.threats
-    own = {
-        "multiplier": now,
-        "ages": ages > 0,
-        "apart": 1 - np.where(ages > 0, ages, found.spread(now, segments) / now),
-    }
-    keys = {"segment": rows, "transmission": is_transmission_steel(segments)}
-    columns = {name: np.tile(values, len(threats)) for name, values in keys.items()}
-    threat = pd.Categorical.from_codes(np.repeat(np.arange(len(threats)), len(rows)), pd.Index(threats))
-    out.db.insert("multipliers", {"threat": threat, **columns, **{name: one.T.ravel() for name, one in own.items()}})
-    shifts = pd.DataFrame(
-        found.mode_shifts.reshape(-1, len(MODES) ** 2),
-        pd.MultiIndex.from_product([[False, True], threats], names=["transmission", "threat"]),
-        [f"{old}_to_{new}" for old in MODES for new in MODES],
-    )
-    out.db.insert("mode_shifts", shifts.reset_index())
-    if earlier:
-        out.lay_over(earlier.tables, "segment", rows, "multipliers")
-    return Hazards(out.tables, found, len(pipe.pieces))

@@ -1,4 +1,4 @@
-"""Every threat's failures on every piece of pipe, and what they lead to."""
+"""Every threat's failures on every piece of pipe."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,9 @@ import pandas as pd
 
 from piperisk.assessment.anomalies import Flaws, MetalLoss
 from piperisk.assessment.network import Equipment, Pipe, Scope
-from piperisk.models import amounts
-from piperisk.models.amounts import AMOUNTS, PER_FAILURE
-from piperisk.models.consequence import consequences
 from piperisk.models.evidence.sensitivity import sensitivities
-from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
-from piperisk.models.threats import THREATS, threats_in_use
+from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network, Rates, on_pieces
 from piperisk.models.types import MODES, Ints
 from piperisk.readers.inputs.files import Inputs
@@ -35,13 +31,6 @@ class Sensitivities:
     tables: Tables
     kind: Ints
     factors: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class Harm:
-    """The fire, and the amounts, that one failure of each segment brings."""
-
-    tables: Tables
 
 
 @dataclass(frozen=True)
@@ -106,24 +95,6 @@ def sensitivity(
     out.db.insert("sensitivity_kinds", {"segment": scope.segments, "kind": kind})
     out.db.insert("sensitivities", factors)
     return Sensitivities(out.tables, kind, factors)
-
-
-def harm(out: Output, inputs: Inputs, pipe: Pipe, scope: Scope, p: Parameters, earlier: Harm | None) -> Harm:
-    db, segments, threats = out.db, pipe.rows(scope.segments), threats_in_use(p)
-    db.run("harm")
-    db.insert("consequences", consequences(segments, p).assign(segment=scope.segments))
-    kinds, kind = alike(segments, amounts.INPUTS)
-    first = int(earlier.tables.frame("SELECT max(harm_kind) + 1 AS n FROM harm_chances").n[0]) if earlier else 0
-    db.insert("harm", {"segment": scope.segments, "harm_kind": first + kind})
-    found = amounts.of_one_failure(threats, Network(kinds, inputs.tree), p)
-    each = dict(zip(AMOUNTS, found.reshape(-1, len(MODES), len(AMOUNTS)).T, strict=True))
-    rows = {f"{mode}_{name}": each[name][i] for name in PER_FAILURE for i, mode in enumerate(MODES)}
-    keys = {"threat": np.repeat(threats, len(kinds)), "harm_kind": np.tile(first + np.arange(len(kinds)), len(threats))}
-    db.insert("harm_chances", keys | rows)
-    if earlier:
-        out.lay_over(earlier.tables, "segment", scope.segments, "consequences", "harm")
-        out.lay_over(earlier.tables, "harm_kind", np.zeros(0, int), "harm_chances")
-    return Harm(out.tables)
 
 
 def prior_hazards(out: Output, _rates: GenericRates, _metal_loss: MetalLoss, _flaws: Flaws) -> PriorHazards:

@@ -7,6 +7,8 @@ import pandas as pd
 
 from piperisk.models.evidence import history, incidents, modes
 from piperisk.models.evidence.history import REPORTABLE, RUPTURES, LeakHistory
+from piperisk.models.network.counted_services import SERVICE_LINE, is_counted
+from piperisk.models.network.service import NETWORKS, SERVICES, TRANSMISSION
 from piperisk.models.parameters import Parameters
 from piperisk.questions import Question
 from piperisk.readers.types import Reading
@@ -15,18 +17,20 @@ from piperisk.study import Study
 from piperisk.study_keys import StudyKey
 from piperisk.text import Note
 
+_DOUBTED = ("on_mains", "on_lines", "on_services", "other_definition")
 _LEAVES_OUT = (
     Note("The log has too few entries on mains: {count}, from {first} to {last}. Does it cover them?"),
     Note("The log has too few entries on transmission pipe: {count}, from {first} to {last}. Does it cover that pipe?"),
+    Note("The log has too few entries on services: {count}, from {first} to {last}. Does it cover them?"),
 )
 
 
 @dataclass(frozen=True)
 class LogDoubts:
-    """A log is `quiet`, for mains and for transmission steel, if it has too few entries and no one has confirmed it."""
+    """A log is `quiet`, for each of the `NETWORKS`, if it has too few entries and no one has confirmed it."""
 
     questions: tuple[Question, ...] = ()
-    quiet: tuple[bool, bool] = (False, False)
+    quiet: tuple[bool, ...] = (False,) * len(NETWORKS)
     other_definition: bool = False
 
 
@@ -54,8 +58,9 @@ def find(
             {"count": count},
         )
         ask("not-ruptures", text, "mode")
-    seen, quiet = int(log.use.isin([incidents.USED, "inspected_pipe"]).sum()), [False, False]
-    by_network = np.bincount(past.network, past.per_yr.sum(axis=1) * incidents.observed_years(past.pipe, period, p), 2)
+    seen, quiet = int(log.use.isin([incidents.USED, "inspected_pipe"]).sum()), [False] * len(NETWORKS)
+    entries = past.per_yr.sum(axis=1) * incidents.observed_years(past.pipe, period, p)
+    by_network = np.bincount(past.network, entries, len(NETWORKS))
     expected, years = by_network.sum(), {"first": str(period.start.year), "last": str(period.end.year)}
     facts: dict[str, str | int | float] = {"count": seen, **years}
     if seen == 0 or history.too_quiet(seen, expected, p):
@@ -65,13 +70,31 @@ def find(
             facts,
         )
         ask("quiet-log", text, "")
-        quiet = [not study.confirms(asked[-1].id)] * 2
-    elif p.on_record and by_network.all():
+        quiet = [not study.confirms(asked[-1].id)] * len(NETWORKS)
+    elif p.on_record and np.count_nonzero(by_network) > 1:
         own = modes.counted(past, np.ones_like(past.per_yr), p).sum(axis=(1, 2))
-        own[1] += (log.use == "inspected_pipe").sum()
-        for i in (i for i in range(modes.NETWORKS) if history.too_quiet(own[i], by_network[i], p)):
+        own[TRANSMISSION] += (log.use == "inspected_pipe").sum()
+        for i in (i for i in NETWORKS if history.too_quiet(own[i], by_network[i], p)):
             ask("quiet-log", replace(_LEAVES_OUT[i], values={**facts, "count": round(own[i])}), "")
             quiet[i] = not study.confirms(asked[-1].id)
+    if count := int((log.use == incidents.NO_SERVICES).sum()):
+        text = Note(
+            "The log has leaks on services that the study lacks: {count}. They are charged to no main, and the harm "
+            'of those services is in no result. How many services are there? Give a column "services" in the '
+            "register, or a table of them as inputs.services.",
+            {"count": count},
+        )
+        ask("no-services", text, "service")
+    unstated = int((reading.frame.service.isna() & (log.service != SERVICE_LINE) & (log.use == incidents.USED)).sum())
+    if is_counted(past.pipe).any() and not study.inputs.incidents_on and unstated > p["log.unstated_share"] * seen:
+        text = Note(
+            "Leaks that do not say whether they were on a main or a service: {count}. Until you say, they count for "
+            "the mains, and the log lowers no rate of the services.",
+            {"count": unstated},
+        )
+        key = StudyKey(("inputs",), "incidents_on", "Which were they on?", ("mains", "mains_and_services"))
+        ask("main-or-service", text, "service", key)
+        quiet[SERVICES] |= bool(by_network[SERVICES]) and not study.confirms(asked[-1].id)
     if past.holds == RUPTURES:
         unstated = min(len(db.frame("SELECT 1 FROM incidents WHERE mode IS NULL")), seen)
         if unstated >= p["log.quiet_from_expected"] and history.too_many(unstated, expected, p):
@@ -90,6 +113,6 @@ def find(
         )
         ask("reportable-log", text, "")
     if any(quiet) or other_definition:
-        row = {"on_mains": quiet[0], "on_lines": quiet[1], "other_definition": other_definition}
+        row = dict(zip(_DOUBTED, (*quiet, other_definition), strict=True))
         db.insert("doubted_log", pd.DataFrame([{**row, "per_yr": seen / period.years}]))
-    return LogDoubts(tuple(asked), (quiet[0], quiet[1]), other_definition)
+    return LogDoubts(tuple(asked), tuple(quiet), other_definition)

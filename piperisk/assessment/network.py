@@ -24,6 +24,7 @@ _MOST_WELDS = 300  # kept to draw the drift
 _LOADED_BY_STAGES = ("segments", "equipment", "incidents", "repairs", "measures", "inspection")
 _PIECES = """
 SELECT piece, segment, km, p.length_km, p.start_km, p.inspection IS NOT NULL AS listed,
+       s.main IS NOT NULL AND s.main_share IS NULL AS beside_main,
        (SELECT as_of FROM review) - i.date AS inspected_days,
        coalesce(d.unit, -1) AS district, coalesce(o.unit, -1) AS operator
 FROM pieces p JOIN segments s USING (segment) LEFT JOIN inspections i ON i.inspection = p.loss_inspection
@@ -82,7 +83,7 @@ class Loaded:
 class Pipe:
     """The `segments` with their limits, and the `pieces` into which they are cut. A piece has the number of its
     `segment`, `km`, `district` and `operator`, and says whether it is `listed`. It is `inspected`
-    while there is `credit` left for a listing that sees metal loss."""
+    while there is `credit` left for a listing that sees metal loss. Counted services are `beside_main`."""
 
     tables: Tables
     segments: pd.DataFrame
@@ -119,7 +120,7 @@ def record_sources(db: Database, sources: Sequence[tuple[str, Reading]]) -> None
     """Each file's account: its rows, its columns as understood, and what was left out."""
     db.run("sources")
     for source, (kind, reading) in enumerate(sources):
-        rows = len(reading.frame) + len(reading.left_out)
+        rows = reading.rows_used + len(reading.left_out)
         db.execute("INSERT INTO sources VALUES (?, ?, ?, ?, ?)", source, kind, reading.file, reading.sheet, rows)
         columns = [*reading.headers.items(), *((None, header) for header in reading.unused)]
         db.insert("source_columns", pd.DataFrame(columns, columns=["field", "header"]).assign(source=source))

@@ -6,8 +6,9 @@ import pandas as pd
 
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.evidence import Evidence
-from piperisk.assessment.hazards import Harm, Sensitivities
+from piperisk.assessment.hazards import Sensitivities
 from piperisk.assessment.network import Pipe
+from piperisk.assessment.updated import Harm
 from piperisk.assessment.verdicts import GroupVerdicts, KmVerdicts, SegmentVerdicts
 from piperisk.models import totals
 from piperisk.models.evidence import national

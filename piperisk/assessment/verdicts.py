@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from piperisk.assessment.anomalies import ListingCautions, MetalLoss
-from piperisk.assessment.evidence import Evidence, Hazards, Log
+from piperisk.assessment.evidence import Evidence, Log
 from piperisk.assessment.hazards import Sensitivities
 from piperisk.assessment.network import Equipment, Pipe, Scope
+from piperisk.assessment.updated import Hazards
 from piperisk.assessment.what_if import LaterChanges, every_hazard
 from piperisk.models import totals
 from piperisk.models.decisions import cautions
@@ -116,6 +117,8 @@ def _summed(name: str, given: Summands, p: Parameters, touched: Ints | None) -> 
         pieces = pieces[np.isin(unit, units)].reset_index(drop=True)
         unit = np.searchsorted(units, pieces[name])
     numbers, equipment = pieces.piece.to_numpy(), given.equipment
+    if name != "segment":  # rates are per km of main, or else a street's many services would thin its rates out
+        pieces = pieces.assign(length_km=pieces.length_km * ~pieces.beside_main)
     pieces = pieces[["piece", "segment", "length_km"]].assign(
         equipment_known=equipment.known[numbers], other_equipment=equipment.on_nearest_rate[numbers]
     )

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from piperisk.assessment.calculation import Calculation
-from piperisk.assessment.evidence import Hazards
 from piperisk.assessment.network import Pipe, Scope
+from piperisk.assessment.updated import Hazards
 from piperisk.models.decisions import later_measures, measures
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Ints

@@ -36,12 +36,16 @@ def _asking(only_questions: bool) -> Iterator[None]:
 
 
 def check(
-    study: Annotated[Path, typer.Argument(metavar="STUDY")], questions: OnlyQuestions = False, strict: Strict = False
+    study: Annotated[Path, typer.Argument(metavar="STUDY")],
+    questions: OnlyQuestions = False,
+    strict: Strict = False,
+    leaks: Annotated[bool, typer.Option("--leaks", help="Print only how each leak was placed, as CSV.")] = False,
 ) -> None:
     """Read everything that a study names; say what was understood, assumed and left out."""
     from piperisk.assessment.anomalies import Flaws
     from piperisk.assessment.digs import Digs
     from piperisk.assessment.evidence import Log, Questions
+    from piperisk.assessment.leaks import Leaks
     from piperisk.assessment.network import Equipment
     from piperisk.assessment.stages import in_memory
     from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
@@ -54,6 +58,8 @@ def check(
             asked = calculation[Questions]
             if questions:
                 print_questions(asked.open)
+            elif leaks:
+                print_csv(calculation[Leaks].tables.as_in_a_run("leak_results"))
             else:
                 say(f"{spec.name}, as of {spec.as_of}")
                 account = calculation[Flaws].tables | calculation[Equipment].tables | calculation[Log].tables

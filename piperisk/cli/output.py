@@ -68,12 +68,41 @@ def source_lines(sources: Iterable[tuple[str, "Reading"]]) -> Iterator[str]:
     """How each file was understood."""
     for kind, reading in sources:
         sheet = f', sheet "{reading.sheet}"' if reading.sheet else ""
-        yield f"\n{kind}: {reading.file}{sheet}: {len(reading.frame):,} rows used, {len(reading.left_out):,} left out"
+        yield f"\n{kind}: {reading.file}{sheet}: {reading.rows_used:,} rows used, {len(reading.left_out):,} left out"
         named = (f if f == name else f'{f} = "{" ".join(name.split())}"' for f, name in reading.headers.items())
         yield f"  columns: {'; '.join(named)}"
         if reading.unused:
             yield "  not used: " + "; ".join(f'"{" ".join(name.split())}"' for name in reading.unused)
-        yield from (f"  {line}" for line in remarks(reading))
+        yield from (f"  {line}" for line in [*remarks(reading), *_placing(reading.frame, kind == "incidents")])
+
+
+def _rows(rows: Iterable[int]) -> str:
+    found = sorted(set(rows))
+    return f"row {', '.join(map(str, found[:10]))}{', …' if len(found) > 10 else ''}"
+
+
+def _placing(frame: "pd.DataFrame", of_leaks: bool) -> Iterator[str]:
+    """How the entries of a log were placed, with each that is in doubt or only a near match."""
+    if "placed_by" not in frame:
+        return
+    for by, rows in frame.groupby(frame.placed_by.fillna("nothing")):
+        shared = rows.among.notna().sum()
+        more = f"; {shared:,} of them among several segments" if shared else ""
+        yield f"placed by {by}: {len(rows):,} ({_rows(rows.row.tolist())}){more}".replace(
+            "placed by nothing", "not placed"
+        )
+    frame = frame.drop_duplicates("row").sort_values("row")
+    for title, rows in (
+        ("in doubt", frame[frame.doubt.notna()]),
+        ("near match", frame[frame.near & frame.doubt.isna()]),
+    ):
+        for one in rows.head(_MOST_BAD).fillna({"street": "", "doubt": "taken as"}).itertuples():
+            street = f" ({one.street})" if one.street and title == "in doubt" else f" {one.street}".rstrip()
+            yield f'{title}: row {one.row}, "{" ".join(one.address.split())}": {one.doubt}{street}'
+        if len(rows) > _MOST_BAD:
+            yield f"{title}: {len(rows) - _MOST_BAD:,} more"
+    if of_leaks and frame.address.notna().any():
+        yield "--leaks prints the place of every leak"
 
 
 def warn_about(reading: "Reading") -> None:
@@ -87,10 +116,7 @@ def remarks(reading: "Reading") -> list[str]:
     rows_by_reason: dict[str, list[int]] = {}
     for row, why in reading.left_out:
         rows_by_reason.setdefault(str(why), []).append(row)
-    left_out = [
-        f"left out {len(rows)} ({why}): row {', '.join(map(str, sorted(rows)[:10]))}{', …' if len(rows) > 10 else ''}"
-        for why, rows in rows_by_reason.items()
-    ]
+    left_out = [f"left out {len(rows)} ({why}): {_rows(rows)}" for why, rows in rows_by_reason.items()]
     bad = [f"not assessed: row {one.row}, {'; '.join(one.columns)}: {one.fault}" for one in reading.bad_rows]
     if len(bad) > _MOST_BAD:
         bad[_MOST_BAD:] = [f"not assessed: {len(bad) - _MOST_BAD:,} more rows, which a review lists in bad_rows.csv"]

@@ -70,6 +70,10 @@ class Reading:
     asked: list[Question] = field(default_factory=list, kw_only=True)
 
     @property
+    def rows_used(self) -> int:
+        return len(self.frame)
+
+    @property
     def questions(self) -> list[Question]:
         """What was `asked`, but not of a column that found a use afterwards."""
         return [one for one in self.asked if one.topic != UNUSED_COLUMN or one.column in self.unused]

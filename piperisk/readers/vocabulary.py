@@ -2,28 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 from piperisk import data
 from piperisk.models.threats import THREATS
+from piperisk.text import expand
 
 _WORD = re.compile(r'[a-z][a-z0-9]*|[0-9]+|[%°"○✓+]|[^\W\da-z_]+')
 
 
 def load(name: str) -> dict[str, Any]:
     return data.load(f"vocabulary/{name}.toml")
-
-
-def expand(patterns: Iterable[str]) -> Iterator[str]:
-    """Every spelling that the braces stand for: "{a|b} c" gives "a c" and "b c"."""
-    for pattern in patterns:
-        if found := re.search(r"\{([^{}]*)\}", pattern):
-            yield from expand(pattern[: found.start()] + part + pattern[found.end() :] for part in found[1].split("|"))
-        else:
-            yield pattern
 
 
 def words(text: str) -> list[str]:

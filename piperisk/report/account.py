@@ -8,7 +8,14 @@ from piperisk.models.parameters import RECORD
 from piperisk.report import Query
 from piperisk.report.display import Display
 
-UNLISTED = "SELECT coalesce(sum(length_km), 0) AS km FROM pieces ANTI JOIN equipment_known USING (piece)"
+UNLISTED = """
+SELECT coalesce(sum(length_km), 0) AS km FROM pieces ANTI JOIN equipment_known USING (piece)
+ANTI JOIN (FROM segments WHERE service_length_m IS NOT NULL) USING (segment)
+"""
+COUNTED = """
+SELECT sum(services) AS services, sum(length_km) AS km, coalesce(sum(services) FILTER (main_id IS NULL), 0) AS loose
+FROM segments WHERE service_length_m IS NOT NULL HAVING count(*) > 0
+"""
 NATIONAL_EQUIPMENT = "Equipment takes the national rate per km on {length}, for want of a list."
 
 
@@ -45,6 +52,8 @@ def account_lines(query: Query) -> list[str]:
     d, found = Display(), account(query)
     basis, version = query("SELECT basis, basis_version FROM review").iloc[0]
     lines = [basis_line(basis, version), f"{d.length(query('SELECT sum(length_km) AS km FROM pieces').km[0])} of pipe"]
+    for row in query(COUNTED).itertuples():
+        lines.append(f"Of that, {d.length(row.km)} are {row.services:,.0f} services; {row.loose:,.0f} name no main")
     for row in found["inspections"].itertuples():
         stretch = f"{row.pipeline}, km {row.from_km:g} to {row.to_km:g}, on {row.date:%Y-%m-%d}"
         lines.append(f"Inspected: {stretch}; detects {detected(str(row.detects), d)}")

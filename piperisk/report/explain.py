@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from piperisk.models.network.columns import COLUMNS
+from piperisk.models.network.counted_services import OF_THE_MAIN
 from piperisk.models.parameters import PAPERS, RECORD, STUDY_SOURCE, word
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES, STEELS
@@ -125,10 +126,22 @@ class Explainer:
         shares = " / ".join(f"{self._value(f'{owner}.modes.{mode}'):g}" for mode in MODES)
         return Line(0, label, shares, self._source(f"{owner}.modes"))
 
+    def _of_counted(self, s: Any, field: str) -> str | None:
+        d, assumed = self.d, s.assumed.split(",")
+        if field in OF_THE_MAIN:
+            return d.say("that of its main") if pd.notna(s.main_id) else d.say("usual for the mains around")
+        field = "length_km" if field == "service_length_m" else field
+        if field in assumed:
+            key = {"length_km": "length_m", "diameter_mm": field, "material": field}.get(field)
+            return key and d.say("assumed") + f" [services.{key}]"
+        return d.say("the count of services")
+
     def _origin(self, s: Any, field: str) -> str:
         d, named = self.d, "grade" if _DEFAULT_KEYS.get(field) == "grade" and field not in self.headers else field
         if field in s.changed.split(","):
             return d.say("changed by a measure")
+        if pd.notna(getattr(s, "service_length_m", None)) and (origin := self._of_counted(s, field)):
+            return origin
         if {field, named} & set(s.defaulted.split(",")):
             return d.say("study default, assumed")
         if {field, named} & set(s.assumed.split(",")):
@@ -184,7 +197,7 @@ class Explainer:
     def _multiplier(self, s: Any, threat: str) -> Iterator[Line]:
         d = self.d
         if self.taught:
-            yield from self.taught.multiplier(s, threat, _is_trunk(s))
+            yield from self.taught.multiplier(s, threat)
         else:
             origin = d.say("the incident log") if threat in self.logged else d.say("no record: the prior")
             yield Line(0, d.say("Multiplier"), with_interval(self.cells[threat, s.cell]), origin)
@@ -223,8 +236,18 @@ class Explainer:
         yield Line(-1, d.say("Harm, for each failure"))
         if (kind := chances[0].harm_kind) not in self._harm_of_kind:
             lines = self._blended if _in_band(s) else self._on_trunk if _is_trunk(s) else self._on_mains
-            self._harm_of_kind[kind] = [*lines(s, chances)]
+            self._harm_of_kind[kind] = [*lines(s, chances), *self._hazardous(s, chances)]
         yield from self._harm_of_kind[kind]
+
+    def _hazardous(self, s: Any, chances: list[Any]) -> Iterator[Line]:
+        """A run of format 2 has no such share."""
+        d, table = self.d, "hazardous.service_line.share" if s.service == "service_line" else "hazardous.share"
+        for row in (row for row in chances if hasattr(row, "small_leak_hazardous")):
+            key = f"{table}.{self._harm_threat(row.threat)}"
+            learned = abs(row.small_leak_hazardous - self._value(key)) > 1e-9 and not _in_band(s)
+            origin = d.say("the log's grades, from {share}", share=figure(self._value(key))) + f" [{key}]"
+            label = d.say("{threat}: chance that it is hazardous", threat=d.word(row.threat))
+            yield Line(0, label, self._by_mode(row, "hazardous"), origin if learned else self._source(key))
 
     def _harm_threat(self, threat: str) -> str:
         return threat if f"harm.indoor_share.{threat}" in self.parameters else "other"
@@ -350,6 +373,8 @@ class Explainer:
         ):
             yield Line(0, label, self.figure(d.convert(value, "/km·yr"), 3), d.say("computed"))
         yield self._parameter(d.say("Class factor"), f"mafp.class_factor.{s.safety_class}")._replace(depth=1)
+        if pd.notna(hazardous := getattr(s, "hazardous_per_yr", None)):
+            yield Line(0, d.say("Hazardous leaks a year"), self.figure(hazardous, 3), d.say("computed"))
         if self.basis == RECORD:
             yield Line(0, d.say("Reportable incidents a year"), self.figure(s.reportable_per_yr, 3), d.say("computed"))
             yield Line(0, d.say("Casualties a year"), self.figure(s.casualties_per_yr, 3), d.say("computed"))
@@ -374,7 +399,7 @@ class Explainer:
             if (segment, threat) in self.taught.multipliers if self.taught else (threat, s.cell) in self.cells:
                 yield from self._threat(s, threat)
         if self.taught:
-            yield from self.taught.lines(s, _is_trunk(s))
+            yield from self.taught.lines(s)
             yield from self._harm(s)
         yield Line(-1, d.say("Consequence (screening)"))
         for mode in MODES:

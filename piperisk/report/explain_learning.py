@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from piperisk.models.evidence.learning import ITEMS, PIPE, PLACE
+from piperisk.models.network.service import MAINS, SERVICES, TRANSMISSION
 from piperisk.models.threats import THREATS
+from piperisk.models.types import STEELS
 from piperisk.report import Query
 from piperisk.report.display import Display, Line, figure, fixed
 from piperisk.report.learning import factor_name, level_name
@@ -42,6 +44,10 @@ def _is_new(s: Any) -> bool:
     return "material" in s.changed.split(",")
 
 
+def _network_of(row: Any) -> int:
+    return TRANSMISSION if row.transmission else SERVICES if getattr(row, "services", False) else MAINS
+
+
 class Taught:
     """It reads only the chosen segments' rows, and the levels that they are in. `value` gives a parameter."""
 
@@ -50,7 +56,7 @@ class Taught:
         self.lengths = value("learning.shortest_m"), value("learning.length_step")
         self.multipliers = {(row.segment, row.threat): row for row in query(_MULTIPLIERS, segments).itertuples()}
         thetas = query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM thetas")
-        self.thetas = {(row.threat, row.transmission): row for row in thetas.itertuples()}
+        self.thetas = {(row.threat, _network_of(row)): row for row in thetas.itertuples()}
         self.levels = by_segment(query, f"{_LEVELS} ORDER BY segment, position", segments)
         effects = query(f"FROM effects SEMI JOIN ({_LEVELS}) USING (position, level)", segments)
         self.effects = {(row.family, row.position, row.level): row for row in effects.itertuples()}
@@ -60,10 +66,16 @@ class Taught:
         )
         self.ageing_per_yr = float(query("FROM ageing").per_yr[0])
         self.by_mode = list(query("SELECT * REPLACE (threat::VARCHAR AS threat) FROM mode_updates").itertuples())
-        self.held = query("SELECT on_mains, on_lines FROM doubted_log").any().tolist()
+        self.held = query("SELECT on_mains, on_lines, on_services FROM doubted_log").any().tolist()
         self.titles = {PIPE: d.say("Effects on all threats but excavation"), PLACE: d.say("Effects on excavation")}
         if len(query(_HAS_FAMILY, ITEMS)):
             self.titles |= {PIPE: d.say("Effects on the pipe's own threats"), ITEMS: d.say("Effects on equipment")}
+
+    def _network(self, s: Any) -> int:
+        """In a run of format 2, service lines learned with the mains."""
+        if s.service == "service_line" and any(network == SERVICES for _, network in self.thetas):
+            return SERVICES
+        return TRANSMISSION if s.service == "transmission" and s.material in STEELS else MAINS
 
     def _family(self, threat: str) -> str:
         if THREATS[threat].item_rates and ITEMS in self.titles:
@@ -79,33 +91,35 @@ class Taught:
         label = f"{factor_name(row, self.d)}: {level_name(row, *self.lengths, self.d)}"
         return Line(0, label, with_interval(row), self._behind(row))
 
-    def _has_effects(self, s: Any, trunk: bool) -> bool:
-        return bool(self.levels[s.segment] or self.own[s.segment]) and not self.held[int(trunk)]
+    def _has_effects(self, s: Any) -> bool:
+        return bool(self.levels[s.segment] or self.own[s.segment]) and not self.held[self._network(s)]
 
-    def _together(self, s: Any, threat: str, trunk: bool) -> str:
-        return figure(self.multipliers[s.segment, threat].multiplier / self.thetas[threat, trunk].multiplier, 3)
+    def _together(self, s: Any, threat: str) -> str:
+        return figure(
+            self.multipliers[s.segment, threat].multiplier / self.thetas[threat, self._network(s)].multiplier, 3
+        )
 
-    def multiplier(self, s: Any, threat: str, trunk: bool) -> Iterator[Line]:
+    def multiplier(self, s: Any, threat: str) -> Iterator[Line]:
         """The lines under one threat. The effects that it shares with others are given once, by `lines`."""
-        d, theta = self.d, self.thetas[threat, trunk]
+        d, theta = self.d, self.thetas[threat, self._network(s)]
         if not self.records[s.segment]:
             yield Line(0, d.say("Multiplier"), with_interval(theta), d.say("no record: the prior"))
             return
         own = self.multipliers[s.segment, threat].multiplier
-        held = self.held[int(trunk)]
+        held = self.held[self._network(s)]
         origin = d.say("the incident log, which lowers no rate until it is confirmed" if held else "the incident log")
         yield Line(0, d.say("Multiplier"), figure(own, 3), origin)
         if not held:
             yield Line(1, d.say("The network's level for this threat"), with_interval(theta), self._behind(theta))
-        if self._has_effects(s, trunk):
-            yield Line(1, self.titles[self._family(threat)], self._together(s, threat, trunk), d.say("see below"))
-        for row in (row for row in self.by_mode if (row.threat, row.transmission) == (threat, trunk)):
+        if self._has_effects(s):
+            yield Line(1, self.titles[self._family(threat)], self._together(s, threat), d.say("see below"))
+        for row in (row for row in self.by_mode if (row.threat, _network_of(row)) == (threat, self._network(s))):
             if abs(row.factor - 1) > 0.005 or row.seen > 0.5:
                 label = d.say("Further factor for a {mode}", mode=d.word(row.mode))
                 shown = figure(row.factor, 3) if pd.notna(row.factor) else d.say("from the log alone")
                 yield Line(0, label, shown, self._behind(row))
 
-    def _of_family(self, s: Any, threat: str, trunk: bool) -> Iterator[Line]:
+    def _of_family(self, s: Any, threat: str) -> Iterator[Line]:
         d, family = self.d, self._family(threat)
         yield Line(-1, self.titles[family])
         if _is_new(s):
@@ -115,13 +129,15 @@ class Taught:
             yield from filter(None, (self._effect(family, one.position, one.level) for one in self.levels[s.segment]))
             for own in (row for row in self.own[s.segment] if row.family == family):
                 yield Line(0, d.say("this segment's own history"), with_interval(own), self._behind(own))
-        yield Line(0, d.say("Together"), self._together(s, threat, trunk), origin)
+        yield Line(0, d.say("Together"), self._together(s, threat), origin)
 
     def _leak(self, leak: Any) -> Line:
         d = self.d
         notes = [d.say("{file}, row {row}", file=leak.file, row=leak.row)]
         if pd.notna(grade := getattr(leak, "grade", None)):
             notes.append(d.say("leak grade {grade}", grade=grade))
+        if pd.notna(address := getattr(leak, "address", None)):
+            notes.append(address)
         if pd.notna(moved_m := getattr(leak, "moved_m", None)):
             notes.append(d.say("moved {distance} {unit}", distance=d.amount(moved_m, "m", 1), unit=d.unit("m")))
         if leak.use != "used":
@@ -140,11 +156,11 @@ class Taught:
                 yield Line(1, d.say("Earlier entries, not listed"), str(leaks[0].entries - len(leaks)))
             yield from map(self._leak, leaks)
 
-    def lines(self, s: Any, trunk: bool) -> Iterator[Line]:
+    def lines(self, s: Any) -> Iterator[Line]:
         d, threats = self.d, [name for name in THREATS if (s.segment, name) in self.multipliers]
-        if self._has_effects(s, trunk):
+        if self._has_effects(s):
             for threat in {self._family(name): name for name in threats}.values():
-                yield from self._of_family(s, threat, trunk)
+                yield from self._of_family(s, threat)
         yield from self._own_leaks(s)
         aged = [d.word(name) for name in threats if self.multipliers[s.segment, name].ages]
         if aged and self.ageing_per_yr:

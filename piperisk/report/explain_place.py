@@ -29,7 +29,14 @@ FROM (SELECT segment, material, installed, contains(s.assumed, 'installed') AS a
 WHERE segment {_CHOSEN}
 """
 _KMS = f"FROM (SELECT km, r.* FROM kms POSITIONAL JOIN km_results r) WHERE km {_CHOSEN}"
-_NOT_IN_FORMAT_1 = ("reportable_per_yr", "casualties_per_yr", "casualties_per_km_yr", "failures_seen", "urgent_digs")
+_NOT_IN_OLDER_RUNS = (
+    "hazardous_per_yr",
+    "reportable_per_yr",
+    "casualties_per_yr",
+    "casualties_per_km_yr",
+    "failures_seen",
+    "urgent_digs",
+)
 
 
 @dataclass(frozen=True)
@@ -129,7 +136,7 @@ def find(query: Query, name: str, run: str) -> Named:
 
 def _worst_first(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     """As the report ranks: urgent digs, then pipe over a limit that applies, then by casualties, or else by ratio."""
-    rows = rows.assign(**{column: float("nan") for column in _NOT_IN_FORMAT_1 if column not in rows})
+    rows = rows.assign(**{column: float("nan") for column in _NOT_IN_OLDER_RUNS if column not in rows})
     rows = rows.assign(limit_applies=rows.get("limit_applies", True), place=rows.get("place", rows[name]))
     rows = rows.assign(
         over=rows.mafp_ratio.where(rows.limit_applies & (rows.mafp_ratio > 1)),
@@ -164,6 +171,7 @@ class PlaceExplainer:
             )
             yield Line(0, label, d.length(over_km))
         for label, column in (
+            (d.say("Hazardous leaks a year"), rows.hazardous_per_yr),
             (d.say("Reportable incidents a year"), rows.reportable_per_yr),
             (d.say("Casualties a year"), rows.casualties_per_yr),
         ):

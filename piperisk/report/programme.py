@@ -73,11 +73,19 @@ def job(project: Any, d: Display) -> str:
         text = d.say("remove {count} valve in {place}" if one else "remove {count} valves in {place}")
         return text.format(count=fixed(project.count), place=place)
     values = {"place": place, "length": extent(project.length_km, d)}
-    if measure == "replace_pe":
-        return d.say("replace {length} of {material} in {place}", material=d.word(project.material), **values)
-    if measure == "replace_steel":
-        material = d.word(project.material)
-        return d.say("replace {length} of {material} in {place} with new steel", material=material, **values)
+    if measure in ("replace_pe", "replace_steel"):
+        text = d.say(
+            "replace {length} of {material} in {place}"
+            if measure == "replace_pe"
+            else "replace {length} of {material} in {place} with new steel",
+            material=d.word(project.material),
+            **values,
+        )
+        return (
+            d.say("{job}, and renew services: {count}", job=text, count=fixed(project.services))
+            if project.services
+            else text
+        )
     if measure == "patrol":
         return d.say("patrol {length} in {place} {often}", often=d.word(project.value), **values)
     if measure == "attended":

@@ -19,6 +19,7 @@ from piperisk.report.interaction import interaction
 from piperisk.report.learning import learning
 from piperisk.report.network_map import network_map
 from piperisk.report.page import provenance, render
+from piperisk.report.performance import performance
 from piperisk.report.programme import charts_by_year
 from piperisk.report.tool_checks import tool_checks
 from piperisk.report.urgent import named, with_urgent_digs
@@ -80,6 +81,7 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         ),
         **_record(query),
         **learning(query, values, d),
+        performance=performance(query, d),
         not_assessed=query(f"FROM not_assessed LIMIT {MOST_LISTED}"),
         questions=query(f"FROM questions ORDER BY answer IS NOT NULL, rowid LIMIT {MOST_LISTED}"),
         account=account.account(query),
@@ -176,6 +178,9 @@ def _record(query: Query) -> dict[str, Any]:
         "by_mode": query(
             """SELECT * REPLACE (threat::VARCHAR AS threat, round(seen, 6) AS seen) FROM mode_updates
                WHERE mode <> 'small_leak' AND (seen > 0.5 OR abs(ln(factor)) > ln(1.25))"""
+        ),
+        "hazardous_shares": query(
+            "SELECT * REPLACE (threat::VARCHAR AS threat) FROM hazardous_shares s ORDER BY transmission, services, s.threat"
         ),
         "inspected_record": query("FROM inspected_record"),
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -44,8 +45,16 @@ FROM mode_updates WHERE mode = 'rupture' HAVING sum(seen) > 0
 """
 _WHOLE = """
 SELECT sum(small_leak_per_yr + large_leak_per_yr + rupture_per_yr) AS leaks, sum(reportable_per_yr) AS reportable,
-       sum(casualties_per_yr) AS casualties
+       sum(casualties_per_yr) AS casualties, sum(hazardous_per_yr) AS hazardous
 FROM results WHERE level = 'km'
+"""
+_OF_SERVICES = """
+SELECT sum(small_leak_per_yr + large_leak_per_yr + rupture_per_yr) AS leaks, sum(casualties_per_yr) AS casualties,
+       sum(services) AS count
+FROM segment_results WHERE service = 'service_line' AND services > 0 HAVING casualties IS NOT NULL
+"""
+_OPEN_LEAKS = """
+SELECT coalesce(hazardous, false) AS hazardous, count(*) AS count, max(age_days) AS days FROM open_leaks GROUP BY ALL
 """
 _UNINSPECTED = "SELECT pipeline FROM next_inspections, review WHERE next_inspection_by < as_of ORDER BY 1"
 _MOST_PRINTED = 3
@@ -105,6 +114,7 @@ def urgent_split(query: Query, d: Display) -> list[str]:
 
 def duties(query: Query, plan: ProgrammeSummary | None, d: Display) -> Iterator[str]:
     """What cannot wait, apart from the digs themselves."""
+    yield from open_leaks(query, True, d)
     held = query(_PRESSURES)
     for row in held.head(_MOST_NAMED).itertuples():
         yield d.say(
@@ -149,6 +159,29 @@ def whole_network(query: Query, d: Display) -> str:
     )
 
 
+def hazardous_and_services(query: Query, d: Display) -> Iterator[str]:
+    if pd.notna(hazardous := query(_WHOLE).hazardous[0]):
+        yield d.say("Hazardous leaks: {hazardous}.", hazardous=often(hazardous, d))
+    for row in query(_OF_SERVICES).itertuples():
+        yield d.say(
+            "Of all these, on the {count} services: leaks {leaks}; casualties {casualties}.",
+            count=fixed(row.count),
+            leaks=often(row.leaks, d),
+            casualties=often(row.casualties, d),
+        )
+
+
+def open_leaks(query: Query, hazardous: bool, d: Display) -> Iterator[str]:
+    for row in (row for row in query(_OPEN_LEAKS).itertuples() if row.hazardous == hazardous):
+        yield d.say(
+            "Hazardous leaks with no repair in the log: {count}, the oldest found {days} days ago."
+            if hazardous
+            else "Other leaks still open: {count}, the oldest found {days} days ago.",
+            count=fixed(row.count),
+            days=fixed(row.days),
+        )
+
+
 def assumed_people(query: Query, d: Display) -> Iterator[str]:
     """Where a default decides the casualties."""
     for row in query(f"FROM assumed_people, ({_WHOLE})").itertuples():
@@ -189,12 +222,12 @@ def against_the_log(query: Query, d: Display) -> Iterator[str]:
                 forecast=often(row.forecast, d),
             )
     for row in query(f"FROM doubted_log, ({_WHOLE})").itertuples() if review.basis == RECORD else ():
+        doubted = compress(("distribution", "transmission", "service_line"), row[1:4])
         if row.on_mains and row.on_lines:
             yield d.say("That is so few that it lowers no rate until you confirm it.")
-        elif row.on_mains or row.on_lines:
+        elif names := ", ".join(map(d.word, doubted)):
             yield d.say(
-                "So few are on {service} pipe that it lowers no rate there until you confirm it.",
-                service=d.word("distribution" if row.on_mains else "transmission"),
+                "So few are on {service} pipe that it lowers no rate there until you confirm it.", service=names
             )
         if row.other_definition:
             yield d.say(
@@ -232,7 +265,9 @@ class Overview:
     causes: pd.DataFrame
     duties: list[str]
     later_digs: list[str]
+    open_leaks: list[str]  # but for the hazardous ones, which are among the duties
     whole_network: str
+    hazardous: list[str]
     log: list[str]
     programme: ProgrammeSummary | None
     urgent: pd.Series  # immediate or overdue digs, by kilometre
@@ -261,6 +296,8 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         ),
         duties=list(duties(query, plan, d)),
         later_digs=list(later_digs(query, d)),
+        open_leaks=list(open_leaks(query, False, d)),
+        hazardous=list(hazardous_and_services(query, d)),
         whole_network=" ".join([whole_network(query, d), *assumed_people(query, d), *left_out_of_listings(query, d)]),
         log=list(against_the_log(query, d)),
         programme=plan,
@@ -328,11 +365,13 @@ def summary_lines(found: Overview) -> list[str]:
         *found.urgent_split,
         *found.duties,
         *found.later_digs,
+        *found.open_leaks,
         *_against_the_limit(found, d),
         *found.bad_rows,
         *found.questions,
     ]
-    lines += [*_beside_the_nation(found.national, d), found.whole_network, *found.log, *_worst(found.worst, d)]
+    lines += [*_beside_the_nation(found.national, d), found.whole_network, *found.hazardous, *found.log]
+    lines += _worst(found.worst, d)
     if found.programme:
         lines += _bought(found.programme)
     if found.indicative_km:

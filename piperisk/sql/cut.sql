@@ -35,10 +35,34 @@ WITH chained AS (
     -- A service line lies in the kilometre of its main.
     SELECT s.segment, s.length_km, m.first + floor(s.main_share * (m.last - m.first + 1))::INTEGER AS km
     FROM segments s JOIN (SELECT segment AS main, min(km) AS first, max(km) AS last FROM of_mains GROUP BY ALL) m USING (main)
+    WHERE s.main_share IS NOT NULL
+), counted AS (
+    SELECT s.segment, s.length_km, s.main, s.main_id IS NOT NULL AS on_main,
+           CASE WHEN m.district = s.district THEN s.district ELSE '' END AS area
+    FROM segments s JOIN segments m ON m.segment = s.main WHERE s.main_share IS NULL
+), areas AS (
+    SELECT *, row_number() OVER (PARTITION BY area ORDER BY km) AS nth, count(*) OVER (PARTITION BY area) AS kms
+    FROM (
+        SELECT area, km, sum(length_km) AS main_km
+        FROM (SELECT unnest(['', district]) AS area, km, p.length_km FROM of_mains p JOIN segments USING (segment)
+              WHERE service = 'distribution' AND EXISTS (FROM counted WHERE NOT on_main))
+        GROUP BY ALL
+    )
+), of_counted AS (
+    -- Counted services lie along their main, or along those of their district. A small count goes to only some of its
+    -- kilometres, about 100 m to each, so that a large city has not millions of pieces.
+    SELECT segment, km, km AS part, length_km * main_km / sum(main_km) OVER (PARTITION BY segment) AS length_km
+    FROM (
+        SELECT c.segment, c.length_km, m.km, m.length_km AS main_km
+        FROM counted c JOIN of_mains m ON m.segment = c.main WHERE on_main
+        UNION ALL
+        SELECT segment, length_km, km, main_km FROM counted JOIN areas USING (area)
+        WHERE NOT on_main AND (nth + segment) % ceil(kms / ceil(length_km / 0.1))::BIGINT = 0
+    )
 )
-SELECT row_number() OVER (ORDER BY segment, part, start_km)::INTEGER - 1 AS piece, km,
+SELECT row_number() OVER (ORDER BY segment, part, start_km, length_km)::INTEGER - 1 AS piece, km,
        segment, start_km, end_km, length_km, inspection, loss_inspection
-FROM (FROM of_mains UNION ALL BY NAME FROM of_services)
+FROM (FROM of_mains UNION ALL BY NAME FROM of_services UNION ALL BY NAME FROM of_counted)
 ORDER BY piece;
 
 CREATE TABLE kms AS

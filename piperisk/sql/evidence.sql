@@ -17,12 +17,22 @@ CREATE TABLE ageing (per_yr DOUBLE NOT NULL);
 -- On the record basis a multiplier is the product of a θ, the effects of the segment's levels, and its own effect.
 -- The threats of a `family` share the last two: 'place' is excavation, 'items' is equipment if the log has a leak of
 -- it, and 'pipe' the rest.
-CREATE TABLE thetas (threat {{ threat }} NOT NULL, transmission BOOLEAN NOT NULL, seen DOUBLE, multiplier DOUBLE, low DOUBLE, high DOUBLE);
+CREATE TABLE thetas (
+    threat {{ threat }} NOT NULL, transmission BOOLEAN NOT NULL, services BOOLEAN NOT NULL,
+    seen DOUBLE, multiplier DOUBLE, low DOUBLE, high DOUBLE
+);
+
+-- The leaks with a grade, those of them that were hazardous, and the share before and after they were weighed in.
+CREATE TABLE hazardous_shares (
+    threat {{ threat }} NOT NULL, transmission BOOLEAN NOT NULL, services BOOLEAN NOT NULL,
+    graded DOUBLE NOT NULL, hazardous DOUBLE NOT NULL, generic DOUBLE NOT NULL, updated DOUBLE NOT NULL
+);
 
 -- Each mode's `factor` on that multiplier, which is NULL where the basis has no such failure. With it are the entries
 -- that state that mode, and those expected at the generic rates.
 CREATE TABLE mode_updates (
-    transmission BOOLEAN NOT NULL, threat {{ threat }} NOT NULL, mode VARCHAR NOT NULL, seen DOUBLE, expected DOUBLE, factor DOUBLE
+    transmission BOOLEAN NOT NULL, services BOOLEAN NOT NULL, threat {{ threat }} NOT NULL, mode VARCHAR NOT NULL,
+    seen DOUBLE, expected DOUBLE, factor DOUBLE
 );
 
 CREATE TABLE effects (

@@ -14,4 +14,17 @@ CREATE TEMPORARY TABLE tool_check_results (
 
 CREATE TEMPORARY TABLE mode_updates (transmission BOOLEAN, threat VARCHAR, mode VARCHAR, seen DOUBLE, factor DOUBLE);
 
-CREATE TEMPORARY TABLE doubted_log (on_mains BOOLEAN, on_lines BOOLEAN);
+CREATE TEMPORARY TABLE doubted_log (on_mains BOOLEAN, on_lines BOOLEAN, on_services BOOLEAN);
+
+CREATE TEMPORARY TABLE performance (year INTEGER, indicator VARCHAR, service VARCHAR, cause VARCHAR, material VARCHAR, value DOUBLE);
+
+CREATE TEMPORARY TABLE open_leaks (
+    "row" INTEGER, leak_id VARCHAR, date DATE, age_days BIGINT, grade VARCHAR, hazardous BOOLEAN, cause VARCHAR, service VARCHAR,
+    address VARCHAR, district VARCHAR, segment_id VARCHAR
+);
+
+CREATE TEMPORARY TABLE leak_results (
+    "row" INTEGER, leak_id VARCHAR, date DATE, repaired DATE, grade VARCHAR, hazardous BOOLEAN, cause VARCHAR, threat VARCHAR,
+    service VARCHAR, material VARCHAR, address VARCHAR, street VARCHAR, district VARCHAR, segment_id VARCHAR, segments BIGINT,
+    placed_by VARCHAR, near_match BOOLEAN, doubt VARCHAR, use VARCHAR
+);

@@ -5,8 +5,11 @@ CREATE TABLE incident_use AS SELECT *, 1::DOUBLE AS share, '' AS use FROM incide
 -- The last entry of a log that may not have been kept up since.
 CREATE TABLE silent_log (last_entry DATE NOT NULL);
 
--- The entries of a log that is too quiet on mains or on lines, and not confirmed; or has too many reportable incidents.
-CREATE TABLE doubted_log (on_mains BOOLEAN NOT NULL, on_lines BOOLEAN NOT NULL, other_definition BOOLEAN NOT NULL, per_yr DOUBLE NOT NULL);
+-- The entries of a log that is too quiet on mains, lines or services, and not confirmed; or has too many reportable incidents.
+CREATE TABLE doubted_log (
+    on_mains BOOLEAN NOT NULL, on_lines BOOLEAN NOT NULL, on_services BOOLEAN NOT NULL,
+    other_definition BOOLEAN NOT NULL, per_yr DOUBLE NOT NULL
+);
 
 -- Corrosion on inspected pipe: what today's defects would give over the years of the log, beside what it holds.
 CREATE TABLE inspected_record (

@@ -25,7 +25,19 @@ CREATE TABLE incidents (
     grade VARCHAR,    -- the leak's, as the log gives it
     longitude DOUBLE,
     latitude DOUBLE,
-    moved_m DOUBLE    -- from there to its segment, if it was placed by its coordinates
+    moved_m DOUBLE,   -- from there to its segment, if it was placed by its coordinates
+    among VARCHAR,    -- the numbers of the segments that it may be on, where its address fits several
+    leak_id VARCHAR,
+    service VARCHAR,
+    other_material VARCHAR,
+    logged_cause VARCHAR,  -- in the log's own words
+    hazardous BOOLEAN,
+    repaired DATE,
+    address VARCHAR,  -- as typed
+    street VARCHAR,   -- as the register spells it
+    placed_by VARCHAR,
+    near BOOLEAN NOT NULL,  -- whether its street is only a near match
+    doubt VARCHAR
 );
 
 -- Numbered oldest first within each pipeline.

@@ -16,9 +16,14 @@ FROM features f JOIN current_features c USING (feature) JOIN inspections i USING
 WHERE f.kind IN ('valve', 'flange', 'branch') AND NOT r.has_equipment_file
 ORDER BY 3, 6, 4, 5, 2;
 
+-- A list of valves does not have the meter sets and regulators of service lines, so they keep their rate per km.
 CREATE VIEW equipment_known AS
 SELECT piece FROM pieces, review
-WHERE has_equipment_file OR inspection IN (SELECT inspection FROM inspections JOIN items USING (source));
+WHERE has_equipment_file AND segment NOT IN (
+          SELECT segment FROM segments ANTI JOIN equipment USING (segment), review
+          WHERE service = 'service_line' AND basis = 'record'
+      )
+   OR inspection IN (SELECT inspection FROM inspections JOIN items USING (source));
 
 -- A leak from equipment shows that there is some, though the list has none on that segment. It is taken for one valve.
 INSERT INTO items
@@ -26,6 +31,7 @@ WITH unlisted AS (
     SELECT segment, first(i.source) AS source, min(i."row") AS "row"
     FROM incidents i JOIN segments s USING (segment), review
     WHERE cause = 'equipment' AND basis = 'record' AND date BETWEEN observed_from AND observed_until
+      AND i.service IS DISTINCT FROM 'service_line'
       AND (year(date) >= round(installed) OR contains(assumed, 'installed'))
       AND segment NOT IN (SELECT segment FROM items JOIN pieces USING (piece))
       AND segment NOT IN (SELECT segment FROM pieces ANTI JOIN equipment_known USING (piece))

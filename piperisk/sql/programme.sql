@@ -28,7 +28,8 @@ CREATE TABLE projects (
     count INTEGER NOT NULL,
     recurs BOOLEAN NOT NULL,
     benefit DOUBLE,  -- NULL if the plan has no values
-    benefit_cost_ratio DOUBLE
+    benefit_cost_ratio DOUBLE,
+    services DOUBLE NOT NULL  -- how many it renews
 );
 
 -- `budget` is for a year, and `spent` for all years. `unfunded` counts the due excavations that are never paid for.

@@ -16,7 +16,7 @@ CREATE TABLE segments (
     cell INTEGER NOT NULL,       -- its district and material, by which the leak record is pooled
     stretch INTEGER,             -- for a segment with no chainage, the group of about 1 km that it is in
     main INTEGER,                -- for a service line, the main that it is counted with
-    main_share DOUBLE,           -- and how far along that main
+    main_share DOUBLE,           -- and how far along that main. Counted services lie all along it
     mafp_per_km_yr DOUBLE NOT NULL CHECK (mafp_per_km_yr > 0),
     limit_applies BOOLEAN NOT NULL,
     CHECK (segment_id IS NOT NULL AND material IS NOT NULL AND service IS NOT NULL),

@@ -4,7 +4,7 @@
 CREATE TABLE multipliers (
     segment INTEGER NOT NULL,
     threat {{ threat }} NOT NULL,
-    transmission BOOLEAN NOT NULL,
+    network TINYINT NOT NULL,  -- 0 for mains, 1 for transmission steel, 2 for services
     multiplier DOUBLE NOT NULL CHECK (multiplier > 0),
     ages BOOLEAN NOT NULL,
     -- The share that does not age though the rest does; or else the share that is at a point.
@@ -13,7 +13,7 @@ CREATE TABLE multipliers (
 
 -- What each mode of a generic rate then gives to each.
 CREATE TABLE mode_shifts (
-    transmission BOOLEAN NOT NULL,
+    network TINYINT NOT NULL,
     threat {{ threat }} NOT NULL,
     {% for old in modes %}{% for new in modes %}{{ old }}_to_{{ new }} DOUBLE NOT NULL, {% endfor %}
     {% endfor %}
@@ -21,15 +21,15 @@ CREATE TABLE mode_shifts (
 
 CREATE VIEW updated_hazards AS
 WITH parts AS (
-    SELECT segment, threat, transmission, multiplier * (1 - apart) AS theta, ages, false AS to_point FROM multipliers
+    SELECT segment, threat, network, multiplier * (1 - apart) AS theta, ages, false AS to_point FROM multipliers
     UNION ALL
-    SELECT segment, threat, transmission, multiplier * apart, false, NOT ages FROM multipliers WHERE apart > 0
+    SELECT segment, threat, network, multiplier * apart, false, NOT ages FROM multipliers WHERE apart > 0
 ), updated AS (
     SELECT threat, piece, segment, year, point OR to_point AS point, at_km, basis, ages, ultimate_if_whole,
            {% for new in modes %}theta * ({% for old in modes %}h.{{ old }} * {{ old }}_to_{{ new }}{{ " + " if not loop.last }}{% endfor %}) AS {{ new }},
            {% endfor %}
     FROM (FROM hazards WHERE basis = 'generic') h JOIN pieces USING (piece) JOIN parts USING (segment, threat)
-    JOIN mode_shifts USING (transmission, threat)
+    JOIN mode_shifts USING (network, threat)
     UNION ALL
     SELECT threat, piece, segment, year, point, at_km, basis, false, ultimate_if_whole, {{ modes|join(", ") }}
     FROM hazards JOIN pieces USING (piece) WHERE basis <> 'generic'

@@ -44,6 +44,7 @@ WITH over AS (
            sum(p.length_km * (k.mafp_ratio > 1 AND k.limit_applies)::INTEGER) AS over_where_applies_km
     FROM members m JOIN pieces p USING (piece) JOIN results k ON k.level = 'km' AND k.unit = p.km
     WHERE m.level IN ('district', 'operator')
+      AND p.segment NOT IN (SELECT segment FROM segments WHERE main IS NOT NULL AND main_share IS NULL)
     GROUP BY ALL
 )
 SELECT level AS kind, g.name, r.length_km, over_km, {% for name in threats %}{{ name }}_per_yr, {% endfor %}

@@ -60,6 +60,12 @@ def _sheets(path: Path) -> list[str | None]:
     return [*names] if len(names) > 1 else [None]
 
 
+def _is_only(kind: str, name: str) -> bool:
+    """Whether a name hints at no other kind, as "Service leaks" and "Mains and services" do."""
+    hints = (INPUT_TABLES[other].file_names or "" for other in RECOGNISED if other != kind)
+    return not any(re.search(hint, name, re.IGNORECASE) for hint in hints)
+
+
 def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) -> tuple[float, float]:
     """The table's score as this kind, and the share of the kind's needs that it meets."""
     table, fields, worded = schema(kind), set(), False
@@ -80,6 +86,9 @@ def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) 
     met = sum(not fields.isdisjoint(group) for group in table.needs) / len(table.needs)
     name = (source.sheet or source.path.stem).replace("_", " ")
     hinted = bool(re.search(INPUT_TABLES[kind].file_names or "", name, re.IGNORECASE))
+    if INPUT_TABLES[kind].by_name:
+        met *= hinted and _is_only(kind, name)
+        return met * (len(fields) + _NEEDS + _WORDS + _NAME), met
     if drawn is not None and kind == "segments":
         met = 1  # a layer of lines can be nothing else
     return len(fields) + _NEEDS * met + _WORDS * worded + _NAME * hinted, met + 0.25 * hinted

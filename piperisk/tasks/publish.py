@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from piperisk.assessment.calculation import Calculation
 from piperisk.errors import InputError, RunError
+from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.readers.inputs.files import Inputs
 from piperisk.report.changes import changes
@@ -47,6 +48,9 @@ TABLES = {
     "bad_rows.csv": "bad_rows",
     "sliding_km.csv": "sliding_km",
     "questions.csv": "open_questions",
+    "performance.csv": "performance",
+    "leaks.csv": "leak_results",
+    "open_leaks.csv": "open_leaks",
 }
 
 
@@ -88,7 +92,7 @@ def register_columns(db: Database, inputs: Inputs) -> pa.Table:
     """What the workbook and the GeoJSON give of each segment, after its results."""
     register = inputs.segments
     assert register.own_columns is not None
-    return extra_columns(db, register.own_columns.table(register.frame["row"].to_numpy()))
+    return extra_columns(db, register.own_columns.table(register.frame["row"].to_numpy() * ~is_counted(register.frame)))
 
 
 def write_page(path: Path, page: str) -> None:

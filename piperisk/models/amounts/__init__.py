@@ -4,7 +4,7 @@ Sums, intervals, result columns, scenarios, the programme, `diff` and their labe
 CONTRIBUTING.md shows how to add to it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pkgutil import iter_modules
@@ -34,8 +34,22 @@ _OF_THE_BLEND = ("transmission_weight", "wall_mm", "smys_mpa")
 INPUTS = tuple(dict.fromkeys([*(name for amount in AMOUNTS.values() for name in amount.inputs), *_OF_THE_BLEND]))
 
 
-def of_one_failure(threats: Sequence[str], network: Network, p: Parameters) -> Array:
-    """How much of each of `AMOUNTS` one failure brings [threat, segment, mode, amount]. NaN is not known."""
+def with_odds(share: Array, odds: Array) -> Array:
+    """A share whose odds are multiplied by a factor.
+
+    >>> with_odds(np.array([0.25, 1.0]), np.array(3.0)).tolist()
+    [0.5, 1.0]
+    """
+    return np.asarray(share * odds / (1 + share * (odds - 1)))
+
+
+def of_one_failure(
+    threats: Sequence[str], network: Network, p: Parameters, odds: Mapping[str, Array] | None = None
+) -> Array:
+    """How much of each of `AMOUNTS` one failure brings [threat, segment, mode, amount]. NaN is not known.
+
+    `odds` are what the log's grades say, for each threat in each network.
+    """
     segments, band = network.segments, service.in_band(network.segments)
     rows = service.as_both(segments, p) if band.any() else segments
     found = np.full((len(threats), len(rows), len(MODES), len(AMOUNTS)), np.nan)
@@ -45,6 +59,9 @@ def of_one_failure(threats: Sequence[str], network: Network, p: Parameters) -> A
         elif p.basis in amount.bases:
             own = threats if amount.by_threat else threats[:1]
             found[..., i] = [amount.per_failure(threat, rows, p) for threat in own]
+            if amount.graded and odds:
+                factors = np.array([odds[threat] for threat in threats])[:, service.network_of(rows), None]
+                found[..., i] = with_odds(found[..., i], factors)
     if band.any():
         near = Network(segments[band], network.tree, explained=False)
         for threat, each in zip(threats, found, strict=True):

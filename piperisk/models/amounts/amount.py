@@ -21,7 +21,7 @@ class Amount:
     With a `rank`, it is also given per km, and ranked in the column of that name. A programme may take it as its
     `objective`, and gives what each project avoids of it if it is `in_projects`. A `screening` amount is only an index
     to rank by, and its interval is given per km. A plan's `values` may price one of a count, under the name
-    `priced_as` or else its own.
+    `priced_as` or else its own. One that is `graded` is a share of the failures, which the log's grades update.
     """
 
     name: str
@@ -36,3 +36,4 @@ class Amount:
     in_projects: bool = True
     screening: bool = False
     priced_as: str | None = None
+    graded: bool = False

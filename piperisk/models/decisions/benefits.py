@@ -22,7 +22,7 @@ from piperisk.models.types import MODES, SLACK_KM, Array, Ints
 
 _FEW = 3000
 _RATE_INPUTS = [name for threat in THREATS.values() for name in threat.inputs]
-KEYS = list(dict.fromkeys([*_RATE_INPUTS, "transmission_weight", "inspected", "listed"]))
+KEYS = list(dict.fromkeys([*_RATE_INPUTS, "other_material", "transmission_weight", "inspected", "listed", "counted"]))
 _KEYS = list(dict.fromkeys([*KEYS, *amounts.INPUTS]))
 
 
@@ -30,8 +30,9 @@ _KEYS = list(dict.fromkeys([*KEYS, *amounts.INPUTS]))
 class Assets:
     """A network as it stands on the review date, `as_of`, for choosing measures on it.
 
-    `segments` say whether they are `inspected`, and their equipment `listed`. Work on each costs its `cost_factor`
-    times the unit cost. `pieces` are the pipe cut at whole kilometres, with `segment`, `km`, `length_km`,
+    `segments` say whether they are `inspected` or `counted` services, and their equipment `listed`. Work on each costs
+    its `cost_factor` times the unit cost, which for counted services is also their number per km.
+    `pieces` are the pipe cut at whole kilometres, with `segment`, `km`, `length_km`,
     `piece_start_km`, and `km_length`, the length of the whole kilometre. `valves` are the possible removals, and
     `excavations` those of the dig list, as repairs.
     """
@@ -84,7 +85,8 @@ def excavation_gains(repaired: pd.DataFrame, curves: Array, assets: Assets, p: P
     gain = np.zeros((len(assets.excavations), curves.shape[1], len(AMOUNTS)))
     if len(repaired):
         network = Network(assets.segments.iloc[segments], assets.tree)
-        each = np.nan_to_num(amounts.of_one_failure(list(threats), network, p))[threat, segment]
+        each = amounts.of_one_failure(list(threats), network, p, assets.multipliers.odds)
+        each = np.nan_to_num(each)[threat, segment]
         np.add.at(gain, repaired.excavation - 1, sum(yearly[..., [i]] * each[:, None, i] for i in range(len(MODES))))
     return gain
 
@@ -98,20 +100,27 @@ def valve_rates(removals: pd.DataFrame, segments: pd.DataFrame, p: Parameters) -
 def priced_levels(
     kinds: pd.DataFrame, costs: Mapping[str, Any], p: Parameters
 ) -> list[list[tuple[str, Any, Any, Any]]]:
-    """For each priced measure, its levels: the measure, its value, where it would help, and its cost per km."""
-    steps = []
+    """For each priced measure, its levels: the measure, its value, where it would help, and its cost per km.
+
+    Counted services are patrolled with their mains, for no more. They have no plates, and are renewed by the piece.
+    """
+    steps, counted = [], kinds.counted.to_numpy(bool)
     for field, table in measures.CHOICES.items():
         prices, now = costs.get(field) or {}, p.lookup(table, kinds[field])
         paid = kinds[field].map(prices).fillna(0.0).to_numpy(float)
         steps.append(
-            [(field, level, p[f"{table}.{level}"] < now, np.maximum(cost - paid, 0)) for level, cost in prices.items()]
+            [
+                (field, level, p[f"{table}.{level}"] < now, np.maximum(cost - paid, 0) * ~counted)
+                for level, cost in prices.items()
+            ]
         )
-    steps += [
-        [(field, True, ~kinds[field].to_numpy(bool), costs[field])] for field in measures.SWITCHES if field in costs
-    ]
+    for field in (field for field in measures.SWITCHES if field in costs):
+        lacks = ~kinds[field].to_numpy(bool) & (~counted | (field in measures.BY_AREA))
+        steps.append([(field, True, lacks, costs[field] * ~counted)])
     if priced := [name for name in measures.REPLACEMENTS if name in costs]:
         fits = {name: measures.can_replace(name, kinds, kinds.inspected, p).to_numpy() for name in priced}
-        steps.append([(name, True, fits[name], costs[name]) for name in priced])
+        each, on_offer = costs.get("renew_service", 0.0), ~counted | ("renew_service" in costs)
+        steps.append([(name, True, fits[name] & on_offer, np.where(counted, each, costs[name])) for name in priced])
     return steps
 
 
@@ -135,7 +144,7 @@ class _Kinds:
 
     def _assessed(self, rows: pd.DataFrame) -> list[Any]:
         p, network = self._p, Network(rows, self._assets.tree, explained=False)
-        of_threats = np.nan_to_num(amounts.of_one_failure(self._threats, network, p))
+        of_threats = np.nan_to_num(amounts.of_one_failure(self._threats, network, p, self._assets.multipliers.odds))
         per_km = np.zeros((len(rows), len(self._threats), len(AMOUNTS)))
         for i, threat in enumerate(THREATS[name] for name in self._threats):
             each = self._assets.multipliers.shifts_on(rows, threat.name) @ of_threats[i]

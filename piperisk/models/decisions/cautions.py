@@ -81,8 +81,8 @@ def on_assessments(segments: pd.DataFrame, pieces: pd.DataFrame, p: Parameters) 
     return {"no recent inspection or pressure test": untested & ~pieces.inspected}
 
 
-def on_the_log(network: Ints, quiet: tuple[bool, bool], other_definition: bool) -> dict[str, Bools]:
-    """For each segment, by its `network`: a log may be too `quiet` on mains, on transmission steel or on both."""
+def on_the_log(network: Ints, quiet: tuple[bool, ...], other_definition: bool) -> dict[str, Bools]:
+    """For each segment, by its `network`: a log may be too `quiet` on any of them."""
     return {
         "incident log may be incomplete": np.array(quiet)[network],
         "log has far more reportable incidents": np.full(len(network), other_definition),

@@ -12,6 +12,8 @@ import pandas as pd
 
 from piperisk.models.inspections.coverage import Coverage
 from piperisk.models.network import columns
+from piperisk.models.network.columns import own_material
+from piperisk.models.network.counted_services import OF_THE_MAIN
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import NEW_MATERIALS, STEELS
 
@@ -31,21 +33,23 @@ _KM_DIGITS = 6  # valves within a millimetre are at one place
 
 
 def can_replace(measure: str, segments: pd.DataFrame, inspected: Any, p: Parameters) -> Any:
-    """Whether one of the `REPLACEMENTS` fits each segment. Both are for metal pipe that no listing covers.
+    """Whether one of the `REPLACEMENTS` fits each segment. Both are for pipe that no listing covers, and that is not
+    modern PE already.
 
     Polyethylene replaces a main or a service line at no more than `measures.pe_most_pressure_mpa` (assumed). Steel has
     no such bound, and replaces transmission steel too.
     """
-    local, metal = segments.service != "transmission", (segments.material != "pe") & ~inspected
+    local, old = segments.service != "transmission", (own_material(segments) != "pe") & ~inspected
     if REPLACEMENTS[measure] == "pe":
-        return metal & local & (segments.pressure_mpa <= p["measures.pe_most_pressure_mpa"])
-    return metal & (local | segments.material.isin(STEELS))
+        return old & local & (segments.pressure_mpa <= p["measures.pe_most_pressure_mpa"])
+    return old & (local | segments.material.isin(STEELS))
 
 
 def obsolete(segments: pd.DataFrame, priced: Collection[str], p: Parameters) -> Any:
-    """Iron and bare steel that a `priced` measure could replace. No one digs such pipe up only to lay a plate."""
+    """Iron, bare steel and old plastic that a `priced` measure could replace. No one digs it up only for a plate."""
     fits = [can_replace(name, segments, segments.inspected, p) for name in REPLACEMENTS if name in priced]
-    return segments.material.isin(("iron", "bare_steel")).to_numpy() & np.any(fits, axis=0)
+    old = segments.material.isin(("iron", "bare_steel")) | (segments.other_material == "old_plastic")
+    return old.to_numpy() & np.any(fits, axis=0)
 
 
 def _new_pipe(old: pd.DataFrame, material: str, year: int, p: Parameters) -> dict[str, Any]:
@@ -78,8 +82,20 @@ def applied(segments: pd.DataFrame, measure: str, rows: Any, value: Any, year: i
     return out
 
 
+def _with_services(rows: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
+    """A main's pressure and patrols are those of its counted services too, unless these have a row of their own."""
+    shared, services = rows[rows.measure.isin(OF_THE_MAIN)], segments[["main_id", "segment_id"]].dropna()
+    if shared.empty or services.empty:
+        return rows
+    more = shared.rename(columns={"segment_id": "main_id"}).merge(services)[rows.columns]
+    keys = [name for name in ("measure", "segment_id", "year") if name in rows]
+    both = pd.concat([rows, more], ignore_index=True)
+    return both[~both.duplicated(keys) | (both.index < len(rows))]
+
+
 def located(rows: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
     """A table of measures with the position (`segment`) and the `pipeline` of each one's segment."""
+    rows = _with_services(rows, segments)
     own = segments.segment_id[segments.segment_id.isin(rows.segment_id.unique())]
     at = own.index.to_numpy()[pd.Index(own).get_indexer(rows.segment_id)]
     return rows.assign(segment=at, pipeline=segments.pipeline.loc[at].to_numpy(), value=rows.value.fillna(""))

@@ -101,7 +101,7 @@ def _free_of_cost(p: Parameters) -> dict[str, Any]:
         field: {min(p.names(table), key=lambda level: p[f"{table}.{level}"]): 0.0}
         for field, table in measures.CHOICES.items()
     }
-    return {**dict.fromkeys({*measures.MEASURES} - {"replace_steel"}, 0.0), **best}
+    return {**dict.fromkeys({*measures.MEASURES, "renew_service"} - {"replace_steel"}, 0.0), **best}
 
 
 def _on_segments(assets: Assets, costs: Mapping[str, Any], p: Parameters) -> MitigationOptions:

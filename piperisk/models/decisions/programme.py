@@ -18,8 +18,9 @@ from piperisk.models.decisions.dig_rules import IMMEDIATE
 from piperisk.models.decisions.later_measures import repair_year
 from piperisk.models.decisions.measures import BY_AREA, RECURRING, REPLACEMENTS, obsolete
 from piperisk.models.decisions.optimisation import Candidates, best_choice
+from piperisk.models.network.counted_services import main_of
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Array, Bools, Ints
+from piperisk.models.types import Array, Bools, Ints, totals
 
 OTHER_BUDGETS = (0.5, 2.0)  # as shares of the study's, for comparison
 REPAIR, VALVE = -1, -2  # beside the levels of `MeasureEffects`
@@ -100,9 +101,10 @@ class PossibleWork:
 
     Each segment has a `site`, where work in the ground shares the cost of setting up, and an `area`, which is patrolled
     as a whole. It is `free` unless the study already has measures for it in a later year, and `obsolete` if it is of a
-    material that is replaced, not protected. `growth` is the ageing factor of each year. `valves` have a `segment` and
-    a `cost`, with their failures in `valve_modes`. `digs` are in order of urgency with a `cost` and a `due` year, and
-    remove `dig_gain`[dig, year, amount].
+    material that is replaced, not protected. `counted` services are renewed only with their `main`, which is −1 for
+    all other pipe, and add nothing to `length_km`. `growth` is the ageing factor of each year. `valves` have a
+    `segment` and a `cost`, with their failures in `valve_modes`. `digs` are in order of urgency with a `cost` and a
+    `due` year, and remove `dig_gain`[dig, year, amount].
     """
 
     effects: MeasureEffects
@@ -110,6 +112,8 @@ class PossibleWork:
     area: Ints
     free: Bools
     obsolete: Bools
+    counted: Bools
+    main: Ints
     length_km: Array
     valves: pd.DataFrame
     valve_modes: Array
@@ -158,7 +162,9 @@ def possible_work(
         area=segments.zone.to_numpy(),
         free=free,
         obsolete=obsolete(segments, terms.costs, p),
-        length_km=segments.length_km.to_numpy(),
+        counted=segments.counted.to_numpy(),
+        main=main_of(segments),
+        length_km=(segments.length_km * ~segments.counted).to_numpy(),
         valves=valves,
         valve_modes=valve_rates(valves, segments, p),
         digs=digs.assign(due=due_years(digs.due, assets.as_of, horizon)),
@@ -211,12 +217,23 @@ class Allocation:
         self.avoided[year:] += gain.sum(axis=0)[year:]
         self.purchases.append(Purchase(year, REPAIR, rows, cost, gain, compulsory))
 
+    def renews(self, level: int) -> Bools:
+        """The counted services that this level would renew with their mains."""
+        replaces = self.effects.levels[level][0] in REPLACEMENTS
+        return np.asarray(self.effects.helps[level] & self.work.free & (self.work.main >= 0) & replaces)
+
+    def with_services(self, level: int, amounts: Array) -> Array:
+        """Each segment's cost or benefit of a level, with that of the services that would be renewed with it."""
+        own = self.renews(level)
+        return np.asarray(amounts + totals(self.work.main[own], amounts[own], len(amounts)))
+
     def buy(self, year: int, level: int, rows: Ints) -> None:
         work, measure = self.work, "remove_valve" if level == VALVE else self.effects.levels[level][0]
         if level == VALVE:
             cost = work.valves.cost.to_numpy(float)[rows]
             gain = self.effects.remove_items(work.valves.segment.to_numpy(int)[rows], work.valve_modes[rows])
         else:
+            rows = np.r_[rows, np.flatnonzero(np.isin(work.main, rows) & self.renews(level))]
             cost, gain = self.effects.cost[level, rows], self.effects.take(level, rows)
             if measure not in BY_AREA:
                 cost[np.unique(work.site[rows], return_index=True)[1]] += work.terms.set_up
@@ -248,7 +265,7 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
     """This year's candidates, with the level of each and its segment, area, valve or dig."""
     work, effects, parts = plan.work, plan.effects, []
     span = max(len(work.site), len(work.valves), len(work.digs))
-    unopened = work.free.copy()  # a programme digs a main up once
+    unopened = work.free & ~work.counted  # a programme digs a main up once
     unopened[plan.bought([level for level, (name, _) in enumerate(effects.levels) if name not in BY_AREA])] = False
     new_pipe = _replacements(effects)
 
@@ -260,7 +277,8 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
     for level, (measure, _) in enumerate(effects.levels):
         fit = work.free if measure in BY_AREA else unopened if measure in REPLACEMENTS else unopened & ~work.obsolete
         rows = np.flatnonzero(effects.helps[level] & fit)
-        cost, benefit = effects.cost[level, rows], work.benefit(effects.gain[level], year, measure in RECURRING)[rows]
+        benefit = work.benefit(effects.gain[level], year, measure in RECURRING)
+        cost, benefit = (plan.with_services(level, one)[rows] for one in (effects.cost[level], benefit))
         if measure in BY_AREA:
             alike = [other for other, (name, _) in enumerate(effects.levels) if name == measure]
             cost, benefit = (np.bincount(work.area[rows], one).astype(float) for one in (cost, benefit))
@@ -268,7 +286,8 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
                 np.bincount(work.area, work.length_km),
                 np.bincount(work.area[rows], work.length_km[rows]),
             )
-            areas = np.flatnonzero(helped_km >= np.minimum(whole_km[: len(cost)], work.terms.least_area_km))
+            least_km = np.minimum(whole_km[: len(cost)], work.terms.least_area_km)
+            areas = np.flatnonzero((helped_km >= least_km) & (helped_km > 0))
             areas = np.setdiff1d(areas, work.area[plan.bought(alike)])
             add(level, areas, cost[areas], benefit[areas], alike[0])
         else:
@@ -294,7 +313,8 @@ def _still_worth_it(plan: Allocation, year: int, level: int, rows: Ints) -> Ints
         return rows[work.benefit(gain, year) > work.valves.cost.to_numpy(float)[rows]]
     measure = effects.levels[level][0]
     project, set_up = (work.area[rows], 0.0) if measure in BY_AREA else (work.site[rows], work.terms.set_up)
-    net = work.benefit(effects.gain[level, rows], year, measure in RECURRING) - effects.cost[level, rows]
+    net = work.benefit(effects.gain[level], year, measure in RECURRING) - effects.cost[level]
+    net = plan.with_services(level, net)[rows]
     return rows[np.bincount(project, net)[project] > set_up]
 
 
@@ -332,10 +352,10 @@ def oldest_first(work: PossibleWork, budget: float, installed: Array) -> Allocat
     """The usual rule, for comparison: the due digs, then the oldest pipe that PE can replace. Where PE has no price,
     steel takes its place. It may save up."""
     plan, level = Allocation(work, budget), _replacements(work.effects)[0]
-    queue = np.flatnonzero(work.effects.helps[level] & work.free)
+    queue = np.flatnonzero(work.effects.helps[level] & work.free & ~work.counted)
     queue, saved = queue[np.lexsort((work.site[queue], installed[queue]))], 0.0
     for year in range(work.terms.years):
-        cost, saved = work.effects.cost[level, queue], saved + plan.money(year)
+        cost, saved = plan.with_services(level, work.effects.cost[level])[queue], saved + plan.money(year)
         cost[np.unique(work.site[queue], return_index=True)[1]] += work.terms.set_up
         if count := int(np.searchsorted(np.cumsum(cost), saved, "right")):
             plan.buy(year, level, queue[:count])

@@ -5,8 +5,10 @@ import pandas as pd
 
 from piperisk.models.amounts import AMOUNTS
 from piperisk.models.decisions.dig_rules import IMMEDIATE
-from piperisk.models.decisions.measures import BY_AREA, RECURRING
+from piperisk.models.decisions.measures import BY_AREA, RECURRING, REPLACEMENTS
 from piperisk.models.decisions.programme import REPAIR, VALVE, Allocation, Purchase
+from piperisk.models.network.columns import own_material
+from piperisk.models.network.counted_services import main_of
 from piperisk.models.parameters import word
 
 _JOB = ["year", "compulsory", "measure", "level", "job"]
@@ -18,7 +20,8 @@ def places(segments: pd.DataFrame) -> pd.DataFrame:
     start in.
 
     A site is a street within a district. With no street it is a kilometre of a line, or else the segment alone. An area
-    is a transmission line, or else a district, a line, a street or a kilometre, whichever is known first.
+    is a transmission line, or else a district, a line, a street or a kilometre, whichever is known first. Counted
+    services are where their main is.
     """
     shared = segments.groupby("street").district.transform("nunique") > 1
     street = segments.street.mask(shared & segments.district.notna(), segments.street + ", " + segments.district)
@@ -27,7 +30,9 @@ def places(segments: pd.DataFrame) -> pd.DataFrame:
     area = area.fillna(segments.district).fillna(segments.pipeline).fillna(street).fillna(segments.km_id)
     # A street and a segment may have the same number for a name.
     site_number = pd.factorize(2 * pd.factorize(site)[0] + street.isna().to_numpy())[0]
-    return pd.DataFrame({"site": site_number, "site_name": site, "zone": pd.factorize(area)[0], "zone_name": area})
+    found = pd.DataFrame({"site": site_number, "site_name": site, "zone": pd.factorize(area)[0], "zone_name": area})
+    main = main_of(segments)
+    return found.iloc[np.where(main >= 0, main, np.arange(len(main)))].set_axis(found.index)
 
 
 def _lines(one: Purchase, plan: Allocation, segments: pd.DataFrame) -> list[pd.DataFrame]:
@@ -45,9 +50,13 @@ def _lines(one: Purchase, plan: Allocation, segments: pd.DataFrame) -> list[pd.D
         (measure, value), own = work.effects.levels[one.level], segments.iloc[one.rows]
         by = "zone" if measure in BY_AREA else "site"
         found = own[["segment_id", "length_km"]].assign(place=own[f"{by}_name"], job=own[by], urgent=False)
-        found = found.assign(measure=measure, value=word(value))
+        found = found.assign(measure=measure, value=word(value), length_km=work.length_km[one.rows])
+        found = found.assign(
+            count=1 - own.counted, services=own.services.where(own.counted, 0) * (measure in REPLACEMENTS)
+        )
     recurs = bool(found.measure.isin(RECURRING).any())
-    found = found.drop(columns="segment", errors="ignore").assign(material=own.material.array, recurs=recurs)
+    found = found.drop(columns="segment", errors="ignore").assign(material=own_material(own).array, recurs=recurs)
+    found = found.assign(count=found.get("count", 1), services=found.get("services", 0.0))
     found = found.assign(cost=one.cost, level=one.level, compulsory=one.compulsory)
 
     def over(weights: np.ndarray) -> np.ndarray:
@@ -80,8 +89,8 @@ def written_out(plan: Allocation, segments: pd.DataFrame) -> tuple[pd.DataFrame,
     lines = pd.concat([table for one in plan.purchases for table in _lines(one, plan, segments)], ignore_index=True)
     lines["key"] = lines.groupby(_JOB).ngroup()
     how = dict.fromkeys([*_JOB, "place", "value", "recurs"], "first")
-    how |= dict.fromkeys(["length_km", "cost", "aim", "benefit", *_AVOIDED], "sum")
-    jobs = lines.groupby("key").agg(how).assign(count=lines.groupby("key").size())
+    how |= dict.fromkeys(["length_km", "cost", "aim", "benefit", "services", "count", *_AVOIDED], "sum")
+    jobs = lines.groupby("key").agg(how)
     longest = lines.groupby(["key", "material"]).length_km.sum().sort_values(kind="stable").reset_index()
     jobs["material"] = longest.drop_duplicates("key", keep="last").set_index("key").material
     jobs = jobs.assign(ratio=jobs.aim / jobs.cost.clip(lower=1e-300))

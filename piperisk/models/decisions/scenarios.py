@@ -10,6 +10,7 @@ from piperisk.models import plausibility
 from piperisk.models.decisions import measures
 from piperisk.models.decisions.dig_rules import URGENCIES
 from piperisk.models.inspections.coverage import Coverage
+from piperisk.models.network.counted_services import OF_THE_MAIN, is_counted
 from piperisk.models.parameters import Parameters, word
 from piperisk.models.types import Thresholds
 
@@ -18,8 +19,10 @@ def segment_measures(
     chosen: pd.DataFrame, inspected: pd.Series, settings: Mapping[str, Any], most_mpa: float | None, p: Parameters
 ) -> list[pd.DataFrame]:
     """A table for each measure that is set. It falls on every chosen segment, but `most_mpa` only on those that
-    would be above it, and new pipe only on those that can then take it. Steel goes where PE does not."""
-    tables, old = [], chosen.assign(pressure_mpa=chosen.pressure_mpa.clip(upper=most_mpa))
+    would be above it, and new pipe only on those that can then take it. Steel goes where PE does not.
+
+    Counted services are replaced only by `renewals`."""
+    tables, old = [], chosen.assign(pressure_mpa=chosen.pressure_mpa.clip(upper=most_mpa))[~is_counted(chosen)]
     for measure in measures.ON_SEGMENTS:
         value = settings[measure]
         if measure == "pressure_mpa" and most_mpa is not None:
@@ -33,8 +36,17 @@ def segment_measures(
             tables.append(old.loc[fit, ["segment_id"]].assign(measure=measure, value="yes"))
             old = old[~fit]
         elif measure not in measures.REPLACEMENTS and value is not None:
-            tables.append(chosen[["segment_id"]].assign(measure=measure, value=word(value)))
+            own = chosen if measure in OF_THE_MAIN else chosen[~is_counted(chosen)]
+            tables.append(own[["segment_id"]].assign(measure=measure, value=word(value)))
     return tables
+
+
+def renewals(services: pd.DataFrame, most_mpa: float | None, steel: bool, p: Parameters) -> list[pd.DataFrame]:
+    """New pipe for the counted services that are not modern PE: PE where it will do, and else `steel` if asked."""
+    services = services.assign(pressure_mpa=services.pressure_mpa.clip(upper=most_mpa))
+    in_pe, in_steel = (measures.can_replace(name, services, np.False_, p) for name in ("replace_pe", "replace_steel"))
+    fits = {"replace_pe": in_pe, "replace_steel": in_steel & ~in_pe & steel}
+    return [services.loc[fit, ["segment_id"]].assign(measure=name, value="yes") for name, fit in fits.items()]
 
 
 def valve_measures(chosen: pd.DataFrame, removals: pd.DataFrame, count: int | str) -> pd.DataFrame:

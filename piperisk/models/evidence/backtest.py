@@ -11,6 +11,7 @@ from piperisk.models.evidence import ageing
 from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.incidents import weighted_years
 from piperisk.models.evidence.update import update
+from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, Array
 
@@ -49,9 +50,18 @@ def gain_curve(score: Array, length_km: Array, failures: Array, at: Array) -> Ar
     return np.asarray(np.interp(at, length / length[-1], found / max(found[-1], 1e-300)))
 
 
+def _ranked(past: LeakHistory) -> LeakHistory:
+    """Without the counted services, which are not ranked one by one, and without their leaks."""
+    if not (counted := is_counted(past.pipe)).any():
+        return past
+    log = past.log[past.placed | (past.log.service != "service_line")]
+    return replace(past, log=log).of_pipe(np.flatnonzero(~counted))
+
+
 def cut_for(past: LeakHistory, p: Parameters) -> date | None:
     """The day at which a review tries its own ranking; None if the log is too short, or too few of its leaks are
     placed."""
+    past = _ranked(past)
     years = min(int(p["backtest.share_of_log"] * past.period.years), p["backtest.most_yr"])
     cut = pd.Timestamp(past.period.end) - pd.DateOffset(years=int(years))
     later = (past.log.date[past.placed] >= cut).to_numpy()
@@ -88,11 +98,7 @@ def at_cut(past: LeakHistory, cut: date, p: Parameters) -> Backtest:
     early = past.before(cut)
     # Pipe laid later must not even lend its levels to the fit.
     known = np.flatnonzero(early.pipe.first_day < pd.Timestamp(cut))
-    pipe = early.pipe.iloc[known].reset_index(drop=True)
-    pipe = pipe.assign(cell=pd.factorize(pipe.cell, sort=True)[0])
-    log = early.log.assign(segment=early.log.segment.map(pd.Series(np.arange(len(known)), known)))
-    early = replace(early, pipe=pipe, failures=early.failures[known], entries=early.entries[known], log=log)
-    found = update(early, p).multipliers
+    found = update(early.of_pipe(known), p).multipliers
     multipliers = np.zeros_like(past.per_yr)
     multipliers[known] = found.now
-    return score(past, cut, past.per_yr * multipliers, found.ageing_per_yr)
+    return score(_ranked(past), cut, (past.per_yr * multipliers)[~is_counted(past.pipe)], found.ageing_per_yr)

@@ -10,9 +10,11 @@ of its prior, is estimated from the log too.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 from scipy.sparse import csr_array
 
+from piperisk.models.network import among
 from piperisk.models.types import Array, Bools, Floats, Ints, summing, totals
 
 UNKNOWN = -1
@@ -39,10 +41,12 @@ class LearnedFactor:
 class Counts:
     """Leaks by segment and threat, and groups of leaks that are known only to be in some cells.
 
+    Rows of one `entry` are the segments that one leak, or several alike, may be on. Each has the entry's whole weight.
     A threat may be `UNKNOWN`. `could_be[group, cell]` weighs where a group may be, and `cell` is each segment's.
     `located` is the chance that a leak on each segment is logged with its segment.
     """
 
+    entry: Ints
     segment: Ints
     threat: Ints
     weight: Array
@@ -51,6 +55,16 @@ class Counts:
     could_be: csr_array
     cell: Ints
     located: Array
+
+    @classmethod
+    def of_log(cls, log: pd.DataFrame, segments: int) -> "Counts":
+        """Of entries that have a `segment` or are `among` several, each with its `threat` and `weight`."""
+        log = log.groupby(["segment", "among", "threat"], as_index=False, dropna=False).weight.sum()
+        (entry, segment), none = among.candidates(log), np.zeros(0, int)
+        own = (log.threat.to_numpy(int)[entry], log.weight.to_numpy(float)[entry])
+        return cls(
+            entry, segment, *own, none, 1.0 * none, csr_array((0, 1)), np.zeros(segments, int), np.ones(segments)
+        )
 
     def of_cause(self, stated: bool) -> "Counts":
         """With only the leaks whose cause is stated, or only the others."""
@@ -189,7 +203,8 @@ def _shared_out(counts: Counts, rates: Array) -> tuple[Array, Array]:
         return np.asarray((threat[:, None] == width) | (threat[:, None] == UNKNOWN))
 
     placed = rates[counts.segment] * allowed(counts.threat)
-    placed *= (counts.weight / np.maximum(placed.sum(axis=1), 1e-300))[:, None]
+    whole = np.bincount(counts.entry, placed.sum(axis=1))[counts.entry]
+    placed *= (counts.weight / np.maximum(whole, 1e-300))[:, None]
     cells = counts.could_be.shape[1]
     if not len(counts.group_weight):
         return placed, np.zeros((cells, len(width)))

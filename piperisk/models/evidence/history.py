@@ -6,16 +6,18 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from piperisk.models import amounts
 from piperisk.models.evidence import incidents, updating
 from piperisk.models.evidence.incidents import Period, Places
+from piperisk.models.network import among
 from piperisk.models.network.columns import alike
-from piperisk.models.network.service import is_transmission_steel
+from piperisk.models.network.service import NETWORKS, network_of
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network
-from piperisk.models.types import MODES, Array, Bools, Ints
+from piperisk.models.types import MODES, Array, Bools, Ints, summing
 
 LEAKS, REPORTABLE, RUPTURES = "leaks", "reportable", "ruptures"  # what a log holds
 
@@ -25,8 +27,8 @@ class LeakHistory:
     """`pipe` has a row for each segment, in service or retired, with its service days. The basis expects of it so
     many `failures` a year [segment, threat, mode], for the `threats` named, and so many `entries` in the log.
 
-    `log` has the incidents in use, and `holds` says of which kind they are. Mains and transmission steel are
-    networks that learn apart, and the log lowers no rate in one for which it is `doubted`.
+    `log` has the incidents in use, and `holds` says of which kind they are. Mains, transmission steel and services
+    are networks that learn apart, and the log lowers no rate in one for which it is `doubted`.
     """
 
     pipe: pd.DataFrame
@@ -36,12 +38,11 @@ class LeakHistory:
     log: pd.DataFrame
     period: Period
     holds: str = LEAKS
-    doubted: tuple[bool, bool] = (False, False)
+    doubted: tuple[bool, ...] = (False,) * len(NETWORKS)
 
     @cached_property
     def network(self) -> Ints:
-        """Of each segment: 1 for transmission steel, and 0 for the rest."""
-        return is_transmission_steel(self.pipe).astype(np.int64)
+        return network_of(self.pipe)
 
     def held(self, multipliers: Array) -> Array:
         """The multipliers [segment, threat], raised to 1 where the log is doubted."""
@@ -62,18 +63,33 @@ class LeakHistory:
         return self.log.segment.notna().to_numpy()
 
     @cached_property
+    def located(self) -> Bools:
+        """Whether each incident is `placed` on a segment, or else known to be `among` a few."""
+        return np.asarray(self.placed | self.log.among.notna().to_numpy())
+
+    @cached_property
     def places(self) -> Places:
-        if self.placed.all():
+        """Of the incidents that are not `located`."""
+        if self.located.all():
             return incidents.places(self.log[:0], self.pipe[:1])
-        return incidents.places(self.log[~self.placed], self.pipe)
+        return incidents.places(self.log[~self.located], self.pipe)
+
+    @cached_property
+    def _could_be_on(self) -> csr_array:
+        entry, segment = among.candidates(self.log)
+        return csr_array((np.ones(len(entry)), (entry, segment)), (len(self.log), len(self.pipe)))
+
+    def over_its_pipe(self, values: Array) -> Array:
+        """For each incident, the sum of `values` [segment, any] over the pipe that it may be on."""
+        found = np.asarray(self._could_be_on @ values)
+        if not self.located.all():
+            by_cell = summing(self.places.cell, self.places.could_be.shape[1]) @ values
+            found[~self.located] = (self.places.could_be @ by_cell)[self.places.group]
+        return found
 
     def possible(self) -> tuple[Bools, Bools]:
         """For each incident, whether its pipe has a rate for its own cause; and whether it has one for any."""
-        rates = np.zeros((len(self.log), len(self.threats)))
-        rates[self.placed] = self.per_yr[self.log.segment[self.placed].to_numpy(int)]
-        if not self.placed.all():
-            by_cell = pd.DataFrame(self.per_yr).groupby(self.places.cell).sum().to_numpy()
-            rates[~self.placed] = (self.places.could_be @ by_cell)[self.places.group]
+        rates = self.over_its_pipe(self.per_yr)
         return (self.threat >= 0) & (rates[np.arange(len(rates)), self.threat] > 0), rates.sum(axis=1) > 0
 
     def usable(self, p: Parameters) -> "LeakHistory":
@@ -85,6 +101,18 @@ class LeakHistory:
         log = self.log.assign(cause=self.log.cause.where(of_its_cause))
         return replace(self, log=log[of_any if p.on_record else of_its_cause])
 
+    def of_pipe(self, kept: Ints) -> "LeakHistory":
+        """With only these segments, numbered anew, and the incidents that can be on them."""
+        number, log = np.full(len(self.pipe), -1), self.log
+        number[kept] = np.arange(len(kept))
+        pipe = self.pipe.iloc[kept].reset_index(drop=True)
+        entry, segment = among.pairs(log.among)
+        log = log.assign(among=among.joined(entry[number[segment] >= 0], number[segment][number[segment] >= 0], log))
+        log = log.assign(segment=log.segment.map(pd.Series(number)).astype("Int64"))
+        pipe = pipe.assign(cell=pd.factorize(pipe.cell, sort=True)[0])
+        log = log[log.segment.fillna(0) >= 0]
+        return replace(self, pipe=pipe, failures=self.failures[kept], entries=self.entries[kept], log=log)
+
     def before(self, cut: date) -> "LeakHistory":
         """As it stood on a day: nothing from that day on is in it."""
         end = pd.Timestamp(cut)
@@ -94,11 +122,13 @@ class LeakHistory:
 
 
 def retired_failures(threat: str, network: Network, listed: bool, p: Parameters) -> Array:
-    """A year's failures of retired pipe [segment, mode]. Where equipment is `listed`, its own is not in the list."""
+    """A year's failures of retired pipe [segment, mode]. Where equipment is `listed`, its own is not in the list.
+    No list covers service lines."""
     declared, pipe = THREATS[threat], network.segments
-    if pipe.empty or not declared.has_rates(p) or (declared.item_rates and listed):
+    if pipe.empty or not declared.has_rates(p):
         return np.zeros((len(pipe), len(MODES)))
-    return np.asarray(declared.assess(network, p).modes * pipe.length_km.to_numpy()[:, None])
+    length_km = pipe.length_km * ((pipe.service == "service_line") if declared.item_rates and listed else 1)
+    return np.asarray(declared.assess(network, p).modes * length_km.to_numpy()[:, None])
 
 
 def entries(failures: Array, threats: list[str], network: Network, holds: str, p: Parameters) -> Array:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from piperisk.models.network.columns import alike
+from piperisk.models.network.columns import alike, own_material
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS, threats_in_use
 from piperisk.models.types import DAYS_PER_YEAR, STEELS, Array, Floats, Ints
 
-USED = "used"
+USED, NO_SERVICES = "used", "no_services"
 _LENGTHS = ["km", "inspected_km", "known_km"]
 _MOSTLY = 0.5
 
@@ -81,23 +81,33 @@ def places(unplaced: pd.DataFrame, pipe: pd.DataFrame) -> Places:
     """An incident stays with pipe of its district and its material that was in service on its day.
 
     A district that the register does not have may be where the register names none. Steel stands for bare steel too
-    where there is no other, and always in PHMSA's files, which do not tell them apart.
+    where there is no other, and always in PHMSA's files, which do not tell them apart. Old plastic stands for PE in the
+    same way. A leak on a service stays with the services, which may have no district and whose material is often
+    only assumed. One on a main never goes to them.
     """
-    cells, cell = alike(pipe, ["district", "material", "first_day", "last_day"])
+    pipe = pipe.assign(on_service=pipe.service == "service_line")
+    cells, cell = alike(pipe, ["district", "material", "other_material", "on_service", "first_day", "last_day"])
     days = [np.unique(cells[name].to_numpy("M8[s]")) for name in ("first_day", "last_day")]
     when = unplaced.date.to_numpy("M8[s]")
     epochs = {"laid": np.searchsorted(days[0], when, "right"), "retired": np.searchsorted(days[1], when, "left")}
-    groups, group = alike(unplaced.assign(**epochs), ["district", "material", "reportable", *epochs])
+    groups, group = alike(
+        unplaced.assign(**epochs), ["district", "material", "other_material", "service", "reportable", *epochs]
+    )
     district, material = cells.district.fillna("").to_numpy(object), cells.material.to_numpy(object)
     first, last, steel = cells.first_day.to_numpy(), cells.last_day.to_numpy(), cells.material.isin(STEELS).to_numpy()
+    kind, on_service = own_material(cells).to_numpy(object), cells.on_service.to_numpy()
     named, rows = set(district), []
     for one in groups.itertuples():
         fits = (first <= one.date.to_datetime64()) & (last >= one.date.to_datetime64())
+        if pd.notna(one.service):
+            fits &= on_service == (one.service == "service_line")
         if pd.notna(one.district):
-            fits &= district == (one.district if one.district in named else "")
+            fits &= (district == (one.district if one.district in named else "")) | (on_service & (district == ""))
         if pd.notna(one.material):
-            same = fits & (material == one.material)
-            fits = fits & steel if one.material in STEELS and (one.reportable or not same.any()) else same
+            same = fits & (kind == (one.other_material if pd.notna(one.other_material) else one.material))
+            near = fits & (steel if one.material in STEELS else material == one.material)
+            chosen = same if same.any() and not one.reportable else near
+            fits = chosen if chosen.any() or one.service != "service_line" else fits
         rows.append(np.flatnonzero(fits))
     starts, columns = np.cumsum([0, *map(len, rows)]), np.concatenate([np.zeros(0, int), *rows])
     return Places(group, cell, csr_array((np.ones(len(columns)), columns, starts), shape=(len(rows), len(cells))))
@@ -148,6 +158,7 @@ def classify(
         "other_cause": incidents.cause.notna() & ~modelled,
         "earlier_pipe": incidents.date < days.first_day,
         "retired_pipe": incidents.date > days.last_day,
+        NO_SERVICES: (around.km == 0) & (incidents.service == "service_line"),
         "no_such_pipe": around.km == 0,
         "inspected_pipe": incidents.cause.isin(seen_by_tools) & around.inspected,
         "no_rate": share == 0,

@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 from piperisk.models.evidence import ageing, effects, incidents, modes
 from piperisk.models.evidence.effects import Counts, Family, LearnedFactor, Posterior
 from piperisk.models.evidence.history import LeakHistory
-from piperisk.models.network.columns import FACTOR, alike
+from piperisk.models.network.columns import FACTOR, alike, own_material
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
-from piperisk.models.types import Array, Ints
+from piperisk.models.types import Array, Ints, totals
 
 PIPE, PLACE, ITEMS = "pipe", "place", "items"  # the families of threats, each with its own set of effects
 _OF_THE_PLACE = ("district", "street", "length")  # what a new pipe in the same trench inherits
@@ -64,9 +64,10 @@ def _classes(pipe: pd.DataFrame, p: Parameters) -> Iterator[tuple[str, pd.Series
     from_m = shortest * longer ** np.floor(
         np.log(1000 * pipe.length_km / shortest).clip(lower=-0.5 * np.log(longer)) / np.log(longer)
     )
-    yield "material", pipe.material.where(pipe.service != "service_line", pipe.material + " service_line"), False
+    material, on_service = own_material(pipe), pipe.service == "service_line"
+    yield "material", material.mask(on_service, material + " service_line"), False
     yield "district", pipe.district, False
-    yield "diameter", pipe.diameter_mm.groupby([pipe.material, size]).transform("median"), True
+    yield "diameter", pipe.diameter_mm.groupby([material, size, on_service]).transform("median"), True
     yield "decade", year // 10 * 10, True
     yield "year", year, True
     yield "length", from_m.where(from_m >= shortest, 0.0), False
@@ -76,13 +77,13 @@ def _classes(pipe: pd.DataFrame, p: Parameters) -> Iterator[tuple[str, pd.Series
 
 def _factors(past: LeakHistory, network: Ints, p: Parameters) -> tuple[list[LearnedFactor], dict[str, pd.DataFrame]]:
     """Those of which the log can tell, and in which the pipe differs."""
-    factors: list[LearnedFactor] = []
-    levels, located = {}, past.placed.any()
+    factors, material = list[LearnedFactor](), own_material(past.pipe)
+    levels, located = {}, past.located.any()
     for name, values, within in _classes(past.pipe, p):
         coarse = name in ("district", "material")
         if not (located or (coarse and past.log[name].notna().any())):
             continue
-        keys = pd.DataFrame({"network": network, "value": values, "material": past.pipe.material if within else None})
+        keys = pd.DataFrame({"network": network, "value": values, "material": material if within else None})
         distinct, level = alike(keys, keys)
         same = any(np.array_equal(level, other.level) for other in factors if name.startswith(FACTOR))
         if distinct.groupby(["network", "material"], dropna=False).size().max() > 1 and not same:
@@ -93,12 +94,13 @@ def _factors(past: LeakHistory, network: Ints, p: Parameters) -> tuple[list[Lear
     return factors, levels
 
 
-def _located(past: LeakHistory, p: Parameters) -> Array:
+def _located(past: LeakHistory, counts: Counts, p: Parameters) -> Array:
     """The share of the leaks on pipe like each segment that the log places. A district may keep a better log than the
     next, so each cell has its own share, drawn towards the whole log's."""
-    where, usual = past.places, past.placed.mean()
+    where, usual = past.places, past.located.mean()
     rate = pd.Series(past.per_yr.sum(axis=1)).groupby(where.cell).sum().to_numpy()
-    placed = np.bincount(where.cell[past.log.segment[past.placed].to_numpy(int)], minlength=len(rate))
+    each = counts.weight / np.bincount(counts.entry)[counts.entry]
+    placed = totals(where.cell[counts.segment], each * past.located.sum() / max(each.sum(), 1e-300), len(rate))
     # Where a leak may be on several kinds of pipe, those with more placed leaks are likelier.
     rate = placed + rate * max(placed.sum(), 1) / rate.sum()
     groups = np.bincount(where.group) / np.maximum(where.could_be @ rate, 1e-300)
@@ -107,29 +109,30 @@ def _located(past: LeakHistory, p: Parameters) -> Array:
 
 
 def _counts(past: LeakHistory, p: Parameters) -> Counts:
-    weight, placed, where = incidents.weights(past.log, past.period, p).to_numpy(), past.placed, past.places
-    segment, cell, could_be = past.log.segment[placed].to_numpy(int), np.zeros(len(past.pipe), int), csr_array((0, 1))
-    loose = pd.DataFrame({"group": where.group, "threat": past.threat[~placed], "weight": weight[~placed]})
+    log = past.log[["segment", "among"]].assign(threat=past.threat, weight=incidents.weights(past.log, past.period, p))
+    found, where = Counts.of_log(log[past.located], len(past.pipe)), past.places
+    if past.located.all():
+        return found
+    loose = log[~past.located].assign(group=where.group)
     loose = loose.groupby(["group", "threat"], as_index=False).weight.sum()
-    located = np.ones(len(past.pipe))
-    if len(loose):
-        located = _located(past, p)
-        # A leak goes to the cells by their rates on its day, whatever their years in the log.
-        years = pd.Series(incidents.observed_years(past.pipe, past.period, p)).groupby(where.cell).first().to_numpy()
-        cell, could_be = (
-            where.cell,
-            csr_array(where.could_be[loose.group.to_numpy()] / np.where(years > 0, years, np.inf)),
-        )
-    return Counts(
-        segment,
-        past.threat[placed],
-        weight[placed],
-        loose.threat.to_numpy(),
-        loose.weight.to_numpy(),
-        could_be,
-        cell,
-        located,
+    # A leak goes to the cells by their rates on its day, whatever their years in the log.
+    years = pd.Series(incidents.observed_years(past.pipe, past.period, p)).groupby(where.cell).first().to_numpy()
+    return replace(
+        found,
+        group_threat=loose.threat.to_numpy(),
+        group_weight=loose.weight.to_numpy(),
+        could_be=csr_array(where.could_be[loose.group.to_numpy()] / np.where(years > 0, years, np.inf)),
+        cell=where.cell,
+        located=_located(past, found, p),
     )
+
+
+def own_factor(placed: float, located: float, segments: int, p: Parameters) -> LearnedFactor | None:
+    """The segment itself. A log that mostly gives only the street cannot tell how far its mains differ."""
+    if not located or segments < 2:
+        return None
+    log_sd = p["learning.own_shape_log_sd"] if 2 * placed >= located else 0.0
+    return LearnedFactor("own", np.arange(segments), p["learning.own_shape"], log_sd)
 
 
 def _families(past: LeakHistory, p: Parameters) -> list[str]:
@@ -148,7 +151,7 @@ def _families(past: LeakHistory, p: Parameters) -> list[str]:
 
 
 def learn(past: LeakHistory, p: Parameters) -> Learned:
-    """Mains and transmission steel learn apart."""
+    """Mains, transmission steel and services learn apart."""
     network = past.network
     ages, shapes = ageing.ages(past.pipe, past.threats), np.array([prior_shape(name, p) for name in past.threats])
 
@@ -159,9 +162,7 @@ def learn(past: LeakHistory, p: Parameters) -> Learned:
         return np.asarray(ages * aged + (1 - ages) * steady)
 
     factors, levels = _factors(past, network, p) if len(past.log) else ([], {})
-    own = None
-    if past.placed.any() and len(past.pipe) > 1:
-        own = LearnedFactor("own", np.arange(len(network)), p["learning.own_shape"], p["learning.own_shape_log_sd"])
+    own = own_factor(past.placed.sum(), past.located.sum(), len(network), p)
     family = np.array(_families(past, p))
     names = [name for name in (PIPE, PLACE, ITEMS) if name in family]
     families = [
@@ -184,9 +185,9 @@ def learn(past: LeakHistory, p: Parameters) -> Learned:
 
 def _tells_material(level: Ints, pipe: pd.DataFrame, p: Parameters) -> bool:
     """Whether a factor is a finer name for the material, such as a pipe type, and not something of the ground."""
-    km = pipe.length_km.groupby([level, pipe.material]).sum()
+    km = pipe.length_km.groupby([level, material := own_material(pipe)]).sum()
     return bool(
-        pipe.material.nunique() > 1 and km.groupby(level=0).max().sum() >= p["learning.of_material_share"] * km.sum()
+        material.nunique() > 1 and km.groupby(level=0).max().sum() >= p["learning.of_material_share"] * km.sum()
     )
 
 
@@ -197,7 +198,7 @@ def renewed(found: Learned, pipe: pd.DataFrame, material: str, p: Parameters) ->
     give way to the mean of those of the operator's pipe of that material, in the same network.
     """
     posterior = found.posterior
-    network, like_km = posterior.network, pipe.length_km.to_numpy() * (pipe.material == material).to_numpy()
+    network, like_km = posterior.network, pipe.length_km.to_numpy() * (own_material(pipe) == material).to_numpy()
     multipliers, total_km = posterior.theta[network], np.bincount(network, like_km)
     stays: dict[str, bool] = {}
     for family in posterior.families:
@@ -205,9 +206,9 @@ def renewed(found: Learned, pipe: pd.DataFrame, material: str, p: Parameters) ->
         for effect in family.effects:
             factor = effect.factor
             if factor.name not in stays:
-                own_factor = factor.name.startswith(FACTOR)
+                named = factor.name.startswith(FACTOR)
                 stays[factor.name] = (
-                    not _tells_material(factor.level, pipe, p) if own_factor else factor.name in _OF_THE_PLACE
+                    not _tells_material(factor.level, pipe, p) if named else factor.name in _OF_THE_PLACE
                 )
             (kept if stays[factor.name] else of_pipe)[:] *= effect.mean[factor.level]
         if family.own is not None and family is found.families[PLACE] is not found.families[PIPE]:

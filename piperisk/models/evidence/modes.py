@@ -13,40 +13,38 @@ from scipy import special
 
 from piperisk.models.evidence import incidents
 from piperisk.models.evidence.history import REPORTABLE, LeakHistory
+from piperisk.models.network.service import MAINS, NETWORKS, SERVICES
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import INTERVAL, MODES, Array, Ints, summing
+from piperisk.models.types import INTERVAL, MODES, Array, Ints
 
-NETWORKS = 2  # mains, and transmission steel
 _TINY = 1e-300
 
 
 def unchanged(threats: int) -> Array:
     """The matrices [network, threat, from, to] of a log that says nothing of the modes."""
-    return np.tile(np.eye(len(MODES)), (NETWORKS, threats, 1, 1))
+    return np.tile(np.eye(len(MODES)), (len(NETWORKS), threats, 1, 1))
+
+
+def shared_out(past: LeakHistory, rates: Array) -> Array:
+    """Each entry's share in each network and threat [entry, network, threat].
+
+    One with no segment or no cause goes by the `rates` [segment, threat] of the pipe that could have had it.
+    """
+    threats, within = len(past.threats), (past.network[:, None] == np.array(NETWORKS))[..., None]
+    shares = past.over_its_pipe((within * rates[:, None]).reshape(len(rates), -1)).reshape(-1, len(NETWORKS), threats)
+    shares *= ((past.threat[:, None] == np.arange(threats)) | (past.threat[:, None] < 0))[:, None]
+    return np.asarray(shares / np.maximum(shares.sum(axis=(1, 2), keepdims=True), _TINY))
 
 
 def counted(past: LeakHistory, multipliers: Array, p: Parameters) -> Array:
-    """The log's entries [network, threat, mode]. A last, fourth mode has those that state none.
-
-    One with no segment or no cause is shared out by what the pipe that could have had it is expected to give.
-    """
-    threats, weights = len(past.threats), incidents.weights(past.log, past.period, p).to_numpy()
-    found, modes = np.zeros((NETWORKS, threats, len(MODES) + 1)), past.log["mode"]
-    causes = (past.threat[:, None] == np.arange(threats)) | (past.threat[:, None] < 0)
-    where, within = past.places, (past.network[:, None] == np.arange(NETWORKS))[..., None]
+    """The log's entries [network, threat, mode]. A last, fourth mode has those that state none."""
+    weights, modes = incidents.weights(past.log, past.period, p).to_numpy(), past.log["mode"]
+    found = np.zeros((len(NETWORKS), len(past.threats), len(MODES) + 1))
     for i, rows in enumerate([*(modes == mode for mode in MODES), modes.isna()]):
-        if not rows.any():
-            continue
-        # A cause whose rate has none of this mode still takes the entries that name it.
-        rates = past.per_yr if i == len(MODES) else past.entries[..., i] + 1e-9 * past.per_yr
-        rates = within * (rates * multipliers)[:, None]
-        shares = np.zeros((len(past.log), NETWORKS, threats))
-        shares[past.placed] = rates[past.log.segment[past.placed].to_numpy(int)]
-        if not past.placed.all():
-            by_cell = summing(where.cell, where.could_be.shape[1]) @ rates.reshape(len(rates), -1)
-            shares[~past.placed] = (where.could_be @ by_cell)[where.group].reshape(-1, NETWORKS, threats)
-        shares *= causes[:, None]
-        found[..., i] = np.einsum("e,ent->nt", rows * weights / np.maximum(shares.sum(axis=(1, 2)), _TINY), shares)
+        if rows.any():
+            # A cause whose rate has none of this mode still takes the entries that name it.
+            rates = past.per_yr if i == len(MODES) else past.entries[..., i] + 1e-9 * past.per_yr
+            found[..., i] = np.einsum("e,ent->nt", rows * weights, shared_out(past, rates * multipliers))
     return found
 
 
@@ -77,7 +75,7 @@ def least_count(seen: Array) -> Array:
 
 def by_network(values: Array, weights: Array, network: Ints) -> Array:
     """The weighted sums [network, threat, mode] of `values` [segment, threat, mode]."""
-    return np.array([np.einsum("stm,st->tm", values, weights * (network == i)[:, None]) for i in range(NETWORKS)])
+    return np.array([np.einsum("stm,st->tm", values, weights * (network == i)[:, None]) for i in NETWORKS])
 
 
 def _quiet_floor(past: LeakHistory, years: Array, multipliers: Array, p: Parameters) -> Array:
@@ -117,7 +115,7 @@ def shifts(past: LeakHistory, years: Array, multipliers: Array, seen: Array, p: 
     shares = entries / np.maximum(entries.sum(axis=-1, keepdims=True), _TINY)
     factors = departures(seen, shares, p["failure_modes.prior_shape"])
     if past.holds == REPORTABLE:  # a main's larger failures are the more often reported, by how much is not known
-        factors[0] = 1.0
+        factors[[MAINS, SERVICES]] = 1.0
     factors = np.maximum(factors, np.array(past.doubted)[:, None, None])
     if past.pipe.transmission_weight.any():
         factors[..., 1:] = np.maximum(factors[..., 1:], _quiet_floor(past, years, multipliers, p))

@@ -16,6 +16,7 @@ from scipy import special
 from piperisk.models.amounts import COUNTS
 from piperisk.models.anomalies import common_errors
 from piperisk.models.evidence.effects import Effect, Posterior
+from piperisk.models.network.service import TRANSMISSION
 from piperisk.models.threats import THREATS
 from piperisk.models.totals import Level
 from piperisk.models.types import INTERVAL, MODES, Array, Ints, summing
@@ -144,7 +145,7 @@ def _shapes(posterior: Posterior, network: int, threat: int) -> Array:
     """
     whole, seen = posterior.certainty[network, threat], posterior.seen[network, threat]
     stated = np.zeros(len(MODES)) if posterior.by_mode is None else posterior.by_mode[network, threat]
-    others = [*(stated.sum() - stated), *[stated[0] * network] * len(COUNTS), *[stated[0]] * 3]
+    others = [*(stated.sum() - stated), *[stated[0] * (network == TRANSMISSION)] * len(COUNTS), *[stated[0]] * 3]
     return np.append(whole - np.minimum(others, seen), posterior.cause_certainty[network, threat])
 
 

@@ -1,16 +1,19 @@
 """The update of the generic rates on the log, on either basis, and the tables that say what it found."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from piperisk.models.evidence import ageing, by_cell, learning, modes, uncertainty, updating
+from piperisk.models.amounts import with_odds
+from piperisk.models.amounts.hazardous import generic_share
+from piperisk.models.evidence import ageing, by_cell, grades, learning, modes, uncertainty, updating
 from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.evidence.learning import Learned
 from piperisk.models.network.columns import FACTOR
-from piperisk.models.network.service import is_transmission_steel
+from piperisk.models.network.service import NETWORKS, SERVICES, TRANSMISSION, network_of
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES, NEW_MATERIALS, Array, Ints, totals
@@ -22,7 +25,8 @@ class Multipliers:
     rate which `ages`: it grows by the factor exp(`ageing_per_yr`) each year.
 
     `mode_shifts` [network, threat, from, to] then move the modes apart. Equipment that the log shows to fail more than
-    the `usual` [network, threat] is at a point, and not spread along its segment.
+    the `usual` [network, threat] is at a point, and not spread along its segment. `odds` are each
+    threat's factor on the odds of a hazardous leak, by network.
     """
 
     threats: list[str]
@@ -32,6 +36,7 @@ class Multipliers:
     ageing_per_yr: float
     mode_shifts: Array
     usual: Array
+    odds: dict[str, Array] = field(default_factory=dict)
 
     def on(self, segments: pd.DataFrame) -> "Multipliers":
         """For the segments in service, of which a measure may have replaced some since the log was kept."""
@@ -43,11 +48,11 @@ class Multipliers:
 
     def shifts_on(self, segments: pd.DataFrame, threat: str) -> Array:
         """A threat's `mode_shifts` on each of these segments [segment, from, to]."""
-        return np.asarray(self.mode_shifts[is_transmission_steel(segments).astype(int), self.threats.index(threat)])
+        return np.asarray(self.mode_shifts[network_of(segments), self.threats.index(threat)])
 
     def spread(self, multipliers: Array, segments: pd.DataFrame) -> Array:
         """The part of their `multipliers` [segment, threat] that is not at a point."""
-        return np.asarray(np.minimum(multipliers, self.usual[is_transmission_steel(segments).astype(int)]))
+        return np.asarray(np.minimum(multipliers, self.usual[network_of(segments)]))
 
     def growth(self, years: int) -> Array:
         """What a rate that ages is multiplied by in each year."""
@@ -56,10 +61,13 @@ class Multipliers:
 
 @dataclass(frozen=True)
 class Update:
-    """The multipliers, with what was `learned` on the record basis, or each threat's `cells` on the papers'."""
+    """The multipliers, with what was `learned` on the record basis, or each threat's `cells` on the papers'.
+
+    `graded` are the leaks with a grade [hazardous or not, network, threat]."""
 
     multipliers: Multipliers
     learned: Learned | None = None
+    graded: Array | None = None
     cells: tuple[by_cell.CellUpdate, ...] = ()
 
     def cell_draws(self) -> tuple[pd.DataFrame, Array]:
@@ -71,7 +79,7 @@ class Update:
 
 def _usual(found: Learned, threats: list[str]) -> Array:
     """Each network's mean multiplier on equipment, and at least 1. The other threats have no such bound."""
-    usual, network = np.full((modes.NETWORKS, len(threats)), np.inf), found.posterior.network
+    usual, network = np.full((len(NETWORKS), len(threats)), np.inf), found.posterior.network
     for i in (i for i, name in enumerate(threats) if THREATS[name].item_rates):
         expected, fitted = (
             totals(network, found.expected[:, i] * by, len(usual)) for by in (1, found.multipliers[:, i])
@@ -87,10 +95,11 @@ def update(past: LeakHistory, p: Parameters) -> Update:
         found, ages = learning.learn(past, p), ageing.ages(past.pipe, threats)
         renewed = {name: past.held(learning.renewed(found, past.pipe, name, p)) for name in NEW_MATERIALS}
         own = (found.multipliers, renewed, ages, found.ageing_per_yr, found.mode_shifts, _usual(found, threats))
-        return Update(Multipliers(threats, *own), learned=found)
+        odds, graded = grades.learn(past, found.multipliers, p)
+        return Update(Multipliers(threats, *own, dict(zip(threats, odds.T, strict=True))), found, graded)
     cells = tuple(by_cell.update(past, position, p) for position in range(len(threats)))
     now = np.column_stack([found.cells.multiplier for found in cells])[past.pipe.cell]
-    alike = (modes.unchanged(len(threats)), np.full((modes.NETWORKS, len(threats)), np.inf))
+    alike = (modes.unchanged(len(threats)), np.full((len(NETWORKS), len(threats)), np.inf))
     return Update(Multipliers(threats, now, dict.fromkeys(NEW_MATERIALS, now), 0 * now, 0.0, *alike), cells=cells)
 
 
@@ -106,6 +115,8 @@ def findings(found: Update, past: LeakHistory, p: Parameters) -> Iterator[tuple[
     yield from _of_threats(found.learned, found.multipliers.now, past, p)
     yield from _of_effects(found.learned, live)
     yield "mode_updates", _of_modes(found.learned, past)
+    if found.graded is not None and found.graded.any():
+        yield "hazardous_shares", _of_grades(found.graded, found.multipliers, past, p)
     if past.period.years:
         seen, expected = learning.own_record(found.learned, past)
         own_records = pd.DataFrame({"failures_seen": seen[:live], "failures_expected": expected[:live]})
@@ -117,6 +128,23 @@ def _with_interval(mean: Array, certainty: Array) -> pd.DataFrame:
     return pd.DataFrame({"multiplier": mean, "low": low * mean, "high": high * mean})
 
 
+def _which_network(network: Any) -> dict[str, Any]:
+    return {"transmission": network == TRANSMISSION, "services": network == SERVICES}
+
+
+def _of_grades(graded: Array, found: Multipliers, past: LeakHistory, p: Parameters) -> pd.DataFrame:
+    """For each threat of each network that has graded leaks: those, and the hazardous share before and after."""
+    failures, parts = modes.by_network(past.failures, found.now, past.network), []
+    mix, network = failures / np.maximum(failures.sum(axis=-1, keepdims=True), 1e-300), np.array(NETWORKS)
+    for i, threat in enumerate(past.threats):
+        generic = generic_share(threat, network, p)
+        shares = {"generic": generic, "updated": with_odds(generic, found.odds[threat][:, None])}
+        rows = pd.DataFrame({name: (share * mix[:, i]).sum(axis=1) for name, share in shares.items()})
+        rows = rows.assign(threat=threat, graded=graded[..., i].sum(axis=0), hazardous=graded[0, :, i])
+        parts.append(rows.assign(**_which_network(network))[graded.any(axis=(0, 2)) & mix[:, i].any(axis=1)])
+    return pd.concat(parts)
+
+
 def _of_threats(
     found: Learned, multipliers: Array, past: LeakHistory, p: Parameters
 ) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -126,7 +154,7 @@ def _of_threats(
     fitted = (found.expected * multipliers).sum(axis=0)
     for i, threat in enumerate(past.threats):
         own = _with_interval(posterior.theta[:, i], posterior.cause_certainty[:, i])
-        yield "thetas", own.assign(threat=threat, transmission=own.index == 1, seen=posterior.seen[:, i])
+        yield "thetas", own.assign(threat=threat, **_which_network(own.index), seen=posterior.seen[:, i])
         if expected[i] > 0:
             shape, known = learning.prior_shape(threat, p), posterior.cause_certainty[:, i].sum()
             certainty = np.array([known - (len(posterior.theta) - 1) * shape])
@@ -144,9 +172,10 @@ def _of_modes(found: Learned, past: LeakHistory) -> pd.DataFrame:
         return pd.DataFrame()
     level = modes.by_network(past.failures, found.multipliers, network)
     factor = np.divide(np.einsum("ntm,ntmk->ntk", level, shifts), level, np.full_like(level, np.nan), where=level > 0)
-    keys = pd.MultiIndex.from_product([[False, True], past.threats, MODES], names=["transmission", "threat", "mode"])
+    keys = pd.MultiIndex.from_product([NETWORKS, past.threats, MODES], names=["network", "threat", "mode"])
     expected = modes.by_network(past.entries, found.expected / np.maximum(past.per_yr, 1e-300), network)
     rows = keys.to_frame(index=False).assign(seen=seen.ravel(), expected=expected.ravel(), factor=factor.ravel())
+    rows = rows.drop(columns="network").assign(**_which_network(rows.network))
     return rows[(level.sum(axis=-1) > 0).repeat(len(MODES))]
 
 

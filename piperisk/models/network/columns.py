@@ -65,6 +65,11 @@ def alike(segments: pd.DataFrame, columns: Iterable[str]) -> tuple[pd.DataFrame,
     return segments.iloc[np.unique(kind, return_index=True)[1]].reset_index(drop=True), kind
 
 
+def own_material(rows: pd.DataFrame) -> pd.Series:
+    """What each is made of, though it may take the generic rates of another: old plastic is not modern PE."""
+    return rows.other_material.fillna(rows.material)
+
+
 def fill(
     segments: pd.DataFrame, year: int, strengths_mpa: tuple[float, float], classes_confirmed: bool, p: Parameters
 ) -> pd.DataFrame:

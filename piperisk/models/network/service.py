@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import STEELS, Array, Bools, Floats
+from piperisk.models.types import STEELS, Array, Bools, Floats, Ints
+
+MAINS, TRANSMISSION, SERVICES = NETWORKS = range(3)  # which learn from a log apart
 
 
 def hoop_share(segments: pd.DataFrame) -> Array:
@@ -25,6 +27,12 @@ def inferred(segments: pd.DataFrame, p: Parameters) -> Array:
 def is_transmission_steel(segments: pd.DataFrame) -> Bools:
     """Whether each segment is steel pipe in transmission service, which has rates of its own."""
     return ((segments.service == "transmission") & segments.material.isin(STEELS)).to_numpy()
+
+
+def network_of(segments: pd.DataFrame) -> Ints:
+    """Which of the `NETWORKS` each segment is in."""
+    others = np.where(segments.service == "service_line", SERVICES, MAINS)
+    return np.where(is_transmission_steel(segments), TRANSMISSION, others).astype(np.int64)
 
 
 def transmission_weight(segments: pd.DataFrame, is_inferred: Bools, p: Parameters, bands_lower: int = 0) -> Array:

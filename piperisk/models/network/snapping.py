@@ -103,8 +103,9 @@ def pipe_of_leaks(pairs: pd.DataFrame, leaks: pd.DataFrame, pipe: pd.DataFrame) 
     """Of the `pairs` within reach, the nearest pipe of each leak's material that was in service on its day.
 
     Coated and bare steel stand in for each other if there is no other pipe. A leak that the log puts on a main never
-    goes to a service line; one that it puts on a service line goes to a main only if no service line is within reach.
-    A tie goes to a main, then to the pipe that was retired first, then to the first in the register's order.
+    goes to a service line; one that it puts on a service line goes to a main, of any material, only if no service line
+    is within reach. A tie goes to a main, then to the pipe that was retired first, then to the first in the
+    register's order.
     """
     leak = leaks[["date", "material", "service"]].iloc[pairs.point].set_axis(pairs.index)
     own = pipe[["segment", "material", "service", "laid", "retired", "gone"]].iloc[pairs.line].set_axis(pairs.index)
@@ -112,6 +113,7 @@ def pipe_of_leaks(pairs: pd.DataFrame, leaks: pd.DataFrame, pipe: pd.DataFrame) 
     in_service = ~(leak.date.dt.year < own.laid) & (leak.date <= until) & ~(own.gone & own.retired.isna())
     same = leak.material.isna() | own.material.isna() | (leak.material == own.material)
     on_service, is_service = leak.service == "service_line", own.service == "service_line"
+    same |= on_service & ~is_service
     fits = in_service & (same | (leak.material.isin(STEELS) & own.material.isin(STEELS)))
     fits &= leak.service.isna() | on_service | ~is_service
     keys = (on_service & ~is_service, ~same, pairs.moved_m, is_service, until, own.segment)

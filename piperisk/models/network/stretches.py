@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from piperisk.models.network.counted_services import is_counted, main_of
 from piperisk.models.types import Array, Ints
 
 ALONE_KM = 1.5
@@ -133,9 +134,17 @@ def mains_of(segments: pd.DataFrame) -> pd.DataFrame:
 
     On a map it is the nearest main. Otherwise service lines are dealt out along the mains of their street, pipeline or
     district. A row with a chainage, or one so long that it must stand for many lines, is left as it is.
+
+    Counted services have no `main_share`: they lie all along the main that they name. With none named they are spread
+    over the mains of their district, and `main` is only the first of those.
     """
     found = pd.DataFrame({"main": np.nan, "main_share": np.nan}, segments.index)
     waiting = (segments.service == "service_line") & segments.start_km.isna() & (segments.length_km < ALONE_KM)
+    if (counted := is_counted(segments)).any():
+        mains, named, waiting = segments[segments.service == "distribution"], main_of(segments), waiting & ~counted
+        first = mains.index.to_series().groupby(mains.district).first()
+        spread = segments.district.map(first).astype(float).fillna(mains.index.min())
+        found["main"] = spread.where(counted).mask(named >= 0, np.where(np.isin(named, mains.index), named, np.nan))
     mains = segments[segments.service == "distribution"] if waiting.any() else segments[:0]
     if (drawn := waiting & segments.geometry.notna()).any() and mains.geometry.notna().any():
         found.loc[drawn] = _nearest(segments[drawn], mains[mains.geometry.notna()])

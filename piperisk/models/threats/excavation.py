@@ -98,7 +98,7 @@ def rates(network: Network, p: Parameters) -> Rates:
 
     The chance of a hit is the fault tree's top event. Events to which the tree gives no value take the segment's.
     A hit fails a main with a fixed chance, and steel transmission pipe as the dent-and-gouge diagram says.
-    The record has its own dig rates and modes for transmission steel, and adds puncture.
+    The record has its own dig rates and modes for transmission steel, and adds puncture. Tickets move the digs.
     """
     segments, tree, explained = network.segments, network.tree, network.explained
     events = {name: _event(name, tree, segments, p) for name in tree.events}
@@ -106,6 +106,7 @@ def rates(network: Network, p: Parameters) -> Rates:
     trunk = is_transmission_steel(segments)
     apart = trunk & p.on_record
     digs = [_digs("excavation", segments, ~apart, p), _digs("excavation.transmission", segments, apart, p)]
+    digs.append(Factor("Factor for excavation tickets", segments.ticket_factor.to_numpy(float)))
     hits = generic.product(*digs) * fault_tree.probability(tree, values)
     per_hit, fails = _failures_per_hit(segments, trunk, p)
     factors = [replace(one, event="B1") for one in digs]
@@ -130,6 +131,7 @@ THREAT = Threat(
     inputs=(
         *("area", *(field for _, field in EVENTS.values() if field)),
         *("service", "material", "diameter_mm", "wall_mm", "pressure_mpa", "smys_mpa", "smts_mpa", "charpy_j"),
+        "ticket_factor",
     ),
     rates=rates,
     of_place=True,

@@ -119,6 +119,11 @@ def place_leaks(reading: Reading, register: Register, pipe: pd.DataFrame, p: Par
         reading.notes.append(Note(template, {"count": len(lost), "reach": reach, "rows": listed}))
 
 
+def place_tickets(reading: Reading, register: Register, pipe: pd.DataFrame, p: Parameters) -> None:
+    """Many tickets are for places with no gas, so one that is near no pipe is no fault."""
+    _snap(reading, register, pipe, "tickets", lambda pairs, _: snapping.pipe_of_valves(pairs, pipe, p), p)
+
+
 def place_items(
     reading: Reading, kind: str, register: Register, pipe: pd.DataFrame, study: Study, p: Parameters
 ) -> list[Problem]:

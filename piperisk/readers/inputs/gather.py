@@ -14,7 +14,7 @@ from piperisk.input_tables import LISTING, NAMED_ONCE
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats.excavation import EVENTS
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs import logs, measures, register, repairs, scenarios
+from piperisk.readers.inputs import logs, measures, register, repairs, scenarios, services, tickets
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.listings import Listing, check_ages, follow_listings, place_listings
 from piperisk.readers.listings.listing import read_listing
@@ -31,7 +31,13 @@ from piperisk.study import FileLayout, Study, parse_study
 from piperisk.study_keys import merge
 
 # The tables whose rows are tied to the register by rules of their own.
-_PLACE = {"equipment": logs.place_equipment, "incidents": logs.place_incidents, "repairs": repairs.place_repairs}
+_PLACE = {
+    "equipment": logs.place_equipment,
+    "incidents": logs.place_incidents,
+    "repairs": repairs.place_repairs,
+    "services": services.place_services,
+    "tickets": tickets.place_tickets,
+}
 
 
 def read_study(
@@ -104,14 +110,24 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
     if not isinstance(segments, Register) or "segment" not in segments.frame:
         segments = None
 
-    read = {}
-    for kind in (kind for kind in NAMED_ONCE if kind not in ("segments", "measures") and getattr(given, kind)):
-        with problems.gathering():
-            read[kind] = table(kind, segments is None or segments.frame.operator.nunique() > 1)
+    read: dict[str, Reading] = {}
+
+    def take(kind: str) -> None:
+        if getattr(given, kind):
+            found = table(kind, segments is None or segments.frame.operator.nunique() > 1)
             if segments is not None and kind in _PLACE:
-                _PLACE[kind](read[kind], segments, study, p)
+                _PLACE[kind](found, segments, study, p)
             elif segments is not None:
-                logs.place_rows(read[kind], kind, segments, study, p)
+                logs.place_rows(found, kind, segments, study, p)
+            read[kind] = found
+
+    with problems.gathering():  # first, since they join the register
+        take("services")
+        if isinstance(segments, Register):
+            services.add_services(segments, read.get("services"), study, p, label)
+    for kind in (kind for kind in NAMED_ONCE if kind not in ("segments", "services", "measures")):
+        with problems.gathering():
+            take(kind)
     listings = []
     for spec in study.inspections:
         with problems.gathering():
@@ -131,6 +147,8 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
     Problems(with_offer(problems)).raise_any()
     assert segments is not None and tree is not None
     segments.frame = segments.frame.assign(**logs.totals_by_segment(read, len(segments.frame)))
+    if "tickets" in read:
+        tickets.add_factors(read["tickets"], segments, tree, study, p)
     inputs = Inputs(segments, tree, read, listings, history, retired=segments.retired)
     if given.dig_rules:
         inputs = replace(inputs, dig_rules=read_dig_rules(locate(given.dig_rules), given.dig_rules, p))

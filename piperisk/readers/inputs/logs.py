@@ -7,8 +7,10 @@ import pandas as pd
 
 from piperisk.errors import Problem, Problems
 from piperisk.input_tables import NAMED_ONCE
+from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import totals
+from piperisk.readers.inputs.addresses import place_by_address
 from piperisk.readers.inputs.register import KM_DIGITS, nearest_name
 from piperisk.readers.records.logs import names_an_operator
 from piperisk.readers.records.own_columns import Register
@@ -24,11 +26,14 @@ from piperisk.text import Note
 UNUSABLE = -1  # in place of the number of a segment that is planned, or is retired and could not be read
 FAULTY = -2  # and of one that is in service, but left out under `bad_rows`
 ON_FAULTY_PIPE = Note("It is on pipe that has a fault, and is not assessed.")
-_COLUMNS = ["segment", "segment_id", "material", "service", "installed", "assumed", "retired", "geometry"]
+_COLUMNS = [
+    *("segment", "segment_id", "material", "other_material", "service", "installed", "assumed", "retired", "geometry"),
+    *("district", "street", "from_number", "to_number", "service_length_m"),
+]
 
 
 def every_pipe(register: Register) -> pd.DataFrame:
-    """Each row of the register, with whether it is `gone`, and the year in which it was `laid` if that is known."""
+    """Each row of the register, with whether it is `gone` or `counted`, and the year it was `laid` if known."""
     parts = [register.frame[_COLUMNS].assign(gone=False)]
     if register.retired is not None:
         parts.append(register.retired[_COLUMNS].assign(gone=True))
@@ -37,7 +42,8 @@ def every_pipe(register: Register) -> pd.DataFrame:
     if register.faulty is not None:
         parts.append(register.faulty.assign(segment=FAULTY)[_COLUMNS].assign(gone=False))
     pipe = pd.concat(parts, ignore_index=True)
-    return pipe.assign(laid=pipe.installed.round().mask(pipe.assumed.str.contains("installed", regex=False)))
+    laid = pipe.installed.round().mask(pipe.assumed.str.contains("installed", regex=False))
+    return pipe.assign(laid=laid, counted=is_counted(pipe))
 
 
 def unknown_id(segment_id: str, register: Reading, hint: bool = True) -> tuple[str, str]:
@@ -111,7 +117,7 @@ def find_segments(reading: Reading, segments: Reading) -> Problems:
     )
 
 
-def _on_pipe_in_service(reading: Reading, kind: str, segments: Register, study: Study, p: Parameters) -> Problems:
+def on_pipe_in_service(reading: Reading, kind: str, segments: Register, study: Study, p: Parameters) -> Problems:
     pipe = every_pipe(segments)
     problems = Problems(by_id(reading, segments, pipe, study))
     if has_coordinates(reading):
@@ -127,7 +133,7 @@ def _on_pipe_in_service(reading: Reading, kind: str, segments: Register, study: 
 def place_rows(reading: Reading, kind: str, segments: Register, study: Study, p: Parameters) -> None:
     """For a table with no rules of its own. Each row goes to its segment, by its id or its coordinates."""
     if "segment_id" in reading.frame:
-        _on_pipe_in_service(reading, kind, segments, study, p).raise_any()
+        on_pipe_in_service(reading, kind, segments, study, p).raise_any()
         said = ("The row names no segment.", "Give its segment_id.")
         nowhere = reading.frame.segment.isna()
         why, bad_rows = Note("It names no segment."), study.inputs.bad_rows
@@ -150,7 +156,7 @@ def totals_by_segment(logs: Mapping[str, Reading], count: int) -> dict[str, np.n
 
 
 def place_equipment(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
-    problems = _on_pipe_in_service(reading, "equipment", segments, study, p)
+    problems = on_pipe_in_service(reading, "equipment", segments, study, p)
     frame = reading.frame
     own = segments.frame.reindex(frame.segment.fillna(-1)).set_index(frame.index)
     frame["from_km"], frame["to_km"] = own.start_km.fillna(0), own.end_km.fillna(own.length_km)
@@ -184,6 +190,8 @@ def place_incidents(reading: Reading, segments: Register, study: Study, p: Param
         from piperisk.readers.inputs import coordinates
 
         coordinates.place_leaks(reading, segments, pipe, p)
+    _match_districts(reading, segments)
+    place_by_address(reading, pipe[~pipe.counted], p)
     leave_out_on_faulty_pipe(reading)
     why = Note("It is on pipe that is only planned, or is out of service and cannot be read.")
     leave_out(reading, (reading.frame.segment == UNUSABLE).fillna(False), why)
@@ -201,17 +209,24 @@ def place_incidents(reading: Reading, segments: Register, study: Study, p: Param
         problems.append(Problem(reading.file, message, cure, keys=(ask_operator(frame.operator),)))
     problems.raise_any()
     note_moves(reading)
-    _match_districts(reading, segments)
-    sort_rows(reading, "date", "cause", "segment", "district", "material", "mode")
+    sort_rows(reading, "date", "cause", "segment", "district", "material", "mode", "among", "service", "hazardous")
+
+
+def _districts(segments: Register) -> pd.Series:
+    return pd.concat([pipe.district for pipe in (segments.retired, segments.frame) if pipe is not None])
+
+
+def in_register(district: pd.Series, segments: Register) -> pd.Series:
+    """Each as the register spells it; blank if it has none such."""
+    known = _districts(segments).dropna().unique()
+    return district.str.casefold().map({name.casefold(): name for name in known}).astype("str")
 
 
 def _match_districts(reading: Reading, segments: Register) -> None:
     """Spells districts as the register does. If it has none, the log's count for nothing."""
-    frame = reading.frame
-    theirs = pd.concat([pipe.district for pipe in (segments.retired, segments.frame) if pipe is not None])
-    known = theirs.dropna().unique()
-    district = frame.district.str.casefold().map({name.casefold(): name for name in known}).astype("str")
-    if not len(known):
+    frame, theirs = reading.frame, _districts(segments)
+    district, any_known = in_register(frame.district, segments), theirs.notna().any()
+    if not any_known:
         note = Note("{count} incidents name a district, but the register has none; they count for the whole network.")
     elif theirs.isna().any():
         note = Note(
@@ -221,4 +236,4 @@ def _match_districts(reading: Reading, segments: Register) -> None:
     else:
         note = Note("{count} incidents name a district that the register does not have, and are not used (row {row}).")
     note_rows(reading, frame.district.notna() & district.isna() & frame.segment.isna(), note)
-    frame["district"] = district.fillna(frame.district) if len(known) else district
+    frame["district"] = district.fillna(frame.district) if any_known else district

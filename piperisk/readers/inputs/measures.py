@@ -35,8 +35,11 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
     unfit = {
         **{name: (~rows.value.isin(known), f"Give one of: {', '.join(known)}.") for name, known in words.items()},
         "pressure_mpa": (~pd.to_numeric(rows.value, errors="coerce").between(1e-4, 30), "Give a pressure in MPa."),
-        "replace_pe": (unfit_for["replace_pe"], "Only low-pressure metal mains can be."),
-        "replace_steel": (unfit_for["replace_steel"], "Only metal pipe that no listing covers can be."),
+        "replace_pe": (unfit_for["replace_pe"], "Only low-pressure mains and services that are not modern PE can be."),
+        "replace_steel": (
+            unfit_for["replace_steel"],
+            "Only pipe that no listing covers can be, and no modern PE.",
+        ),
         "remove_valve": (absent, "Give the kind as its value, and any chainage as start_km, as in the equipment file."),
         "repair": (
             own.start_km.isna() | ~(rows.end_km >= rows.start_km),

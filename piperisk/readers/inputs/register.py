@@ -64,6 +64,16 @@ def _ask(reading: Register, topic: str, field: str, text: Note, pipe: pd.DataFra
     return reading.asked[-1].id
 
 
+def filled(
+    frame: pd.DataFrame, first: int, study: Study, p: Parameters, label: str, classes_confirmed: bool = False
+) -> pd.DataFrame:
+    """Pipe with its defaults, numbered from `first`."""
+    strengths = parse_grade(p.entries["segment.grade"].value, label)
+    frame = columns.fill(frame, study.as_of.year, strengths, classes_confirmed, p)
+    frame = frame.assign(tested_ago_yr=reassessment.tested_ago_yr(frame, study.as_of))
+    return frame.assign(segment=first + np.arange(len(frame)), changed="", proven_mpa=frame.pressure_mpa)
+
+
 def complete(reading: Register, study: Study, p: Parameters, label: str) -> None:
     """Puts the pipe in order, numbers it and fills in the defaults. Retired pipe is numbered after the rest."""
     frames = [_in_order(reading.frame, study)]
@@ -75,20 +85,14 @@ def complete(reading: Register, study: Study, p: Parameters, label: str) -> None
         _prepare_factors(reading, frames, p)
     elif study.learning.factors:
         reading.notes.append(Note("On the papers' basis, [learning] factors has no effect."))
-    strengths = parse_grade(p.entries["segment.grade"].value, label)
     text = Note(
         "Steel segments in class 1 or 2, and in a residential, commercial or crowded area: {count}, such as {name}. "
         "Which is right? Until you say, a blank safety class is that of the area."
     )
     in_doubt = surroundings.class_contradicts_area(frames[0], p) if p.on_record else np.zeros(0, bool)
     asked = _ask(reading, "class-or-area", "location_class", text, frames[0], in_doubt)
-
-    def filled(frame: pd.DataFrame, first: int) -> pd.DataFrame:
-        frame = columns.fill(frame, study.as_of.year, strengths, bool(asked and study.confirms(asked)), p)
-        frame = frame.assign(tested_ago_yr=reassessment.tested_ago_yr(frame, study.as_of))
-        return frame.assign(segment=first + np.arange(len(frame)), changed="", proven_mpa=frame.pressure_mpa)
-
-    reading.frame = filled(frames[0], 0)
+    confirmed = bool(asked and study.confirms(asked))
+    reading.frame = filled(frames[0], 0, study, p, label, confirmed)
     text = Note(
         "Steel segments with no service, and a stress near the boundary between mains and transmission pipe: {count}, "
         "such as {name}. They take a blend of the two models, and the limit applies. Which are they? Say so in a "
@@ -96,7 +100,7 @@ def complete(reading: Register, study: Study, p: Parameters, label: str) -> None
     )
     _ask(reading, "service", "service", text, reading.frame, service.in_band(reading.frame))
     if reading.retired is not None:
-        reading.retired = filled(frames[1], len(frames[0]))
+        reading.retired = filled(frames[1], len(frames[0]), study, p, label, confirmed)
     if future := int((frames[0].installed > study.as_of.year).sum()):
         template = "{count} segments were installed after the review date; they are reviewed as new pipe."
         reading.notes.append(Note(template, {"count": future}))

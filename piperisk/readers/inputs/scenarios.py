@@ -9,6 +9,7 @@ from piperisk.errors import InputError, Problem, Problems, suggest
 from piperisk.models.decisions import measures, scenarios
 from piperisk.models.decisions.later_measures import in_force
 from piperisk.models.network.columns import COLUMNS
+from piperisk.models.network.counted_services import OF_THE_MAIN, is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import ANOMALIES, Array
 from piperisk.readers.inputs.files import Inputs
@@ -54,6 +55,8 @@ def _as_written(register: Register, header: str, values: list[str]) -> tuple[Mas
     if field := next((field for field, own in register.headers.items() if squash(own) == squash(header)), None):
         # Where a measure has changed it, the cell no longer holds.
         found &= ~register.frame.changed.str.contains(field, regex=False).to_numpy()
+    # Counted services have their main's row, if they name one, but not its pipe.
+    found &= ~is_counted(register.frame) | (register.frame.main_id.notna().to_numpy() & (field in (None, *OF_THE_MAIN)))
     met = {keys[code] for code in np.unique(codes[found])}
     return found, [value for value in values if folded(value) not in met]
 
@@ -110,6 +113,11 @@ def scenario_measures(scenario: Scenario, chosen: pd.DataFrame, inputs: Inputs, 
     most_mpa = None if most is None else parse_quantity(most, "pressure_mpa", "pressure_at_most")
     tables = [pd.DataFrame(columns=measures.COLUMNS)]
     tables += scenarios.segment_measures(chosen, inputs.inspected(chosen), scenario.model_dump(), most_mpa, p)
+    only_services = is_counted(chosen).all() and (scenario.replace_pe or scenario.replace_steel)
+    if scenario.renew_services or (scenario.renew_services is None and only_services):
+        pipe = inputs.segments.frame
+        services = pipe[is_counted(pipe) & (pipe.index.isin(chosen.index) | pipe.main_id.isin(chosen.segment_id))]
+        tables += scenarios.renewals(services, most_mpa, scenario.replace_steel, p)
     if scenario.remove_valves:
         tables.append(scenarios.valve_measures(chosen, inputs.valve_removals(), scenario.remove_valves))
     return pd.concat(tables, ignore_index=True).astype({"start_km": float, "end_km": float})

@@ -15,7 +15,20 @@ from piperisk.readers.tables.quantities import GRADE_CURE, find_grade, tensile_f
 from piperisk.readers.types import PLAIN
 from piperisk.readers.vocabulary import schema, squash, without_rates
 
-_OWN = ("segment_id", "start_km", "end_km", "geometry", "status", "retired", "other_material")
+_OWN = (
+    "segment_id",
+    "start_km",
+    "end_km",
+    "geometry",
+    "status",
+    "retired",
+    "other_material",
+    "from_number",
+    "to_number",
+    "main_id",
+    "service_length_m",
+    "ticket_factor",
+)
 
 
 def read_defaults(table: Mapping[str, object], label: str) -> dict[str, object]:

@@ -15,6 +15,7 @@ from piperisk.models.anomalies.status import NOTHING_FOUND, SIGNED
 from piperisk.models.inspections.ditch import MEASURED
 from piperisk.readers.formats.cells import MAX_ROWS, Grid
 from piperisk.readers.origin import Origin, quote
+from piperisk.readers.records.leak_details import add_details, keep_only_date
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, read_phmsa_incidents
 from piperisk.readers.records.service_status import read_status, without_status
 from piperisk.readers.tables.bad_rows import leaving_out, note_rows
@@ -24,8 +25,8 @@ from piperisk.readers.tables.parsing import blank
 from piperisk.readers.tables.selecting import column_named, commonest, drop, folded, header_words, open_rows
 from piperisk.readers.tables.table import Table, is_marked, leave_out, open_grid
 from piperisk.readers.types import PLAIN, Layout, Mask, Reading, TableSource
-from piperisk.readers.vocabulary import Field, expand, load, missing_words, schema, squash
-from piperisk.text import Note
+from piperisk.readers.vocabulary import Field, load, missing_words, schema, squash
+from piperisk.text import Note, expand
 
 NAMES = ("anomaly_id", "listing_row", "dig_id")  # by which the repair log names what was dug, the surest first
 _OFFERED = 5
@@ -193,6 +194,7 @@ def read_incidents(
         )
     refuse_many_operators(grid, origin, many_operators)
     shapes = drop_no_release(grid, shapes, origin)
+    keep_only_date(grid, origin)
     return leaving_out(grid, origin, partial(_incidents, grid, shapes, crs))
 
 
@@ -203,7 +205,7 @@ def _incidents(grid: Grid, shapes: list[Any] | None, crs: str | None, only: Mask
     cure = "Is this column a count of incidents?"
     table.refuse(counts.cumsum() > MAX_ROWS, "count", lambda _: f"The counts add up to over {MAX_ROWS:,}.", cure)
     reading = _with_coordinates(table, shapes and list(compress(shapes, only)), crs)
-    reading.frame["grade"] = reading.frame["grade"].str.replace(r"(?i)^(grade|class)\W*|\s*등?급$|\.0$", "", regex=True)
+    add_details(reading, table, origin)
     leave_out(reading, counts == 0, Note("Its count is 0."))
     rows = reading.frame.index.repeat(counts[counts > 0].astype(int))
     reading.frame = reading.frame.drop(columns="count").loc[rows].reset_index(drop=True)
@@ -275,8 +277,12 @@ def read_rows(kind: str, path: TableSource, layout: Layout = PLAIN, *, label: st
 
     def read(rows: Mask, own: Origin) -> Reading:
         table = Table(grid, schema(kind), own, ["geometry"] if shapes else [], rows)
-        if "geometry" not in table.schema.fields:
-            return table.reading()
-        return _with_coordinates(table, shapes and list(compress(shapes, rows)), crs)
+        more = {"other_material": what_it_is(table, "material")} if "material" in table.schema.fields else {}
+        if "geometry" in table.schema.fields:
+            reading = _with_coordinates(table, shapes and list(compress(shapes, rows)), crs)
+        else:
+            reading = table.reading()
+        reading.frame = reading.frame.assign(**more)
+        return reading
 
     return leaving_out(grid, origin, read)

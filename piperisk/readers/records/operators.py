@@ -17,8 +17,8 @@ from piperisk.readers.origin import SHOWN, Origin, quote
 from piperisk.readers.tables.grid import content_of, grid_of
 from piperisk.readers.tables.table import Table, is_marked, leave_out
 from piperisk.readers.types import PLAIN, Reading
-from piperisk.readers.vocabulary import expand, load, schema, squash
-from piperisk.text import Note
+from piperisk.readers.vocabulary import load, schema, squash
+from piperisk.text import Note, expand
 
 PHMSA_ANNUAL, PLAIN_TABLE = "phmsa_annual", "operator_leaks"
 MATERIALS: dict[str, list[str]] = load(PHMSA_ANNUAL)["materials"]

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from piperisk.errors import suggest
 from piperisk.models.evidence.learning import classes_of
+from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import quote
@@ -70,8 +71,9 @@ class OwnColumns:
         return texts, codes[np.searchsorted(self.rows, rows)]
 
     def table(self, rows: np.ndarray) -> pa.Table:
-        """These rows of the file. A column that holds nothing but plain numbers is numbers, and any other is text."""
-        at = pa.array(np.searchsorted(self.rows, rows))
+        """These rows of the file. A column that holds nothing but plain numbers is numbers, and any other is text.
+        Row 0 is blank."""
+        at = pa.array(np.searchsorted(self.rows, rows), mask=rows == 0)
         pairs = zip(self.columns, self.names, strict=True)
         return pa.table([_values(cells, is_name, self.point).take(at) for cells, is_name in pairs], self.headers)
 
@@ -88,6 +90,10 @@ class Register(Reading):
     own_columns: OwnColumns | None = None
     faulty: pd.DataFrame | None = None  # in service, and left out under `bad_rows`
     unselected_ids: frozenset[str] = frozenset()  # of the rows that `where` did not keep
+
+    @property
+    def rows_used(self) -> int:
+        return int((~is_counted(self.frame)).sum())
 
 
 def factor_columns(table: Table, factors: Sequence[str]) -> dict[str, int]:

@@ -111,6 +111,10 @@ def read_phmsa_incidents(
     columns |= {name: table[name] for name in ("date", "cause", "operator")}
     columns |= {"system_part": parts, "mode": _modes(table, transmission)}
     columns["material"] = _ours(table["material"], "material")
+    columns |= {"logged_cause": table["cause"], "other_material": pd.Series(None, range(len(table)), "str")}
+    if not origin.layout.format_1:
+        known = schema("incidents").fields["service"].choices()
+        columns["service"] = parts.map(lambda text: known.get(squash(text)), na_action="ignore").astype("str")
     reading = table.reading({**columns, "reportable": True})
     for wanted, why in filters:
         leave_out(reading, ~reading.frame["row"].isin(table.rows[wanted.to_numpy(bool)]), why)

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import combinations
 
-from piperisk.readers.vocabulary import Field, Schema, Unit, expand, find_unit, load, squash, units, words
+from piperisk.readers.vocabulary import Field, Schema, Unit, find_unit, load, squash, units, words
+from piperisk.text import expand
 
 BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _LONGEST = 200

@@ -23,8 +23,8 @@ def _kind(text: str, values: str, mapping: Mapping[str, str]) -> str | None:
     return without_rates(values).get(squash(mapping.get(text, loosely.get(squash(text), text))))
 
 
-def what_it_is(table: "Table", name: str) -> pd.Series:
-    """Each row's own kind where the field holds only the nearest one. Adds a note for each such kind."""
+def what_it_is(table: "Table", name: str, noted: bool = True) -> pd.Series:
+    """Each row's own kind where the field holds only the nearest one. Each such kind may be `noted`."""
     values, mapping = table.schema.fields[name].values, table.origin.layout.values.get(name, {})
     assert values
     found = pd.Series(None, range(len(table)), "str")
@@ -32,7 +32,7 @@ def what_it_is(table: "Table", name: str) -> pd.Series:
         texts, codes = column.cells.distinct
         if any(kinds := [_kind(text, values, mapping) for text in texts]):
             found = found.fillna(text_column(kinds, codes))
-    for kind in found.dropna().unique():
+    for kind in found.dropna().unique() if noted else ():
         names = {"kind": kind, "nearest": load("nearest")[values][kind]["takes"]}
         note = Note(
             "{count} rows are {kind}, which has no rate of its own. They take that of {nearest}, with a caution (row {row}).",  # noqa: E501

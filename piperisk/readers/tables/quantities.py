@@ -11,7 +11,8 @@ from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.numbers import read_numbers
 from piperisk.readers.types import PLAIN, Floats
-from piperisk.readers.vocabulary import expand, load, schema, squash, units, words
+from piperisk.readers.vocabulary import load, schema, squash, units, words
+from piperisk.text import expand
 
 GRADE_CURE = 'Use a grade such as X65, L450, B, 359 or SPPG, or a yield strength with its unit, such as "448 MPa".'
 

@@ -1,0 +1,171 @@
+"""Services that an operator knows only as counts. Each count becomes a segment, as long as all its services together.
+
+They lie among the same people and are run at the same pressure as their main. With no main named, they take what is
+usual for the mains of their district.
+"""
+
+import numpy as np
+import pandas as pd
+
+from piperisk.models.network import among
+from piperisk.models.network.columns import FACTOR, own_material
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import Bools
+
+SERVICE_LINE = "service_line"
+OF_THE_MAIN = (
+    *("pressure_mpa", "operating_mpa", "area", "safety_class", "location_class", "people_per_ha"),
+    *("building_distance_m", "ground", "patrol", "markers", "attended", "operator", "district", "street"),
+)
+_KIND = ["material", "other_material", "installed"]
+_PLACE = ["segment", "district"]
+
+
+def is_counted(segments: pd.DataFrame) -> Bools:
+    return segments.service_length_m.notna().to_numpy()
+
+
+def _dealt(on_mains: pd.DataFrame, pool: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The `pool` laid on the mains that have a count, the oldest services on the oldest main; and what is left of
+    both."""
+    on_mains, pool = on_mains.sort_values("laid", kind="stable"), pool.sort_values(_KIND[::-1], kind="stable")
+    ends = [rows["count"].cumsum().to_numpy() for rows in (on_mains, pool)]
+    both = min(one.max(initial=0) for one in ends)
+    cuts = np.union1d(*(one[one <= both] for one in ends))
+    main, kind = (np.searchsorted(one, cuts) for one in ends)
+    dealt = pool.iloc[kind].assign(count=np.diff(cuts, prepend=0), segment=on_mains.segment.array[main])
+    left = [
+        rows.assign(count=np.minimum(rows["count"], end - both))[end > both]
+        for rows, end in zip((on_mains, pool), ends, strict=True)
+    ]
+    return dealt, left[0], left[1]
+
+
+def gathered(mains: pd.DataFrame, table: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """Every count of the register and of the `table`, with no service twice; and how many the table only describes.
+
+    Where both count services, they are the same ones: the register says where they are, and the table what they are.
+    """
+    table = table.loc[table["count"] > 0, [*_PLACE, *_KIND, "count", "length_m"]]
+    named, pool = table[table.segment.notna()], table[table.segment.isna()]
+    listed = named.groupby("segment")["count"].sum().reindex(mains.segment, fill_value=0).to_numpy()
+    on_mains = mains[_PLACE].assign(count=mains.services - listed, laid=mains.installed).astype({"segment": "Int64"})
+    on_mains, parts, described = on_mains[(on_mains["count"] > 0) & (mains.service != SERVICE_LINE)], [named], 0.0
+    for district, own in pool.groupby("district", dropna=False):  # those with none come last
+        here = (on_mains.district == district) | pd.isna(district)
+        dealt, left, rest = _dealt(on_mains[here], own)
+        on_mains, described = pd.concat([on_mains[~here], left]), described + dealt["count"].sum()
+        parts += [dealt, rest]
+    found = pd.concat([*parts, on_mains.drop(columns="laid")], ignore_index=True)
+    return found.assign(district=found.district.where(found.segment.isna())), described
+
+
+def _usual(mains: pd.DataFrame, district: pd.Series) -> pd.DataFrame:
+    """For each of these districts, a main with the value of each column that most of its mains' length has. A blank
+    district, or one with no mains, stands for the whole network."""
+    found, names = [], district.drop_duplicates()
+    for name in names:
+        own = mains[here] if (here := mains.district == name).any() else mains
+        one = own.iloc[:1].assign(row=0, segment_id=None, street=None)
+        for column in ("assumed", "defaulted", *(name for name in OF_THE_MAIN if name not in ("district", "street"))):
+            usual = own.length_km.groupby(own[column], dropna=False).transform("sum").argmax()
+            one[column] = own[column].iloc[[usual]].array
+        found.append(one.assign(district=name, **dict.fromkeys(one.filter(like=FACTOR))).astype(mains.dtypes))
+    return pd.concat(found or [mains[:0]]).iloc[pd.Index(names).get_indexer(district)].set_axis(district.index)
+
+
+def _with_material(counts: pd.DataFrame, mains: pd.DataFrame, usual: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """One that is not given goes by its main's, or else by the mix of the `usual` mains."""
+    counts = counts.assign(guessed=counts.material.isna())
+    on_main = counts.guessed & counts.segment.notna()
+    counts.loc[on_main, "material"] = p.lookup("services.material", mains.material[counts.segment[on_main]])
+    parts = [counts[counts.material.notna()]]
+    for district, rows in counts[counts.material.isna()].groupby("district", dropna=False):
+        own = usual[here] if (here := usual.district == district).any() else usual
+        mix = own.length_km.groupby(p.lookup("services.material", own.material)).sum() / own.length_km.sum()
+        parts += [rows.assign(material=name, count=rows["count"] * share) for name, share in mix.items()]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _ids(rows: pd.DataFrame, taken: pd.Series) -> pd.Series:
+    """Such as "M7 services pe 1998". They last while the count is of the same place, material and year."""
+    year = rows.installed.round().astype("Int64").astype("str")
+    ids = (rows.main_id.fillna(rows.district) + " ").fillna("") + "services " + own_material(rows)
+    ids += (" " + year).fillna("")
+    while (again := pd.concat([taken, ids]).duplicated().to_numpy()[len(taken) :]).any():
+        ids = ids.mask(again, ids + "+")
+    return ids
+
+
+def as_segments(counts: pd.DataFrame, mains: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """Rows for the register, still with the blanks that any segment may have. `mains` is the complete register."""
+    local = mains[here] if (here := mains.service == "distribution").any() else mains
+    counts = _with_material(counts, mains, local, p)
+    counts = counts.assign(
+        km=counts["count"] * counts.length_m.fillna(p["services.length_m"]) / 1000, unmeasured=counts.length_m.isna()
+    )
+    how = {"count": "sum", "km": "sum", "guessed": "max", "unmeasured": "max"}
+    counts = counts.groupby([*_PLACE, *_KIND], as_index=False, dropna=False).agg(how)
+    on_main = counts.segment.notna()
+    of_mains = mains.iloc[counts.segment[on_main].to_numpy(int)].set_axis(counts.index[on_main])
+    main = pd.concat([of_mains, _usual(local, counts.district[~on_main])]).sort_index()
+    kept = [name for name in main if name in (*OF_THE_MAIN, "row", "cell") or name.startswith(FACTOR)]
+    rows = main[kept].join(mains.drop(columns=kept)[:0].reindex(counts.index))
+    origins = {}
+    for origin in ("assumed", "defaulted"):
+        codes, lists = pd.factorize(main[origin])
+        inherited = [",".join(name for name in names.split(",") if name in OF_THE_MAIN) for names in lists]
+        origins[origin] = pd.Series(inherited, dtype="str").take(codes).set_axis(counts.index)
+    own = np.where(counts.guessed, ",material", "").astype(object) + np.where(counts.unmeasured, ",length_km", "")
+    origins["assumed"] = (origins["assumed"] + own + ",diameter_mm").str.strip(",")
+    rows = rows.assign(
+        **{name: counts[name] for name in _KIND},
+        **origins,
+        main_id=main.segment_id,
+        service=SERVICE_LINE,
+        services=counts["count"],
+        length_km=counts.km,
+        service_length_m=1000 * counts.km / counts["count"],
+        diameter_mm=float(p["services.diameter_mm"]),
+    )
+    return rows.assign(segment_id=_ids(rows, mains.segment_id))
+
+
+def main_of(segments: pd.DataFrame) -> np.ndarray:
+    """The position of the main that each count of services names; −1 for all other pipe."""
+    found, named = np.full(len(segments), -1), segments.main_id.notna().to_numpy()
+    if named.any():
+        first = np.flatnonzero(~segments.segment_id.duplicated())  # retired pipe may share an id
+        at = pd.Index(segments.segment_id.iloc[first]).get_indexer(segments.main_id[named])
+        found[named] = np.where(at >= 0, first[at], -1)
+    return found
+
+
+def with_service_leaks(log: pd.DataFrame, pipe: pd.DataFrame, on_either: bool) -> pd.DataFrame:
+    """The log with each leak on a service moved from its main to that main's services, or else to its district's.
+
+    Where there are counted services, a leak that does not say is on a main, unless it may be `on_either`.
+    """
+    is_service, counted = (pipe.service == SERVICE_LINE).to_numpy(), is_counted(pipe).any()
+    own = pipe.service.reindex(log.segment).set_axis(log.index)
+    log = log.assign(service=log.service.mask(own == SERVICE_LINE, SERVICE_LINE))
+    if counted and not on_either:
+        log = log.assign(service=log.service.fillna("distribution"))
+    moving = log[(log.service == SERVICE_LINE) | (log.service.isna() & counted)]
+    if moving.empty:
+        return log
+    pairs = pd.DataFrame(dict(zip(("entry", "main"), among.candidates(moving), strict=True)))
+    stays = pairs[is_service[pairs.main] | moving.service.isna().to_numpy()[pairs.entry]]
+    services = pd.DataFrame({"main": main_of(pipe), "segment": np.arange(len(pipe))})
+    found = pd.concat([stays.assign(segment=stays.main), pairs.merge(services)], ignore_index=True)
+    entry, segment = found.entry.to_numpy(), found.segment.to_numpy()
+    kept = np.ones(len(entry), bool)
+    for fits in (
+        moving.date.to_numpy()[entry] >= pipe.first_day.to_numpy()[segment],
+        own_material(moving).to_numpy(object)[entry] == own_material(pipe).to_numpy(object)[segment],
+    ):
+        kept &= fits | ~np.isin(entry, entry[fits & kept])
+    districts = pipe.district.iloc[pairs.main].groupby(pairs.entry.to_numpy())
+    district = districts.first().where(districts.nunique() == 1).reindex(range(len(moving))).set_axis(moving.index)
+    moved = among.settle(entry[kept], segment[kept], moving).assign(district=district.fillna(moving.district))
+    return pd.concat([log.drop(moving.index), moving.assign(**moved)]).sort_index()
