@@ -8,6 +8,7 @@ from calibration import DATA, ROOT
 SECTIONS = (
     "record",
     "ranking",
+    "city_gas",
     "programme",
     "engine",
     "kim2019",

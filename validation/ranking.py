@@ -29,15 +29,15 @@ _SEEDS = range(10, 16)
 
 
 @cache
-def _kitchener() -> tuple[LeakHistory, Parameters]:
-    path = DATA / "history/study.toml"
+def history(name: str) -> tuple[LeakHistory, Parameters]:
+    path = DATA / name / "study.toml"
     study, p = read_study(path, path.name)
     with in_memory(study, p, read_inputs(study, p, path.name, path.with_name)) as calculation:
         return calculation[Log].past, p
 
 
 def at_cut(year: int) -> Backtest:
-    past, p = _kitchener()
+    past, p = history("history")
     return backtest.at_cut(past, date(year, 1, 1), p)
 
 
@@ -62,9 +62,10 @@ def section() -> str:
         held.append((name, *(f"{np.mean([one[level] for one in runs]):.0%}" for level in ("segments", "kms"))))
     return f"""## Ranking mains
 
-We found no public gas network with both a register and a leak log. This test is on **water mains**: the City of
+This test needs a register with materials and ages, and a long log. It is on **water mains**: the City of
 Kitchener's 889 km, with every break from 1997 to 2019, from its open data. Each pipe has the nearest gas material, and
 no break has a cause. It shows that the learning works on a real network. It says nothing of gas rates.
+[The next](#gas-leaks-in-a-city) is on gas.
 
 `piperisk backtest` learns from the breaks before the cut, and scores those from the cut to the end of 2019 on the pipe
 that was laid before the cut. The table gives the share of them that fell on the worst tenth of the length.

@@ -14,7 +14,7 @@ from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_st
 from validation import held_out
 from validation.page import table
 
-STUDIES = ("us_mains", "us_transmission")
+STUDIES = ("us_mains", "us_services", "us_transmission")
 
 
 def _picked(segments: pd.DataFrame, where: object) -> pd.DataFrame:
@@ -101,20 +101,24 @@ def section() -> str:
     worst = record.load().transmission.query(f"year < {later}").casualties.max()
     return f"""## The US record
 
-Two studies in `tests/reference/record` stand for the US networks: the distribution mains at 1 : 1,000, and onshore
-transmission at 1 : 100. The observed figures are from PHMSA's annual reports and incident files. A ratio is the record
+Three studies in `tests/reference/record` stand for the US networks: the distribution mains at 1 : 1,000, the same with
+their services, and onshore transmission at 1 : 100.
+The observed figures are from PHMSA's annual reports and incident files. A ratio is the record
 basis's figure over what happened. The aim is a factor of 1.5 where there are 100 events or more, 2 from 25 events, and
 otherwise 3. For casualties it is 2.5. Ultimate failures are large leaks and ruptures.
 
 ### Both bases beside the record
 
-**This agreement is partly by construction.** The record basis was fitted to these same events, with these two registers
+**This agreement is partly by construction.** The record basis was fitted to these same events, with these registers
 as its lengths of pipe. The tables show that a review gives back what was fitted, and how far the papers' rates are from
 it. They are no test of prediction. Figures are a year's, at the scale of the study.
 
 Mains:
 
 {_both_bases("us_mains")}
+Services, and hazardous leaks:
+
+{_both_bases("us_services")}
 Transmission:
 
 {_both_bases("us_transmission")}

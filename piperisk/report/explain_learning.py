@@ -137,7 +137,7 @@ class Taught:
         if pd.notna(grade := getattr(leak, "grade", None)):
             notes.append(d.say("leak grade {grade}", grade=grade))
         if pd.notna(address := getattr(leak, "address", None)):
-            notes.append(address)
+            notes.append(str(address))
         if pd.notna(moved_m := getattr(leak, "moved_m", None)):
             notes.append(d.say("moved {distance} {unit}", distance=d.amount(moved_m, "m", 1), unit=d.unit("m")))
         if leak.use != "used":

@@ -180,7 +180,8 @@ def _record(query: Query) -> dict[str, Any]:
                WHERE mode <> 'small_leak' AND (seen > 0.5 OR abs(ln(factor)) > ln(1.25))"""
         ),
         "hazardous_shares": query(
-            "SELECT * REPLACE (threat::VARCHAR AS threat) FROM hazardous_shares s ORDER BY transmission, services, s.threat"
+            "SELECT * REPLACE (threat::VARCHAR AS threat) FROM hazardous_shares s "
+            "ORDER BY transmission, services, s.threat"
         ),
         "inspected_record": query("FROM inspected_record"),
     }

@@ -21,7 +21,7 @@ CREATE TABLE performance (
 CREATE TABLE repairs_logged AS SELECT {{ has_repairs }} AS known;
 
 -- The hazardous ones first, then those with no grade, and the oldest first among each.
-CREATE VIEW open_leaks AS
+CREATE TABLE open_leaks AS
 SELECT "row", leak_id, date, as_of - date AS age_days, grade, hazardous, cause, service, address, district, segment_id
 FROM leak_results, review, repairs_logged
 WHERE known AND date <= as_of AND coalesce(repaired > as_of, true)

@@ -15,6 +15,7 @@ from scipy import optimize, special
 from scipy.sparse import csr_array
 
 from piperisk.models.network import among
+from piperisk.models.network.service import SERVICES
 from piperisk.models.types import Array, Bools, Floats, Ints, summing, totals
 
 UNKNOWN = -1
@@ -28,6 +29,7 @@ class LearnedFactor:
     """Each segment's level, and the shape α that the prior takes if the log says nothing. With `log_sd` 0 it is fixed.
 
     A `coarse` factor is one that a leak with no segment can tell of: its district or its material.
+    The levels that are `apart`, those of services, have an α of their own.
     """
 
     name: str
@@ -35,13 +37,20 @@ class LearnedFactor:
     shape: float
     log_sd: float
     coarse: bool = False
+    apart: Bools | None = None
+
+    @property
+    def parts(self) -> list[Bools]:
+        apart = np.zeros(self.level.max(initial=0) + 1, bool) if self.apart is None else self.apart
+        return [~apart, apart]
 
 
 @dataclass(frozen=True)
 class Counts:
     """Leaks by segment and threat, and groups of leaks that are known only to be in some cells.
 
-    Rows of one `entry` are the segments that one leak, or several alike, may be on. Each has the entry's whole weight.
+    Rows of one `entry` are the segments that one leak, or several alike, may be on. Each has the entry's whole
+    weight, until that is `shared`.
     A threat may be `UNKNOWN`. `could_be[group, cell]` weighs where a group may be, and `cell` is each segment's.
     `located` is the chance that a leak on each segment is logged with its segment.
     """
@@ -66,6 +75,12 @@ class Counts:
             entry, segment, *own, none, 1.0 * none, csr_array((0, 1)), np.zeros(segments, int), np.ones(segments)
         )
 
+    def shared(self, rates: Array) -> "Counts":
+        """With each entry's weight shared among its segments by their `rates` [segment, threat]."""
+        own = np.where(self.threat == UNKNOWN, rates.sum(axis=1)[self.segment], rates[self.segment, self.threat])
+        whole = np.bincount(self.entry, own)[self.entry]
+        return replace(self, weight=self.weight * np.divide(own, whole, np.zeros(len(own)), where=whole > 0))
+
     def of_cause(self, stated: bool) -> "Counts":
         """With only the leaks whose cause is stated, or only the others."""
         placed, loose = ((threat != UNKNOWN) == stated for threat in (self.threat, self.group_threat))
@@ -74,19 +89,20 @@ class Counts:
 
 @dataclass
 class Effect:
-    """For each level: the posterior `mean`, and the shape of its gamma posterior as `certainty`; the leaks `seen`."""
+    """For each level: the posterior `mean`, and the shape of its gamma posterior as `certainty`; the leaks `seen`;
+    and the `shape` of its prior."""
 
     factor: LearnedFactor
-    shape: float
+    shape: Array
     mean: Array
     certainty: Array
     seen: Array
-    shape_variance: float = 0.0
+    shape_variance: Floats = 0.0
 
     @classmethod
     def prior(cls, factor: LearnedFactor) -> "Effect":
         ones = np.ones(factor.level.max(initial=0) + 1)
-        return cls(factor, factor.shape, ones, factor.shape * ones, 0 * ones)
+        return cls(factor, factor.shape * ones, ones, factor.shape * ones, 0 * ones)
 
     def allow_for_shape(self) -> None:
         """α is itself in doubt. The intervals take the prior's variance 1/α at its mean, which is the wider."""
@@ -130,6 +146,15 @@ class Posterior:
             found[:, family.threats] *= (family.multiplier if own else family.shared)[:, None]
         return found
 
+    def coarse_multipliers(self) -> Array:
+        """By the district and the material alone. A leak that is among several segments is shared by these: by the
+        finer effects, it would end on whichever had drawn a little more of it at first."""
+        found = self.theta[self.network]
+        for family in self.families:
+            for effect in (one for one in family.effects if one.factor.coarse):
+                found[:, family.threats] *= effect.mean[effect.factor.level, None]
+        return found
+
     def refit_theta(self, expected: Array, shapes: Array) -> None:
         """Each θ given the effects as they stand."""
         due = [totals(self.network, column, len(self.theta)) for column in (expected * self.multipliers()).T]
@@ -169,27 +194,42 @@ def likeliest_shape(seen: Array, expected: Array, factor: LearnedFactor, scatter
     return float(np.exp(best.x)), 1 / max(bend, factor.log_sd**-2)
 
 
-def _own_shape(family: Family, own: Effect, placed: Array, expected: Array) -> tuple[float, float]:
+def _shapes(seen: Array, expected: Array, factor: LearnedFactor, scatter: Floats = 0.0) -> tuple[Array, Array]:
+    """`likeliest_shape` for each level, by its part."""
+    found, scatter = np.zeros((2, len(seen))), np.broadcast_to(scatter, len(seen))
+    for rows in filter(np.any, factor.parts):
+        found[:, rows] = np.array(likeliest_shape(seen[rows], expected[rows], factor, scatter[rows]))[:, None]
+    return found[0], found[1]
+
+
+def _own_shape(family: Family, own: Effect, placed: Array, expected: Array) -> tuple[Array, Array]:
     """A street's effect is fitted on the leaks of its own mains, and so makes them look alike. Each main is therefore
     held against what the others alone would expect of it."""
     weight = own.shape / (own.shape + expected)
-    rows = np.r_[_some(placed > 0)[0], _some((placed == 0) & (expected > 0))[0]]
+    kinds = (placed > 0, (placed == 0) & (expected > 0))
+    rows = np.concatenate([_some(kind & part)[0] for part in own.factor.parts for kind in kinds])
     apart, scatter = expected.copy(), np.zeros(len(expected))
     for effect in family.effects:
         level = effect.factor.level[rows]
         mean, certainty = effect.mean[level], effect.certainty[level]
-        shape = np.maximum(certainty - (weight * placed)[rows], effect.shape)
-        apart[rows] *= shape / np.maximum(certainty - (weight * expected)[rows], effect.shape * mean)
+        shape = np.maximum(certainty - (weight * placed)[rows], effect.shape[level])
+        apart[rows] *= shape / np.maximum(certainty - (weight * expected)[rows], effect.shape[level] * mean)
         scatter[rows] += 1 / shape
-    return likeliest_shape(placed, apart, own.factor, scatter)
+    return _shapes(placed, apart, own.factor, scatter)
 
 
-def _rescale(effect: Effect, theta: Array, shapes: Array) -> float:
-    """The c at which effect × c and θ / c are likeliest. The counts cannot tell, and steps in turn would creep
-    there."""
-    a, b = effect.shape * effect.mean.sum(), (shapes * theta).sum()
-    surplus = effect.shape * len(effect.mean) - shapes.sum()
-    return float((surplus + np.sqrt(surplus**2 + 4 * a * b)) / (2 * a))
+def _rescale(effect: Effect, theta: Array, shapes: Array) -> Array:
+    """Takes them to effect × c and θ / c, at the likeliest c, and gives that for each level. The counts cannot tell,
+    and steps in turn would creep there."""
+    found = np.ones(len(effect.mean))
+    for levels, networks in zip(effect.factor.parts, (slice(SERVICES), slice(SERVICES, None)), strict=True):
+        if levels.any():
+            a, b = effect.shape[levels] @ effect.mean[levels], (shapes * theta)[networks].sum()
+            surplus = effect.shape[levels].sum() - shapes[networks].sum()
+            found[levels] = scale = (surplus + np.sqrt(surplus**2 + 4 * a * b)) / (2 * a)
+            theta[networks] /= scale
+    effect.mean *= found
+    return found
 
 
 def _shared_out(counts: Counts, rates: Array) -> tuple[Array, Array]:
@@ -203,8 +243,7 @@ def _shared_out(counts: Counts, rates: Array) -> tuple[Array, Array]:
         return np.asarray((threat[:, None] == width) | (threat[:, None] == UNKNOWN))
 
     placed = rates[counts.segment] * allowed(counts.threat)
-    whole = np.bincount(counts.entry, placed.sum(axis=1))[counts.entry]
-    placed *= (counts.weight / np.maximum(whole, 1e-300))[:, None]
+    placed *= (counts.weight / np.maximum(placed.sum(axis=1), 1e-300))[:, None]
     cells = counts.could_be.shape[1]
     if not len(counts.group_weight):
         return placed, np.zeros((cells, len(width)))
@@ -265,14 +304,12 @@ def _update(
             seen, due = seen + unplaced, due + expected * (1 - located) * (1.0 if own is None else own.mean)
         n, e = totals(level, seen, size), totals(level, due, size) / effect.mean
         effect.seen = totals(level, placed + unplaced if effect.factor.coarse else placed, size)
-        (effect.shape, effect.shape_variance), before = likeliest_shape(n, e, effect.factor), effect.mean
+        (effect.shape, effect.shape_variance), before = _shapes(n, e, effect.factor), effect.mean
         effect.mean, effect.certainty = (effect.shape + n) / (effect.shape + e), effect.shape + n
         step = (effect.mean / before)[level]
         scale = _rescale(effect, theta, shapes)
-        effect.mean *= scale
-        theta /= scale
         expected *= step
-        family.shared *= step * scale
+        family.shared *= step * scale[level]
     if own is not None:
         own.shape, own.shape_variance = _own_shape(family, own, placed, expected * located)
         own.seen = placed
@@ -297,13 +334,15 @@ def fit(
         for threats, factors, own in families
     ]
     theta, shapes = np.ones((networks, len(shapes))), np.tile(shapes, (networks, 1))
-    known, weights = _of_known_cause(counts, expected, network, shapes)
+    known, weights = _of_known_cause(counts.shared(expected), expected, network, shapes)
     found = Posterior(network, theta, shapes.copy(), 0 * theta, shapes + known, state)
     split, of_network, last = expected * weights[network], summing(network, networks), np.zeros(size)
-    stated, unknown = counts.of_cause(True), counts.of_cause(False)
+    among_several, shared = len(counts.entry) > counts.entry.max(initial=-1) + 1, counts
     split /= np.maximum(split.sum(axis=1, keepdims=True), 1e-300)
     for _ in range(_MOST_SWEEPS):
-        rates = expected * found.multipliers()
+        if among_several:
+            shared = counts.shared(expected * found.coarse_multipliers())
+        stated, unknown, rates = shared.of_cause(True), shared.of_cause(False), expected * found.multipliers()
         total, before = rates.sum(axis=1), theta.copy()
         placed, loose, found.seen[:] = _seen(stated, rates, network, networks)
         if unknown.weight.any() or unknown.group_weight.any():

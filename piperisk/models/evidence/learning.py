@@ -11,6 +11,7 @@ from piperisk.models.evidence import ageing, effects, incidents, modes
 from piperisk.models.evidence.effects import Counts, Family, LearnedFactor, Posterior
 from piperisk.models.evidence.history import LeakHistory
 from piperisk.models.network.columns import FACTOR, alike, own_material
+from piperisk.models.network.service import MAINS, SERVICES
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.types import Array, Ints, totals
@@ -89,15 +90,19 @@ def _factors(past: LeakHistory, network: Ints, p: Parameters) -> tuple[list[Lear
         if distinct.groupby(["network", "material"], dropna=False).size().max() > 1 and not same:
             key = f"updating.{name}_shape" if coarse else "learning.shape"
             log_sd = 0.0 if coarse and p.entries[key].from_study else p["learning.shape_log_sd"]
-            factors.append(LearnedFactor(name, level, p[key], log_sd, coarse))
+            factors.append(
+                LearnedFactor(name, level, p[key], log_sd, coarse, (distinct.network == SERVICES).to_numpy())
+            )
             levels[name] = distinct
     return factors, levels
 
 
 def _located(past: LeakHistory, counts: Counts, p: Parameters) -> Array:
     """The share of the leaks on pipe like each segment that the log places. A district may keep a better log than the
-    next, so each cell has its own share, drawn towards the whole log's."""
-    where, usual = past.places, past.located.mean()
+    next, so each cell has its own share, drawn towards that of all the mains or of all the services."""
+    where, on_services = past.places, (past.log.service == "service_line").to_numpy()
+    shares = [past.located[rows if rows.any() else ~rows].mean() for rows in (~on_services, on_services)]
+    usual = np.where(np.bincount(where.cell, past.network == SERVICES) > 0, shares[1], shares[0])
     rate = pd.Series(past.per_yr.sum(axis=1)).groupby(where.cell).sum().to_numpy()
     each = counts.weight / np.bincount(counts.entry)[counts.entry]
     placed = totals(where.cell[counts.segment], each * past.located.sum() / max(each.sum(), 1e-300), len(rate))
@@ -127,12 +132,12 @@ def _counts(past: LeakHistory, p: Parameters) -> Counts:
     )
 
 
-def own_factor(placed: float, located: float, segments: int, p: Parameters) -> LearnedFactor | None:
+def own_factor(placed: float, located: float, network: Ints, p: Parameters) -> LearnedFactor | None:
     """The segment itself. A log that mostly gives only the street cannot tell how far its mains differ."""
-    if not located or segments < 2:
+    if not located or len(network) < 2:
         return None
     log_sd = p["learning.own_shape_log_sd"] if 2 * placed >= located else 0.0
-    return LearnedFactor("own", np.arange(segments), p["learning.own_shape"], log_sd)
+    return LearnedFactor("own", np.arange(len(network)), p["learning.own_shape"], log_sd, apart=network == SERVICES)
 
 
 def _families(past: LeakHistory, p: Parameters) -> list[str]:
@@ -151,7 +156,7 @@ def _families(past: LeakHistory, p: Parameters) -> list[str]:
 
 
 def learn(past: LeakHistory, p: Parameters) -> Learned:
-    """Mains, transmission steel and services learn apart."""
+    """Mains, transmission steel and services learn apart. What they must share is settled without the services."""
     network = past.network
     ages, shapes = ageing.ages(past.pipe, past.threats), np.array([prior_shape(name, p) for name in past.threats])
 
@@ -162,8 +167,11 @@ def learn(past: LeakHistory, p: Parameters) -> Learned:
         return np.asarray(ages * aged + (1 - ages) * steady)
 
     factors, levels = _factors(past, network, p) if len(past.log) else ([], {})
-    own = own_factor(past.placed.sum(), past.located.sum(), len(network), p)
-    family = np.array(_families(past, p))
+    on_mains = past.log.service != "service_line"
+    mains = replace(past, log=past.log[on_mains]) if on_mains.any() and not on_mains.all() else past
+    telling = mains if mains.located.any() else past
+    own = own_factor(telling.placed.sum(), telling.located.sum(), network, p)
+    family = np.array(_families(mains, p))
     names = [name for name in (PIPE, PLACE, ITEMS) if name in family]
     families = [
         (family == name, [one for one in factors if name != PLACE or one.name not in _OF_AGE], own) for name in names
@@ -172,7 +180,12 @@ def learn(past: LeakHistory, p: Parameters) -> Learned:
     years = years_at(per_yr)
     found = effects.fit(past.per_yr * years, network, shapes, _counts(past, p), families)
     if len(past.log):
-        per_yr = max(ageing.from_trend(past, past.per_yr * found.multipliers(), ages, p), per_yr * past.doubted[0])
+        rates = (
+            past.per_yr
+            * found.multipliers()
+            * ((network != SERVICES) | (mains is past) | past.log.service.isna().any())[:, None]
+        )
+        per_yr = max(ageing.from_trend(mains, rates, ages, p), per_yr * past.doubted[MAINS])
         years = years_at(per_yr)
         found.refit_theta(past.per_yr * years, shapes)
     multipliers, shifts = past.held(found.multipliers()), modes.unchanged(len(shapes))

@@ -39,7 +39,7 @@ def of_leaks(log: pd.DataFrame, period: Period, has_repairs: bool) -> pd.DataFra
     start, end = pd.Timestamp(period.start), pd.Timestamp(period.end)
     repaired = log.repaired if has_repairs else log.date
     # A log that ends on New Year's Day has none of that year, unless it has an entry then.
-    ends_new_year = end.dayofyear == 1 and not ((log.date == end) | (repaired == end)).any()
+    ends_new_year = end.day_of_year == 1 and not ((log.date == end) | (repaired == end)).any()
     days = _days(start, end := end - pd.Timedelta(days=int(ends_new_year)))
     found = log.assign(year=log.date.dt.year)[log.date.between(start, end)]
     done = log.assign(year=repaired.dt.year)[repaired.between(start, end)]

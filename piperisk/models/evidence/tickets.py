@@ -60,7 +60,7 @@ def _density(tickets: pd.DataFrame, segments: pd.DataFrame, expected: Array, net
     factors = [LearnedFactor("district", cell, *prior, coarse=True)]
     if located.any() and segments.street.nunique() > 1:
         factors.append(LearnedFactor("street", alike(segments, ["street"])[1], *prior))
-    own = learning.own_factor(tickets["count"][tickets.segment.notna()].sum(), located.sum(), len(segments), p)
+    own = learning.own_factor(tickets["count"][tickets.segment.notna()].sum(), located.sum(), network, p)
     expected = expected * (located + loose).sum() / expected.sum()
     found = effects.fit(expected[:, None], network, np.ones(1), counts, [(np.ones(1, bool), factors, own)])
     return found.multipliers()[:, 0]

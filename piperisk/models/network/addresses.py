@@ -17,6 +17,7 @@ _WHERE = rf"(?:(?:{_either('opposite', 'beside', 'corner')})(?![a-z])[.:]? ?)*"
 _NUMBER = r"(?:no\.? ?|nr\.? ?|# ?)?(?P<number>\d{1,6})(?:\.0|-?[a-z]| 1/2)?(?: ?[-/&] ?\d+[a-z]?)?(?![a-z\d])"
 _FIRST = re.compile(rf"{_WHERE}(?:{_NUMBER}[ ,.]+(?:block (?:of )?)?)?(?P<street>.*)", re.DOTALL)
 _LAST = re.compile(rf"(?P<street>.+?)[ ,.]+{_WHERE}{_NUMBER}(?: [a-z])?(?:,.*)?")
+_ALONE = re.compile(rf" ?{_WHERE}{_NUMBER}(?:,.*)?")
 _OPPOSITE = re.compile(rf"\b(?:{_either('opposite')})\b|맞은 ?편|건너")
 _BETWEEN = re.compile(rf"(?:,? ?[&@/+] ?|,? (?:{_either('corner', 'joins', 'opposite', 'beside')})\b\.? ?)+")
 _UNIT = re.compile(rf" (?:{_either('units')})\.? ?#?(?:\d\w*|[a-z])$")
@@ -61,7 +62,8 @@ def _readings(text: str) -> Iterator[tuple[str, str, str | None]]:
     first = _FIRST.fullmatch(text)
     assert first
     number, (street, _, later) = first["number"], first["street"].partition(",")
-    yield street, "", number
+    after = _ALONE.fullmatch(later) if later and not number else None
+    yield street, "", after["number"] if after else number
     yield text.partition(",")[0], "", None
     if number and re.match(r"[a-z] ", street) and street[0] not in DIRECTIONS:  # "130 A Mill St"
         yield street[2:], "", number

@@ -22,8 +22,8 @@ from piperisk.text import Note
 _MOST_ASKED = 10
 
 
-def keep_only_date(grid: Grid, origin: Origin) -> None:
-    """A log whose one date is that of the repair takes it as the leak's."""
+def offer_only_date(grid: Grid, origin: Origin) -> None:
+    """If a log's one date is that of the repair, it stays unused, so that the refusal offers it as the leak's."""
     found = bind(grid, schema("incidents"), Origin(origin.file, origin.layout, origin.kind))
     if "date" not in found and "repaired" in found and "repaired" not in origin.layout.columns:
         origin.layout = replace(origin.layout, columns={**origin.layout.columns, "repaired": ""})

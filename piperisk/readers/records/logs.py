@@ -15,7 +15,7 @@ from piperisk.models.anomalies.status import NOTHING_FOUND, SIGNED
 from piperisk.models.inspections.ditch import MEASURED
 from piperisk.readers.formats.cells import MAX_ROWS, Grid
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.records.leak_details import add_details, keep_only_date
+from piperisk.readers.records.leak_details import add_details, offer_only_date
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, read_phmsa_incidents
 from piperisk.readers.records.service_status import read_status, without_status
 from piperisk.readers.tables.bad_rows import leaving_out, note_rows
@@ -194,7 +194,7 @@ def read_incidents(
         )
     refuse_many_operators(grid, origin, many_operators)
     shapes = drop_no_release(grid, shapes, origin)
-    keep_only_date(grid, origin)
+    offer_only_date(grid, origin)
     return leaving_out(grid, origin, partial(_incidents, grid, shapes, crs))
 
 
