@@ -44,10 +44,12 @@ def _studies(folder: Path) -> tuple[Path, Path, pd.DataFrame]:
     register.assign(to_number=register.from_number + _NUMBERS - 1).to_csv(by_id.with_name("segments.csv"), index=False)
     weight = rng.gamma(1, 1, _MAINS) * np.where(register.material == "iron", 20, 1)
     main = rng.choice(_MAINS, _LEAKS, p=weight / weight.sum())
+    styles = rng.random(_LEAKS)
+    main -= along[main] * ((styles >= 0.1) & (styles < 0.15))  # a street meets the one before it at its first main
     numbers = register.from_number.to_numpy()[main] + rng.integers(0, _NUMBERS, _LEAKS)
     typed = [
         _typed(names[i], kinds[i], number, register.street[(i - 1) * _IN_A_STREET % _MAINS], style)
-        for i, number, style in zip(street[main], numbers, rng.random(_LEAKS), strict=True)
+        for i, number, style in zip(street[main], numbers, styles, strict=True)
     ]
     leaks = pd.DataFrame({"date": np.datetime64("2016-01-01") + rng.integers(0, 3650, _LEAKS), "segment_id": main})
     leaks["cause"] = rng.choice(["corrosion", "excavation", "ground", "equipment"], _LEAKS)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.assessment.town import leaks, mains, per_yr, topics, town
+from tests.assessment.town import STREETS, leaks, mains, per_yr, topics, town
 from tests.running import command, table, write_study
 
 
@@ -112,3 +112,16 @@ def test_check_says_how_each_was_placed_and_lists_the_doubts(tmp_path):
     assert 'near match: row 3, "9 Chruch Lane": taken as Church Lane' in said
     assert 'in doubt: row 4, "5 Nouth Street": it could be another street (North Street or South Street)' in said
     assert table(command("check", study, "--leaks")).segment_id.fillna("").tolist() == ["N3", "C0", ""]
+
+
+def test_a_near_match_at_many_addresses_is_in_doubt(tmp_path):
+    found = placed(tmp_path, [{"address": text} for text in ("1 Nort St", *(f"{n} Churchs Lane" for n in (1, 25, 45)))])
+    assert found.segment_id.tolist() == ["N0", "C0", "C1", "C2"] and found.near_match.all()
+    assert found.doubt.notna().tolist() == [False, True, True, True]
+
+
+def test_korean_addresses_and_streets_that_start_with_a_number_are_placed(tmp_path):
+    names = dict(zip(STREETS, ("테헤란로", "테헤란로7길", "8 Mile Road", "42 Street"), strict=True))
+    typed = ("강남구 테헤란로 64", "테헤란로 7길 22", "8 Mile Rd", "45 8 Mile Rd", "5 42nd St", "테헤란로 7")
+    found = placed(tmp_path, [{"주소": text} for text in typed], [{**x, "street": names[x["street"]]} for x in mains()])
+    assert found.segment_id.fillna(found.street).tolist() == ["N3", "S1", "8 Mile Road", "M2", "C0", "N0"]

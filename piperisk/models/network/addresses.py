@@ -31,13 +31,14 @@ _ROAD = re.compile(
 
 class Address(NamedTuple):
     """`streets` are those that it may be on, and `crossing` those at whose corner it is. With no streets it was not
-    found, though it may have `rivals`. `number` is 0 if it has none."""
+    found, though it may have `rivals`. `number` is 0 if it has none. `near` is the street as typed, if that is only
+    a near match."""
 
     streets: tuple[int, ...] = ()
     crossing: tuple[int, ...] = ()
     number: int = 0
     opposite: bool = False
-    near: bool = False
+    near: str = ""
     rivals: tuple[int, ...] = ()
     district: str | None = None
 
@@ -47,7 +48,8 @@ def _without_tail(text: str) -> Iterator[str]:
     yield (text := _UNIT.sub("", text))
     words = text.replace(".", " ").split()
     last = next((i for i, word in enumerate(words) if i and word in KINDS), len(words))
-    last += last + 1 < len(words) and words[last + 1] in DIRECTIONS
+    for more in (KINDS, DIRECTIONS):
+        last += last + 1 < len(words) and words[last + 1] in more
     if (tail := words[last + 1 :]) and tail[0].isalpha() and tail[0] not in KINDS and tail[0] not in DIRECTIONS:
         yield " ".join(words[: last + 1])
 
@@ -70,7 +72,7 @@ def _readings(text: str) -> Iterator[tuple[str, str, str | None]]:
     if not number and (last := _LAST.fullmatch(first["street"])):
         yield last["street"], "", last["number"]
     one, other, *_ = *_BETWEEN.split(first["street"]), ""
-    if other := other.partition(",")[0]:
+    if (other := other.partition(",")[0]) and other not in KINDS:
         yield one, other, number
         if not number:
             yield other, "", None
@@ -103,7 +105,9 @@ class Addresses:
                     crossing = find(other, True).streets if other else ()
                     opposite = bool(number and _OPPOSITE.search(whole))
                     district = self._district(whole) if self._districts else None
-                    return Address(found.streets, crossing, int(number or 0), opposite, found.near, (), district)
+                    return Address(
+                        found.streets, crossing, int(number or 0), opposite, street * found.near, (), district
+                    )
                 rivals = rivals or found.rivals
                 if found.rivals and not other:  # the street is known, and a shorter reading would only hide the doubt
                     return Address(rivals=rivals)

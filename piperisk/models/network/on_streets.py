@@ -17,24 +17,39 @@ OTHER_DISTRICT = "that street is not in its district"
 SEVERAL = "several streets have that name and number"
 NO_NUMBER = "no main of that street has its number"
 NO_CORNER = "its two streets do not meet on the map"
+OFTEN_NEAR = "it is often spelled so, and may be a street that the register lacks"
 OTHER_MATERIAL = "no main there is of its material"
 # How well a pipe fits an address. The least wins, and those that tie share the entry.
 _THERE, _OTHER_SIDE, _AT_CORNER, _NEXT_DOOR, _NO_NUMBERS, _ELSEWHERE = 0.0, 1.0, 1.5, 2.0, 3.0, 4.0
 _PREFERRED, _OTHER_DAY, _OTHER_MATERIAL, _OTHER_DISTRICT = 0.001, 3.5, 3.75, 100.0
+_NUMBERED, _ANY_NUMBER = r"^(|[^0-9]+[로길] |[Oo]pp\.? )([0-9]{1,5})([A-Za-z]? .*|)$", 987654
+_OFTEN = 3  # one slip of the hand is seldom made at so many addresses
 _PAIRS_AT_ONCE = 2_000_000
 _METRES_PER_DEGREE = 111_000
 
 
-def _read(texts: list[pd.Series], addresses: Addresses) -> tuple[list[Address], Ints]:
-    """The different addresses, and each entry's. That is from the first of its `texts` that names a known street."""
-    found, number = {Address(): 0}, np.zeros(len(texts[0]), np.int64)
+def _read(texts: list[pd.Series], addresses: Addresses) -> tuple[list[Address], Ints, Ints]:
+    """The different addresses but for their house numbers; and each entry's address and number. Those are from the
+    first of its `texts` that names a known street."""
+    found, (address, number) = {Address(): 0}, np.zeros((2, len(texts[0])), np.int64)
+
+    def read(own: pd.Series, rows: Ints) -> None:
+        codes, distinct = pd.factorize(own)
+        each = [addresses.read(text) for text in distinct.tolist()]
+        kinds = [found.setdefault(one._replace(number=0), len(found)) for one in each]
+        address[rows], number[rows] = (np.array(one, np.int64)[codes] for one in (kinds, [x.number for x in each]))
+
     for own in texts:
         known = np.array([bool(one.streets or one.rivals) for one in found])
-        rows = np.flatnonzero(own.notna() & ~known[number])
-        codes, distinct = pd.factorize(own.iloc[rows])
-        read = [found.setdefault(addresses.read(text), len(found)) for text in distinct.tolist()]
-        number[rows] = np.array(read, np.int64)[codes]
-    return list(found), number
+        rows = np.flatnonzero(own.notna() & ~known[address])
+        own = own.iloc[rows]
+        # Most differ only in their number, and are read once with another in its place.
+        numbered = own.str.contains(_NUMBERED.replace("(", "(?:")).to_numpy(bool)
+        read(own.str.replace(_NUMBERED, rf"\1 {_ANY_NUMBER}\3", regex=True), rows)
+        fits = numbered & (number[rows] == _ANY_NUMBER)
+        number[rows[fits]] = own[fits].str.replace(_NUMBERED, r"\2", regex=True).astype(int)
+        read(own[numbered & ~fits], rows[numbered & ~fits])
+    return list(found), address, number
 
 
 def _meet(pipe: pd.DataFrame, street: Ints, rows: Ints, other: Ints, p: Parameters) -> Bools:
@@ -68,6 +83,8 @@ def _best(places: pd.DataFrame, pairs: pd.DataFrame, pipe: pd.DataFrame, street:
     at, row, crossing = (pairs[name].to_numpy() for name in ("place", "row", "crossing"))
 
     def differ(ours: pd.Series, theirs: pd.Series) -> Bools:
+        if ours.isna().all():
+            return np.zeros(len(at), bool)
         one, other = _codes(ours, theirs)
         return np.asarray((one[at] >= 0) & (other[row] >= 0) & (one[at] != other[row]))
 
@@ -110,13 +127,14 @@ def _on_pipe(
 
 
 def _named(addresses: list[Address]) -> pd.DataFrame:
-    """Each `address` with each `street` that it may be on. At a corner with no number, that is either."""
+    """Each `address` with each `street` that it may be on. A corner with no number may be on its `second`."""
     rows = []
     for i, one in enumerate(addresses):
-        rows += [(i, street, other) for street in one.streets for other in one.crossing or (-1,)]
-        if one.crossing and not one.number:
-            rows += [(i, other, street) for street in one.streets for other in one.crossing]
-    return pd.DataFrame(rows, columns=["address", "street", "crossing"], dtype=np.int64)
+        rows += [(i, street, other, 0) for street in one.streets for other in one.crossing or (-1,)]
+        rows += [(i, other, street, 1) for street in one.streets for other in one.crossing]
+    return pd.DataFrame(rows, columns=["address", "street", "crossing", "second"], dtype=np.int64).astype(
+        {"second": bool}
+    )
 
 
 def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: Parameters) -> pd.DataFrame:
@@ -128,16 +146,18 @@ def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: 
     codes, spellings = pd.factorize(pipe.street)
     streets = Streets(spellings.tolist())
     street = np.array(streets.numbers)[codes]
-    addresses, address = _read(texts, Addresses(streets, pipe.district.dropna().unique().tolist()))
+    addresses, address, number = _read(texts, Addresses(streets, pipe.district.dropna().unique().tolist()))
     read = pd.DataFrame(addresses).astype({"district": "str"}).iloc[address].set_axis(entries.index)
     keys = entries[["material", "other_material", "service"]].assign(
         address=address,
+        number=number,
         district=entries.district.fillna(read.district),
         year=entries.date.dt.year,
         retired=np.searchsorted(np.unique(pipe.retired.dropna().to_numpy("M8[s]")), entries.date.to_numpy("M8[s]")),
     )
-    places, own = alike(keys.join([entries.date, read[["number", "opposite", "near", "crossing"]]]), keys)
-    named = places[["address"]].reset_index(names="place").merge(_named(addresses))
+    places, own = alike(keys.join([entries.date, read[["opposite", "near", "crossing"]]]), keys)
+    named = places[["address", "number"]].reset_index(names="place").merge(_named(addresses))
+    named = named[~named.second | (named.number == 0)]
     best = _on_pipe(places, named, pipe, street, p)
     best = best.assign(segment=pipe.segment.to_numpy()[best.row], street=street[best.row])
     best = best.assign(district=pd.factorize(pipe.district)[0][best.row])
@@ -153,6 +173,7 @@ def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: 
         NO_CORNER: at_corner & (lead.fit == _ELSEWHERE),
         NO_NUMBER: lead.fit == _ELSEWHERE,
         SEVERAL: ~at_corner & (varied.street | (varied.district & numbered)),
+        OFTEN_NEAR: (places.near != "") & (places.groupby("near").number.transform("nunique") >= _OFTEN),
     }
     # One from before its pipe was laid goes to the first of it, where it is seen to be no evidence.
     best = best[~(best.other_district | best.other_material | (best.other_day & best.place.duplicated()))]
@@ -164,7 +185,7 @@ def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: 
         district=pipe.district.reset_index(drop=True).reindex(lead.row).set_axis(places.index).mask(varied.district),
         placed_by=pd.Series(np.select([at_corner, numbered], [CORNER, ADDRESS], STREET), dtype="str").where(located),
         street=pd.array(names, "str").take(places.address),
-        near=places.near,
+        near=places.near != "",
         doubt=pd.Series(np.select(list(doubts.values()), list(doubts), ""), dtype="str").replace("", None),
     )
     return found.assign(district=found.district.where(located)).iloc[own].set_axis(entries.index)

@@ -27,7 +27,7 @@ _LONG_KINDS = [word for word in KINDS if len(word) >= 6]
 _TOKEN = re.compile(r"#\s*\w+|&|[^\W_]+")
 _COMPASS = re.compile("north|south|east|west")
 # The letters that a name needs for one slip to be forgiven, and for two. A Korean syllable has two or three.
-_ONE_SLIP, _ONE_SLIP_KOREAN, _TWO_SLIPS = 5, 7, 10
+_ONE_SLIP, _ONE_SLIP_KOREAN, _TWO_SLIPS = 5, 7, 12
 
 
 class Name(NamedTuple):
@@ -110,6 +110,11 @@ def _is_slip(typed: str, known: str) -> bool:
     return max(len(typed), len(known)) >= _ONE_SLIP or set(typed) == set(known)
 
 
+def _likeness(name: Name) -> tuple[tuple[object, ...], ...]:
+    """Names are compared only if they start alike, or differ in nothing but their first letter."""
+    return (name.fixed, name.proper[:1]), (name.fixed, None, name.proper[1:])
+
+
 class Streets:
     """The register's streets. `numbers` has one for each of its spellings, and `spelled` the first of each."""
 
@@ -118,11 +123,11 @@ class Streets:
         for text in spellings:
             self.numbers.append(self._exact.setdefault(name_of(plain(text)), len(self._exact)))
             self.spelled += [text] * (len(self._exact) - len(self.spelled))
-        self._of_proper, by_fixed = defaultdict(list), defaultdict(set)
+        self._of_proper, self._like = defaultdict[str, list[Name]](list), defaultdict[object, list[str]](list)
         for name in self._exact:
+            for key in () if name.proper in self._of_proper else _likeness(name):
+                self._like[key].append(name.proper)
             self._of_proper[name.proper].append(name)
-            by_fixed[name.fixed].add(name.proper)
-        self._propers = {fixed: sorted(names) for fixed, names in by_fixed.items()}
         self.find = cache(self._find)
 
     def _fitting(self, typed: Name, propers: Iterable[str], near: bool) -> Match:
@@ -143,6 +148,6 @@ class Streets:
             return self._fitting(typed, [typed.proper], False)
         if DIRECTIONS.get(typed.proper) in self._of_proper:  # "N St"
             return self._fitting(typed, [DIRECTIONS[typed.proper]], True)
-        known = self._propers.get(typed.fixed, [])
+        known = [proper for key in _likeness(typed) for proper in self._like.get(key, ())]
         found = process.extract(typed.proper, known, scorer=OSA.distance, score_cutoff=_slips(typed.proper), limit=None)
         return self._fitting(typed, [proper for proper, slips, _ in found if slips == found[0][1]], True)

@@ -43,8 +43,8 @@ def place_by_address(reading: Reading, pipe: pd.DataFrame, p: Parameters) -> Non
     reading.frame = frame.assign(**found, address=typed)
     if len(doubted := reading.frame[reading.frame.doubt.notna()]):
         text = Note(
-            "Addresses in doubt: {count}, such as {address} in row {row}. `piperisk check` lists them. Until they are "
-            "corrected, each counts for all the pipe that it may be on.",
+            "Addresses in doubt: {count}, such as {address} in row {row}. `piperisk check` lists them, with what "
+            "speaks against each. Are they right?",
             {"count": len(doubted), "address": f'"{doubted.address.iloc[0]}"', "row": int(doubted.row.iloc[0])},
         )
         column = reading.headers.get("address", reading.headers.get("street"))
