@@ -67,6 +67,12 @@ def test_a_leak_goes_to_the_main_of_its_day(tmp_path):
     assert found.segment_id.tolist() == ["old", "new"]
 
 
+def test_a_leak_from_before_its_main_was_laid_does_not_go_next_door(tmp_path):
+    pipe = [{**one, "installed": 2022 if one["segment_id"] == "N1" else 1930} for one in mains()]
+    found = placed(tmp_path, [{"address": "21 North St"}], pipe)
+    assert (found.segment_id[0], found.use[0]) == ("N1", "earlier_pipe")
+
+
 def test_on_a_map_a_corner_is_the_mains_that_meet_there(tmp_path):
     def line(street, i):
         ends = [(0.002 * k, 0) if street == "North Street" else (0.004, 0.002 * k) for k in (i, i + 1)]

@@ -20,8 +20,9 @@ NO_CORNER = "its two streets do not meet on the map"
 OFTEN_NEAR = "it is often spelled so, and may be a street that the register lacks"
 OTHER_MATERIAL = "no main there is of its material"
 # How well a pipe fits an address. The least wins, and those that tie share the entry.
-_THERE, _OTHER_SIDE, _AT_CORNER, _NEXT_DOOR, _NO_NUMBERS, _ELSEWHERE = 0.0, 1.0, 1.5, 2.0, 3.0, 4.0
-_PREFERRED, _OTHER_DAY, _OTHER_MATERIAL, _OTHER_DISTRICT = 0.001, 3.5, 3.75, 100.0
+_THERE, _OTHER_SIDE, _AT_CORNER, _NO_NUMBERS, _NEXT_DOOR, _ELSEWHERE = 0.0, 0.25, 1.0, 2.0, 3.0, 4.0
+# The main that has the number comes before the one next door, though it was laid later or is of another material.
+_PREFERRED, _OTHER_DAY, _OTHER_MATERIAL, _OTHER_DISTRICT = 0.001, 2.25, 2.5, 100.0
 _NUMBERED, _ANY_NUMBER = r"^(|[^0-9]+[로길] |[Oo]pp\.? )([0-9]{1,5})([A-Za-z]? .*|)$", 987654
 _OFTEN = 3  # one slip of the hand is seldom made at so many addresses
 _PAIRS_AT_ONCE = 2_000_000
@@ -163,7 +164,7 @@ def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: 
     best = best.assign(district=pd.factorize(pipe.district)[0][best.row])
     lead = best.drop_duplicates("place").set_index("place").reindex(places.index)
     varied = (best.groupby("place")[["street", "district"]].nunique() > 1).reindex(places.index, fill_value=False)
-    at_corner, numbered = places.crossing.map(bool), (places.number > 0) & (lead.fit < _NO_NUMBERS)
+    at_corner, numbered = places.crossing.map(bool), (places.number > 0) & ~lead.fit.isin([_NO_NUMBERS, _ELSEWHERE])
     at_corner &= (lead.fit == _AT_CORNER) | (places.number == 0)
     doubts = {
         WHICH_STREET: np.array([bool(one.rivals) for one in addresses])[places.address],
