@@ -7,6 +7,7 @@ import shlex
 import sys
 from contextlib import chdir, redirect_stdout
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -154,6 +155,13 @@ CASES = {
     ),
     "silent log": logged(
         "kept up", "date,cause\n" + "2016-03-01,corrosion\n" * 6, answers={"observed_until": "2016-04-01"}
+    ),
+    "leak grades": logged("Which are hazardous", "date,grade\n2020-03-01,A\n", {"A": "1"}),
+    "main or service": logged(
+        "a main or a service",
+        "date\n" + "".join(f"{year}-03-01\n" for year in range(2016, date.today().year)),
+        {"incidents_on": "mains"},
+        "segment_id,length_km,material,diameter_mm,pressure_mpa,services\nA,1,pe,160,0.4,40\n",
     ),
     "date order": logged("ambiguous", "date,cause\n03/04/21,corrosion\n"),
     "unknown segment": logged("Zz", "date,cause,segment_id\n2020-01-01,corrosion,Zz\n2020-01-01,corrosion,A\n"),

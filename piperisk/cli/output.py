@@ -73,7 +73,7 @@ def source_lines(sources: Iterable[tuple[str, "Reading"]]) -> Iterator[str]:
         yield f"  columns: {'; '.join(named)}"
         if reading.unused:
             yield "  not used: " + "; ".join(f'"{" ".join(name.split())}"' for name in reading.unused)
-        yield from (f"  {line}" for line in [*remarks(reading), *_placing(reading.frame, kind == "incidents")])
+        yield from (f"  {line}" for line in [*remarks(reading), *_placing(reading.frame)])
 
 
 def _rows(rows: Iterable[int]) -> str:
@@ -81,7 +81,7 @@ def _rows(rows: Iterable[int]) -> str:
     return f"row {', '.join(map(str, found[:10]))}{', …' if len(found) > 10 else ''}"
 
 
-def _placing(frame: "pd.DataFrame", of_leaks: bool) -> Iterator[str]:
+def _placing(frame: "pd.DataFrame") -> Iterator[str]:
     """How the entries of a log were placed, with each that is in doubt or only a near match."""
     if "placed_by" not in frame:
         return
@@ -101,8 +101,6 @@ def _placing(frame: "pd.DataFrame", of_leaks: bool) -> Iterator[str]:
             yield f'{title}: row {one.row}, "{" ".join(one.address.split())}": {one.doubt}{street}'
         if len(rows) > _MOST_BAD:
             yield f"{title}: {len(rows) - _MOST_BAD:,} more"
-    if of_leaks and frame.address.notna().any():
-        yield "--leaks prints the place of every leak"
 
 
 def warn_about(reading: "Reading") -> None:

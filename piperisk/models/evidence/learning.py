@@ -102,12 +102,13 @@ def _located(past: LeakHistory, counts: Counts, p: Parameters) -> Array:
     next, so each cell has its own share, drawn towards that of all the mains or of all the services."""
     where, on_services = past.places, (past.log.service == "service_line").to_numpy()
     shares = [past.located[rows if rows.any() else ~rows].mean() for rows in (~on_services, on_services)]
-    usual = np.where(np.bincount(where.cell, past.network == SERVICES) > 0, shares[1], shares[0])
+    part = (np.bincount(where.cell, past.network == SERVICES) > 0).astype(int)
+    usual = np.array(shares)[part]
     rate = pd.Series(past.per_yr.sum(axis=1)).groupby(where.cell).sum().to_numpy()
     each = counts.weight / np.bincount(counts.entry)[counts.entry]
     placed = totals(where.cell[counts.segment], each * past.located.sum() / max(each.sum(), 1e-300), len(rate))
     # Where a leak may be on several kinds of pipe, those with more placed leaks are likelier.
-    rate = placed + rate * max(placed.sum(), 1) / rate.sum()
+    rate = placed + rate * (np.bincount(part, placed).clip(1) / np.bincount(part, rate).clip(1e-300))[part]
     groups = np.bincount(where.group) / np.maximum(where.could_be @ rate, 1e-300)
     weight = p["learning.located_weight"]
     return np.asarray(((placed + weight * usual) / (placed + rate * (where.could_be.T @ groups) + weight))[where.cell])

@@ -147,8 +147,7 @@ def with_service_leaks(log: pd.DataFrame, pipe: pd.DataFrame, on_either: bool) -
     Where there are counted services, a leak that does not say is on a main, unless it may be `on_either`.
     """
     is_service, counted = (pipe.service == SERVICE_LINE).to_numpy(), is_counted(pipe).any()
-    own = pipe.service.reindex(log.segment).set_axis(log.index)
-    log = log.assign(service=log.service.mask(own == SERVICE_LINE, SERVICE_LINE))
+    log = log.assign(service=log.service.mask(log.segment.isin(np.flatnonzero(is_service)), SERVICE_LINE))
     if counted and not on_either:
         log = log.assign(service=log.service.fillna("distribution"))
     moving = log[(log.service == SERVICE_LINE) | (log.service.isna() & counted)]
