@@ -24,7 +24,7 @@ class Leaks:
 def count_leaks(out: Output, study: Study, inputs: Inputs, _: Loaded, log: Log) -> Leaks:
     db, pipe, period = out.db, log.past.pipe, study.log_period
     pipe = pipe.iloc[db.frame("SELECT DISTINCT segment FROM incident_use WHERE segment IS NOT NULL").segment]
-    material = own_material(pipe).mask(pipe.assumed.str.contains(r"\bmaterial\b"))
+    material = own_material(pipe).mask(pipe.assumed.str.contains(r"\b(?:material|main_id)\b"))
     db.create("logged_pipe", pipe[["segment", "segment_id", "service"]].assign(material=material))
     has_repairs = "incidents" in inputs.logs and "repaired" in inputs.logs["incidents"].headers
     db.run("leaks", has_repairs=str(has_repairs))

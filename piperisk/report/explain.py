@@ -134,7 +134,7 @@ class Explainer:
         if field in assumed:
             key = {"length_km": "length_m", "diameter_mm": field, "material": field}.get(field)
             return key and d.say("assumed") + f" [services.{key}]"
-        return d.say("the count of services")
+        return None if COLUMNS[field].steel_only else d.say("the count of services")
 
     def _origin(self, s: Any, field: str) -> str:
         d, named = self.d, "grade" if _DEFAULT_KEYS.get(field) == "grade" and field not in self.headers else field

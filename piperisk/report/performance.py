@@ -12,7 +12,7 @@ from piperisk.report.display import Display, figure, fixed
 from piperisk.report.plot import Axis, Plot
 
 _MOST_OPEN, _MOST_YEARS, _MOST_KINDS = 100, 12, 12
-_WHOLE_DAYS = 365
+_LEAST_DAYS = 28  # a year with fewer in the log is not shown
 
 
 def _names(d: Display) -> dict[str, str]:
@@ -62,7 +62,8 @@ def performance(query: Query, d: Display) -> dict[str, Any] | None:
     if rows.empty and open_leaks.empty:
         return None
     totals = rows.groupby(["year", "indicator"]).value.sum().unstack().reindex(columns=list(names))
-    whole, years = ~(totals[measures.DAYS] < _WHOLE_DAYS), totals.index[-_MOST_YEARS:]
+    totals = totals[~(totals[measures.DAYS] < _LEAST_DAYS)]
+    whole, years = ~(totals[measures.DAYS] < measures.WHOLE_DAYS), totals.index[-_MOST_YEARS:]
     known = [name for name in names if totals[name].notna().any()]
     dug = measures.PER_1000 if measures.PER_1000 in known else measures.DAMAGES
     drawn = [measures.REPAIRED, measures.HAZARDOUS, measures.OPEN, dug if dug in known else measures.TICKETS]

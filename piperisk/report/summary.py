@@ -159,16 +159,16 @@ def whole_network(query: Query, d: Display) -> str:
     )
 
 
-def hazardous_and_services(query: Query, d: Display) -> Iterator[str]:
-    if pd.notna(hazardous := query(_WHOLE).hazardous[0]):
-        yield d.say("Hazardous leaks: {hazardous}.", hazardous=often(hazardous, d))
+def services_and_hazardous(query: Query, d: Display) -> Iterator[str]:
     for row in query(_OF_SERVICES).itertuples():
         yield d.say(
-            "Of all these, on the {count} services: leaks {leaks}; casualties {casualties}.",
+            "On the {count} services alone: leaks {leaks}; casualties {casualties}.",
             count=fixed(row.count),
             leaks=often(row.leaks, d),
             casualties=often(row.casualties, d),
         )
+    if pd.notna(hazardous := query(_WHOLE).hazardous[0]):
+        yield d.say("Hazardous leaks in all: {hazardous}.", hazardous=often(hazardous, d))
 
 
 def open_leaks(query: Query, hazardous: bool, d: Display) -> Iterator[str]:
@@ -297,7 +297,7 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         duties=list(duties(query, plan, d)),
         later_digs=list(later_digs(query, d)),
         open_leaks=list(open_leaks(query, False, d)),
-        hazardous=list(hazardous_and_services(query, d)),
+        hazardous=list(services_and_hazardous(query, d)),
         whole_network=" ".join([whole_network(query, d), *assumed_people(query, d), *left_out_of_listings(query, d)]),
         log=list(against_the_log(query, d)),
         programme=plan,

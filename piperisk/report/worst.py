@@ -29,14 +29,14 @@ QUALIFY row_number() OVER (PARTITION BY unit ORDER BY sum(casualties) DESC, thre
 """
 # The kind of pipe that does the most to rank the place. A year that the register does not give is not quoted.
 _PIPE = f"""
-SELECT km, coalesce(other_material, material) AS made_of,
+SELECT km, coalesce(other_material, material) AS made_of, s.service = 'service_line' AS on_services,
        CASE WHEN NOT contains(s.assumed || s.defaulted, 'installed') THEN installed::INTEGER // 10 * 10 END AS decade
 FROM pieces p JOIN segments s USING (segment) JOIN results r ON r.level = 'segment' AND r.unit = p.segment
-WHERE km IN {_CHOSEN} GROUP BY km, made_of, decade
+WHERE km IN {_CHOSEN} GROUP BY km, made_of, s.service = 'service_line', decade
 QUALIFY row_number() OVER (
     PARTITION BY km
     ORDER BY sum(p.length_km * coalesce(CASE WHEN NOT r.limit_applies THEN casualties_per_km_yr END, mafp_ratio)) DESC,
-             made_of, decade
+             made_of, s.service = 'service_line', decade
 ) = 1
 """
 # The log places a leak on a segment, and that may run beyond the kilometre.
@@ -71,7 +71,7 @@ def _cause(row: Any, d: Display) -> str:
 
 def _why(row: Any, review: Any, d: Display) -> str:
     """Such as "1920s iron, 6 leaks in 10 years; ground movement (61 %)"."""
-    pipe = d.word(row.made_of)
+    pipe = d.say("{material} services", material=d.word(row.made_of)) if row.on_services else d.word(row.made_of)
     facts = [pipe if pd.isna(row.decade) else d.say("{decade}s {material}", decade=int(row.decade), material=pipe)]
     if pd.notna(row.leaks):
         seen = logged(row.leaks, log_years(review), review.incident_basis, d)

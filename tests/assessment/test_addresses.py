@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from piperisk import assess
 from tests.assessment.town import STREETS, leaks, mains, per_yr, topics, town
 from tests.running import command, table, write_study
 
@@ -131,3 +132,11 @@ def test_korean_addresses_and_streets_that_start_with_a_number_are_placed(tmp_pa
     typed = ("강남구 테헤란로 64", "테헤란로 7길 22", "8 Mile Rd", "45 8 Mile Rd", "5 42nd St", "테헤란로 7")
     found = placed(tmp_path, [{"주소": text} for text in typed], [{**x, "street": names[x["street"]]} for x in mains()])
     assert found.segment_id.fillna(found.street).tolist() == ["N3", "S1", "8 Mile Road", "M2", "C0", "N0"]
+
+
+def test_one_cell_that_a_spreadsheet_took_for_a_formula_loses_no_other_address(tmp_path):
+    study = write_study(tmp_path, mains(), inputs='incidents = "log.xlsx"')
+    pd.DataFrame({"date": "2020-06-01", "address": ["=opp 64", "64 North St"]}).to_excel(
+        tmp_path / "log.xlsx", index=False
+    )
+    assert assess(study).leaks.segment_id.fillna("").tolist() == ["", "N3"]

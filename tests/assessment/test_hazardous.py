@@ -108,3 +108,10 @@ def test_the_yearly_measures_count_the_log_in_its_own_causes(tmp_path):
         ["distribution", "Vandalism", "iron"],
         ["service_line", "Third party", ""],
     ]
+
+
+def test_damages_are_set_against_the_tickets_of_the_same_months(tmp_path):
+    log = [{"date": day, "cause": "excavation"} for day in ("2025-02-01", "2025-08-15", "2026-03-01")]
+    tickets = [{"date": day, "count": 250} for day in ("2025-07-01", "2025-12-01", "2026-01-01")]
+    rows = town(tmp_path, incidents=log, tickets=tickets).performance.query("indicator == 'damages_per_1000_tickets'")
+    assert rows[["year", "value"]].to_numpy().tolist() == [[2025, 2.0]]

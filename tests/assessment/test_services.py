@@ -157,3 +157,21 @@ def test_old_plastic_learns_apart_and_can_be_replaced(tmp_path):
     bought = now.programme()
     assert len(bought.plan) == 3 and set(bought.plan.segment_id) <= set(old.index)
     assert set(bought.projects.material) == {"old_plastic"}
+
+
+def test_a_blank_count_on_a_main_is_asked_about_and_a_zero_is_not(tmp_path):
+    for count, asked in ((None, ["services"]), ("many", ["services"]), (0, [])):
+        assert topics(town(tmp_path, [{**mains()[0], "services": count}, *mains(services=5)[1:]])) == asked
+
+
+def test_a_leak_is_not_given_the_material_that_was_only_dealt_to_its_main(tmp_path):
+    table = [
+        {"count": 10, "material": "copper", "installed": 1950},
+        {"count": 190, "material": "pe", "installed": 2000},
+    ]
+    log = [*leaks(1, segment_id="S3", service="service"), *leaks(1, segment_id="S3", service="service", material="cu")]
+    found = town(tmp_path, mains(services=10, district=None), services=table, incidents=log).leaks.fillna(
+        {"material": ""}
+    )
+    assert found.material.tolist() == ["", "copper"]
+    assert (found.segment_id.notna().tolist(), set(found.use)) == ([True, False], {"used"})

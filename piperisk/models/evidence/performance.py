@@ -13,6 +13,7 @@ COLUMNS = ["year", "indicator", "service", "cause", "material", "value"]
 FOUND, REPAIRED, OPEN = "leaks_found", "leaks_repaired", "leaks_open"
 HAZARDOUS, UNGRADED = "hazardous_leaks_repaired", "ungraded_leaks_repaired"
 DAMAGES, TICKETS, PER_1000, DAYS = "excavation_damages", "excavation_tickets", "damages_per_1000_tickets", "days_logged"
+WHOLE_DAYS = 365
 _KEYS = ["year", "service", "cause", "material"]
 
 
@@ -62,11 +63,12 @@ def of_tickets(tickets: pd.DataFrame, damages: pd.Series, period: Period | None)
     found = pd.DataFrame({"year": by_year.index, "indicator": TICKETS, "value": by_year.to_numpy()})
     if period is None:
         return found
-    shared = tickets[tickets.date.between(pd.Timestamp(period.start), pd.Timestamp(period.end))]
+    start, end = pd.Timestamp(period.start), pd.Timestamp(period.end)
+    shared, damages = tickets[tickets.date.between(start, end)], damages[damages.between(start, end)]
     spans = shared.groupby(shared.date.dt.year).agg(count=("count", "sum"), first=("date", "min"), last=("date", "max"))
-    spans = spans[spans["count"] > 0]
-    whole = spans["first"] == spans["last"]  # a year's total, on one date
-    first, last = spans["first"].dt.month.mask(whole, 1), spans["last"].dt.month.mask(whole, 12)
+    total = spans["first"] == spans["last"]  # a year's total, on one date, needs the whole year's damages
+    spans = spans[(spans["count"] > 0) & (~total | (_days(start, end).reindex(spans.index) >= WHOLE_DAYS))]
+    first, last = spans["first"].dt.month.mask(total, 1), spans["last"].dt.month.mask(total, 12)
     year = damages.dt.year
     within = damages.dt.month.between(year.map(first), year.map(last)).groupby(year).sum().reindex(spans.index)
     rate = 1000 * within.fillna(0).astype(float) / spans["count"]

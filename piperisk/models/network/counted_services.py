@@ -33,7 +33,7 @@ def _dealt(on_mains: pd.DataFrame, pool: pd.DataFrame) -> tuple[pd.DataFrame, pd
     both = min(one.max(initial=0) for one in ends)
     cuts = np.union1d(*(one[one <= both] for one in ends))
     main, kind = (np.searchsorted(one, cuts) for one in ends)
-    dealt = pool.iloc[kind].assign(count=np.diff(cuts, prepend=0), segment=on_mains.segment.array[main])
+    dealt = pool.iloc[kind].assign(count=np.diff(cuts, prepend=0), segment=on_mains.segment.array[main], dealt=True)
     left = [
         rows.assign(count=np.minimum(rows["count"], end - both))[end > both]
         for rows, end in zip((on_mains, pool), ends, strict=True)
@@ -57,7 +57,8 @@ def gathered(mains: pd.DataFrame, table: pd.DataFrame) -> tuple[pd.DataFrame, fl
         on_mains, described = pd.concat([on_mains[~here], left]), described + dealt["count"].sum()
         parts += [dealt, rest]
     found = pd.concat([*parts, on_mains.drop(columns="laid")], ignore_index=True)
-    return found.assign(district=found.district.where(found.segment.isna())), described
+    dealt = found.reindex(columns=["dealt"]).dealt.notna()
+    return found.assign(district=found.district.where(found.segment.isna()), dealt=dealt), described
 
 
 def _usual(mains: pd.DataFrame, district: pd.Series) -> pd.DataFrame:
@@ -104,7 +105,7 @@ def as_segments(counts: pd.DataFrame, mains: pd.DataFrame, p: Parameters) -> pd.
     counts = counts.assign(
         km=counts["count"] * counts.length_m.fillna(p["services.length_m"]) / 1000, unmeasured=counts.length_m.isna()
     )
-    how = {"count": "sum", "km": "sum", "guessed": "max", "unmeasured": "max"}
+    how = {"count": "sum", "km": "sum", "guessed": "max", "unmeasured": "max", "dealt": "max"}
     counts = counts.groupby([*_PLACE, *_KIND], as_index=False, dropna=False).agg(how)
     on_main = counts.segment.notna()
     of_mains = mains.iloc[counts.segment[on_main].to_numpy(int)].set_axis(counts.index[on_main])
@@ -117,6 +118,7 @@ def as_segments(counts: pd.DataFrame, mains: pd.DataFrame, p: Parameters) -> pd.
         inherited = [",".join(name for name in names.split(",") if name in OF_THE_MAIN) for names in lists]
         origins[origin] = pd.Series(inherited, dtype="str").take(codes).set_axis(counts.index)
     own = np.where(counts.guessed, ",material", "").astype(object) + np.where(counts.unmeasured, ",length_km", "")
+    own += np.where(counts.dealt, ",main_id", "")
     origins["assumed"] = (origins["assumed"] + own + ",diameter_mm").str.strip(",")
     rows = rows.assign(
         **{name: counts[name] for name in _KIND},
@@ -158,12 +160,14 @@ def with_service_leaks(log: pd.DataFrame, pipe: pd.DataFrame, on_either: bool) -
     services = pd.DataFrame({"main": main_of(pipe), "segment": np.arange(len(pipe))})
     found = pd.concat([stays.assign(segment=stays.main), pairs.merge(services)], ignore_index=True)
     entry, segment = found.entry.to_numpy(), found.segment.to_numpy()
-    kept = np.ones(len(entry), bool)
+    kept, dealt = np.ones(len(entry), bool), pipe.assumed.str.contains("main_id", regex=False).to_numpy()[segment]
+    unstated = moving.material.isna().to_numpy()[entry]
     for fits in (
         moving.date.to_numpy()[entry] >= pipe.first_day.to_numpy()[segment],
-        own_material(moving).to_numpy(object)[entry] == own_material(pipe).to_numpy(object)[segment],
+        (own_material(moving).to_numpy(object)[entry] == own_material(pipe).to_numpy(object)[segment]) | unstated,
     ):
-        kept &= fits | ~np.isin(entry, entry[fits & kept])
+        # If none fits it stays there, unless those services are on that main only by our dealing.
+        kept &= fits | (~np.isin(entry, entry[fits & kept]) & ~dealt)
     districts = pipe.district.iloc[pairs.main].groupby(pairs.entry.to_numpy())
     district = districts.first().where(districts.nunique() == 1).reindex(range(len(moving))).set_axis(moving.index)
     moved = among.settle(entry[kept], segment[kept], moving).assign(district=district.fillna(moving.district))

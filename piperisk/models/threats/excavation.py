@@ -106,10 +106,10 @@ def rates(network: Network, p: Parameters) -> Rates:
     trunk = is_transmission_steel(segments)
     apart = trunk & p.on_record
     digs = [_digs("excavation", segments, ~apart, p), _digs("excavation.transmission", segments, apart, p)]
-    digs.append(Factor("Factor for excavation tickets", segments.ticket_factor.to_numpy(float)))
-    hits = generic.product(*digs) * fault_tree.probability(tree, values)
+    tickets = Factor("Factor for excavation tickets", segments.ticket_factor.to_numpy(float))
+    hits = generic.product(*digs, tickets) * fault_tree.probability(tree, values)
     per_hit, fails = _failures_per_hit(segments, trunk, p)
-    factors = [replace(one, event="B1") for one in digs]
+    factors = [*(replace(one, event="B1") for one in digs), tickets]
     for depth, name, operator in fault_tree.outline(tree) if explained else ():
         if name in events:
             factor = events[name]

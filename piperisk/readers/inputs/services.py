@@ -48,6 +48,14 @@ def add_services(segments: Register, table: Reading | None, study: Study, p: Par
     """They are numbered after the register's own pipe in service, and before its retired pipe."""
     mains, reading = segments.frame, table or segments
     listed = table.frame if table else pd.DataFrame(columns=list(_NO_TABLE)).astype(_NO_TABLE)
+    blank = mains.services.isna() & (mains.service == "distribution") & ~mains.segment.isin(listed.segment)
+    if "services" in segments.headers and blank.any() and not listed.segment.isna().any():
+        text = Note(
+            "Mains with no count of services: {count}, such as {name}. None is assessed there. "
+            "Write 0 if they have none.",
+            {"count": int(blank.sum()), "name": str(mains.segment_id[blank].iloc[0])},
+        )
+        segments.asked.append(Question("services", text, segments.file, segments.sheet, segments.headers["services"]))
     if not (listed["count"].sum() or mains.services.sum()):
         return
     if not p.on_record:

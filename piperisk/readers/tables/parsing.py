@@ -141,7 +141,10 @@ def parse(column: FileColumn, mark: str | None, rows: Indices, origin: Origin) -
     if origin.sheet is not None and (lost := pc.index(column.cells.text, UNCOMPUTED).as_py()) >= 0:
         cure = "Open the workbook in a spreadsheet and save it again."
         origin.add("The cell is a formula whose result was not saved.", cure, int(rows[lost]), column.header)
-        return Parsed(blank(column.field, len(rows)), np.ones(len(rows), bool))
+        if not column.field.lenient:
+            return Parsed(blank(column.field, len(rows)), np.ones(len(rows), bool))
+        saved = pc.not_equal(column.cells.text, UNCOMPUTED).fill_null(True).to_numpy(zero_copy_only=False)
+        column = replace(column, cells=column.cells.only(saved))
     column = _without_zeros(_translated(column, origin), rows, origin)
     field = column.field
     if field.values:
