@@ -14,11 +14,11 @@ from piperisk.assessment import log_doubts
 from piperisk.assessment.hazards import PriorHazards
 from piperisk.assessment.log_doubts import LogDoubts
 from piperisk.assessment.network import Equipment
-from piperisk.models.evidence import backtest, history, incidents, update
+from piperisk.models.evidence import backtest, history, incidents, service_leaks, update
 from piperisk.models.evidence.history import RUPTURES, LeakHistory
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.evidence.update import Update
-from piperisk.models.network.counted_services import SERVICE_LINE, is_counted, with_service_leaks
+from piperisk.models.network.counted_services import SERVICE_LINE, is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import threats_in_use
 from piperisk.models.threats.rates import Network
@@ -105,12 +105,13 @@ def weigh_log(
     log, on_either = db.frame("FROM incidents").astype(_TYPES), given.incidents_on == "mains_and_services"
     if not p.on_record:  # which learns by district and material
         log = log.assign(among=log.among.where(log.among.isna()))
-    log = incidents.classify(with_service_leaks(log, pipe, on_either), covered, period, holds == RUPTURES, p)
+    log = service_leaks.sorted_out(log, pipe, entries.sum(axis=2), threats, on_either)
+    log = service_leaks.whole(incidents.classify(log, covered, period, holds == RUPTURES, p))
     used = log.use == incidents.USED
-    if not on_either and not (log.service[used] == SERVICE_LINE).any():  # such a log says nothing of the services
+    if not (log.service[used] == SERVICE_LINE).any():  # such a log says nothing of the services
         entries = entries * ~is_counted(pipe)[:, None, None]
     past = LeakHistory(pipe, threats, failures, entries, log[used], period, holds).usable(p)
-    log = log.assign(use=log.use.mask(used & ~log.index.isin(past.log.index), "no_rate"))
+    log = service_leaks.by_entry(log.assign(use=log.use.mask(used & ~log.index.isin(past.log.index), "no_rate")))
     db.insert("incident_use", log)
     if not np.isnan(per_yr := hazards.tables.frame(_ON_INSPECTED_PIPE).to_numpy(float)[0]).any():
         db.insert("inspected_record", pd.DataFrame([history.on_inspected_pipe(log, per_yr, period.years, holds, p)]))

@@ -28,16 +28,11 @@ def count_leaks(out: Output, study: Study, inputs: Inputs, _: Loaded, log: Log) 
     db.create("logged_pipe", pipe[["segment", "segment_id", "service"]].assign(material=material))
     has_repairs = "incidents" in inputs.logs and "repaired" in inputs.logs["incidents"].headers
     db.run("leaks", has_repairs=str(has_repairs))
-    leaks, found = db.frame("FROM leak_results").astype({"hazardous": "boolean"}), []
-    period = period if study.inputs.incident_basis == LEAKS else None
-    if period:
-        found.append(performance.of_leaks(leaks, period, has_repairs))
-    if "tickets" in inputs.logs:
-        tickets = inputs.logs["tickets"].frame
-        tickets, damages = tickets[tickets.date <= pd.Timestamp(study.as_of)], leaks.date[leaks.threat == "excavation"]
-        found.append(performance.of_tickets(tickets, damages, period if leaks.threat.notna().any() else None))
-    if found:
-        rows = pd.concat(found).reindex(columns=performance.COLUMNS)
-        rows = rows.astype(dict.fromkeys(performance.COLUMNS[1:5], "str"))
-        db.insert("performance", rows.sort_values(performance.COLUMNS[:5]))
+    rows = db.frame("FROM performance")
+    if period and study.inputs.incident_basis == LEAKS:
+        rows = performance.of_leaks(db.frame("FROM leak_results").astype({"hazardous": "boolean"}), period, has_repairs)
+    if "tickets" in inputs.logs and len(tickets := inputs.logs["tickets"].frame):
+        rows = pd.concat([rows, performance.of_tickets(tickets[tickets.date <= pd.Timestamp(study.as_of)], rows)])
+    rows = rows.reindex(columns=performance.COLUMNS).astype(dict.fromkeys(performance.COLUMNS[1:5], "str"))
+    db.insert("performance", rows.sort_values(performance.COLUMNS[:5]))
     return Leaks(out.tables)

@@ -58,12 +58,18 @@ def find(
             {"count": count},
         )
         ask("not-ruptures", text, "mode")
-    seen, quiet = int(log.use.isin([incidents.USED, "inspected_pipe"]).sum()), [False] * len(NETWORKS)
+    seen = in_all = int(log.use.isin([incidents.USED, "inspected_pipe"]).sum())
+    quiet, apart = [False] * len(NETWORKS), 0.0
     entries = past.per_yr.sum(axis=1) * incidents.observed_years(past.pipe, period, p)
     by_network = np.bincount(past.network, entries, len(NETWORKS))
-    expected, years = by_network.sum(), {"first": str(period.start.year), "last": str(period.end.year)}
+    if by_network[:SERVICES].any():  # the services are judged apart, so that their leaks cast no doubt on the mains'
+        seen, apart = (
+            seen - int(((log.use == incidents.USED) & (log.service == SERVICE_LINE)).sum()),
+            by_network[SERVICES],
+        )
+    expected, years = by_network.sum() - apart, {"first": str(period.start.year), "last": str(period.end.year)}
     facts: dict[str, str | int | float] = {"count": seen, **years}
-    if seen == 0 or history.too_quiet(seen, expected, p):
+    if in_all == 0 or history.too_quiet(seen, expected, p):
         text = Note(
             "The log has too few entries to be taken on trust: {count} that count, from {first} to {last}. Is it "
             "complete, and does incident_basis say what it holds: every leak, reportable incidents or ruptures?",
@@ -86,7 +92,7 @@ def find(
         )
         ask("no-services", text, "service")
     unstated = int((reading.frame.service.isna() & (log.service != SERVICE_LINE) & (log.use == incidents.USED)).sum())
-    if is_counted(past.pipe).any() and not study.inputs.incidents_on and unstated > p["log.unstated_share"] * seen:
+    if is_counted(past.pipe).any() and not study.inputs.incidents_on and unstated > p["log.unstated_share"] * in_all:
         text = Note(
             "Leaks that do not say whether they were on a main or a service: {count}. Until you say, they count for "
             "the mains, and the log lowers no rate of the services.",
@@ -114,5 +120,5 @@ def find(
         ask("reportable-log", text, "")
     if any(quiet) or other_definition:
         row = dict(zip(_DOUBTED, (*quiet, other_definition), strict=True))
-        db.insert("doubted_log", pd.DataFrame([{**row, "per_yr": seen / period.years}]))
+        db.insert("doubted_log", pd.DataFrame([{**row, "per_yr": in_all / period.years}]))
     return LogDoubts(tuple(asked), tuple(quiet), other_definition)

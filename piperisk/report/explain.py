@@ -128,7 +128,7 @@ class Explainer:
 
     def _of_counted(self, s: Any, field: str) -> str | None:
         d, assumed = self.d, s.assumed.split(",")
-        if field in OF_THE_MAIN:
+        if field in OF_THE_MAIN or (field == "installed" and "material" in assumed and field not in assumed):
             return d.say("that of its main") if pd.notna(s.main_id) else d.say("usual for the mains around")
         field = "length_km" if field == "service_length_m" else field
         if field in assumed:

@@ -5,7 +5,7 @@ import pytest
 
 from piperisk import assess
 from tests.assessment.town import STREETS, leaks, mains, per_yr, topics, town
-from tests.running import command, table, write_study
+from tests.running import TRUNK, command, table, write_study
 
 
 def placed(folder, rows, segments=None):
@@ -140,3 +140,10 @@ def test_one_cell_that_a_spreadsheet_took_for_a_formula_loses_no_other_address(t
         tmp_path / "log.xlsx", index=False
     )
     assert assess(study).leaks.segment_id.fillna("").tolist() == ["", "N3"]
+
+
+def test_a_house_is_not_on_the_transmission_line_in_its_street(tmp_path):
+    pipe = [*mains(), {**TRUNK, "street": "Mill Road", "district": "West"}]
+    rows = [{"address": "102 Mill Rd"}, {"address": "300 Mill Rd"}, {"street": "Mill Rd", "service": "transmission"}]
+    found = placed(tmp_path, rows, pipe)
+    assert (found.segment_id.fillna("").tolist(), found.segments.tolist()) == (["M4", "", "T1"], [1, 5, 1])

@@ -110,8 +110,19 @@ def test_the_yearly_measures_count_the_log_in_its_own_causes(tmp_path):
     ]
 
 
-def test_damages_are_set_against_the_tickets_of_the_same_months(tmp_path):
-    log = [{"date": day, "cause": "excavation"} for day in ("2025-02-01", "2025-08-15", "2026-03-01")]
-    tickets = [{"date": day, "count": 250} for day in ("2025-07-01", "2025-12-01", "2026-01-01")]
-    rows = town(tmp_path, incidents=log, tickets=tickets).performance.query("indicator == 'damages_per_1000_tickets'")
-    assert rows[["year", "value"]].to_numpy().tolist() == [[2025, 2.0]]
+@pytest.mark.parametrize("months", [[1], [6, 12], [3, 6, 9, 12], range(1, 13)])
+def test_damages_are_set_against_tickets_only_in_whole_years_with_causes(tmp_path, months):
+    log = [{"date": day, "cause": "excavation"} for day in ("2023-08-15", "2025-02-01", "2025-08-15", "2026-01-01")]
+    tickets = [{"date": f"2025-{month:02}-28", "count": 1200 / len(months)} for month in months]
+    tickets += [{"date": day, "count": 250} for day in ("2023-08-01", "2023-09-01", "2024-01-01", "2026-01-01")]
+    rows = town(tmp_path, incidents=[*log, {"date": "2024-05-01"}], tickets=tickets).performance
+    rows = rows.query("indicator == 'damages_per_1000_tickets'")
+    assert rows[["year", "value"]].to_numpy().tolist() == [[2025, pytest.approx(2 / 1.2)]]
+
+
+def test_a_placeholder_for_the_date_of_repair_closes_no_leak(tmp_path):
+    assert len(town(tmp_path, incidents=leaks(1, repaired="1900-01-01")).open_leaks) == 1
+
+
+def test_a_column_that_may_hold_the_grades_is_asked_about(tmp_path):
+    assert topics(town(tmp_path, incidents=leaks(20, Priority="2"))) == ["unused-column"]

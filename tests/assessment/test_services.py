@@ -175,3 +175,47 @@ def test_a_leak_is_not_given_the_material_that_was_only_dealt_to_its_main(tmp_pa
     )
     assert found.material.tolist() == ["", "copper"]
     assert (found.segment_id.notna().tolist(), set(found.use)) == ([True, False], {"used"})
+
+
+@pytest.mark.parametrize("place", [{"address": "5 Mill Road"}, {"district": "West"}, {}])
+@pytest.mark.parametrize("table", [{}, {"services": [{"count": 200}]}])
+def test_a_log_of_both_is_shared_by_the_generic_rates(tmp_path, place, table):
+    pipe, log = mains() if table else mains(services=10), leaks(300, cause="corrosion", **place)
+    generic = town(tmp_path / "generic", pipe, **table).segments.groupby("service").corrosion_per_yr.sum()
+    found = town(tmp_path, pipe, incidents=log, inputs='incidents_on = "mains_and_services"', **table)
+    learned = found.segments.groupby("service").corrosion_per_yr.sum()
+    assert learned.tolist() == pytest.approx((30 * generic / generic.sum()).tolist(), rel=0.15)
+    assert len(found.leaks) == 300
+
+
+@pytest.mark.parametrize(
+    ("header", "word"), [("M/S", "S"), ("Asset", "Meter set"), ("구분", "내관"), ("service", "Service - customer side")]
+)
+def test_a_leak_on_a_service_is_known_as_people_write_it(tmp_path, header, word):
+    found = town(tmp_path, incidents=leaks(20, **{header: "main"}) + leaks(5, **{header: word}))
+    assert found.leaks.use.value_counts().to_dict() == {"used": 20, "no_services": 5}
+
+
+def test_too_few_leaks_on_services_cast_no_doubt_on_the_mains(tmp_path):
+    without = town(tmp_path / "without", mains(services=100), incidents=ON_MAINS)
+    found = town(tmp_path, mains(services=100), incidents=ON_MAINS + leaks(1, service="service"))
+    assert of_mains(found).to_numpy() == pytest.approx(of_mains(without).to_numpy(), rel=0.02)
+    assert topics(found) == ["quiet-log"]
+
+
+@pytest.mark.parametrize("rows", [[{"material": "pe", "installed": 2010}], [{"material": "pe"}, {"material": "steel"}]])
+def test_services_are_dealt_to_mains_of_their_age(tmp_path, rows):
+    pipe = [*mains(services=10)[:10], *mains(services=10, material="pe", installed=2010)[10:]]
+    found = services(town(tmp_path, pipe, services=[{**one, "count": 100} for one in rows]))
+    assert (found.corrosion_per_yr == 0).tolist() == found.main_id.str[0].isin(["M", "C"]).tolist()
+
+
+def test_the_services_of_old_plastic_are_taken_for_old_plastic(tmp_path):
+    found = services(town(tmp_path, mains(services=10, material="Aldyl A", installed=1970)))
+    assert found.index[0] == "C0 services old_plastic 1970"
+
+
+def test_leaks_are_placed_by_coordinates_on_a_map_with_counted_services(tmp_path):
+    drawn = [{**mains(services=10)[0], "length_m": None, "wkt": "LINESTRING (10 0, 10.002 0)"}]
+    log = leaks(1, longitude=10.001, latitude=0.0001, service="service", material="steel")
+    assert town(tmp_path, drawn, incidents=log).leaks.segment_id.tolist() == ["N0 services bare_steel"]

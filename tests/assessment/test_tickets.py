@@ -6,7 +6,7 @@ import pytest
 
 from piperisk import assess
 from piperisk.parameters import load_parameters
-from tests.assessment.town import leaks, mains, per_yr, topics, town
+from tests.assessment.town import STREETS, leaks, mains, per_yr, topics, town
 from tests.running import write_study
 
 USUAL = [{"date": "2025-03-01", "segment_id": one["segment_id"], "count": 3} for one in mains()]
@@ -75,3 +75,19 @@ def test_more_tickets_on_a_main_never_lower_its_rate(tmp_path, seed):
     rows = [{**one, "count": count} for one, count in zip(USUAL, counts, strict=True)]
     more = [*rows, {**rows[7], "count": 10}]
     assert dug(tmp_path, tickets=more)["S2"] > dug(tmp_path / "fewer", tickets=rows)["S2"]
+
+
+def test_a_stray_ticket_does_not_cover_a_district(tmp_path):
+    rows = [*({**one, "count": 30} for one in USUAL[:10]), {**USUAL[15], "count": 1}]
+    assert dug(tmp_path, tickets=rows)["M0"] == dug(tmp_path / "before")["M0"]
+
+
+def test_a_district_with_fewer_years_of_tickets_has_no_less_digging(tmp_path):
+    earlier = [{**one, "date": f"{year}-03-01"} for one in USUAL[:10] for year in range(2016, 2025)]
+    assert dug(tmp_path, tickets=USUAL + earlier).to_numpy() == pytest.approx(dug(tmp_path / "before").to_numpy())
+
+
+def test_a_main_that_no_address_can_reach_keeps_its_rate(tmp_path):
+    pipe = [*mains(), {**mains()[0], "segment_id": "X", "street": None}]
+    rows = [{"date": "2025-03-01", "street": street, "count": 100} for street in STREETS]
+    assert dug(tmp_path, pipe, tickets=rows)["X"] == dug(tmp_path / "before", pipe)["X"]

@@ -13,7 +13,7 @@ from piperisk.models.evidence.incidents import weighted_years
 from piperisk.models.evidence.update import update
 from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR, Array
+from piperisk.models.types import DAYS_PER_YEAR, Array, totals
 
 OURS, OLDEST, PAST = "piperisk", "oldest_first", "past_failures_per_km"
 SHARES = (0.01, 0.05, 0.1, 0.2)
@@ -73,7 +73,8 @@ def score(past: LeakHistory, cut: date, per_yr: Array, ageing_per_yr: float) -> 
     pipe, day = past.pipe, pd.Timestamp(cut)
     there = ((pipe.first_day < day) & (pipe.last_day > day)).to_numpy()
     segment, later = past.log.segment[past.placed].to_numpy(int), (past.log.date >= day).to_numpy()
-    before, after = (np.bincount(segment[rows[past.placed]], minlength=len(pipe))[there] for rows in (~later, later))
+    share = past.log.share.to_numpy(float)
+    before, after = (totals(segment, (share * rows)[past.placed], len(pipe))[there] for rows in (~later, later))
     years = (pipe.last_day[there] - day).dt.days.to_numpy() / DAYS_PER_YEAR
     earlier_years = (day - pipe.first_day[there]).dt.days.to_numpy() / DAYS_PER_YEAR
     aged = weighted_years(years, 0 * years, -ageing_per_yr)
@@ -87,10 +88,10 @@ def score(past: LeakHistory, cut: date, per_yr: Array, ageing_per_yr: float) -> 
         for name, one in scores.items()
     ]
     # The past rate of each main, carried on, and that of the leaks with no place.
-    loose = (~later & ~past.placed).sum() * (past.period.end - cut).days / (cut - past.period.start).days
-    totals = {OURS: float(forecast), PAST: float((before / earlier_years) @ years + loose)}
-    observed = int(after.sum() + (later & ~past.placed).sum())
-    return Backtest(cut, past.period.end, float(km.sum()), int(after.sum()), observed, totals, pd.concat(curves))
+    loose = share[~later & ~past.placed].sum() * (past.period.end - cut).days / (cut - past.period.start).days
+    forecasts = {OURS: float(forecast), PAST: float((before / earlier_years) @ years + loose)}
+    observed = round(after.sum() + share[later & ~past.placed].sum())
+    return Backtest(cut, past.period.end, float(km.sum()), round(after.sum()), observed, forecasts, pd.concat(curves))
 
 
 def at_cut(past: LeakHistory, cut: date, p: Parameters) -> Backtest:

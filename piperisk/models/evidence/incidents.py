@@ -163,7 +163,7 @@ def classify(
         "inspected_pipe": incidents.cause.isin(seen_by_tools) & around.inspected,
         "no_rate": share == 0,
     }
-    return incidents.assign(share=share, use=np.select(list(reasons.values()), list(reasons), USED))
+    return incidents.assign(share=share * incidents.share, use=np.select(list(reasons.values()), list(reasons), USED))
 
 
 def silent_since(dates: pd.Series, period: Period, p: Parameters) -> pd.Timestamp | None:

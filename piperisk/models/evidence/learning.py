@@ -234,5 +234,5 @@ def renewed(found: Learned, pipe: pd.DataFrame, material: str, p: Parameters) ->
 
 def own_record(found: Learned, past: LeakHistory) -> tuple[Ints, Array]:
     """Each segment's leaks in the log, and what pipe like it would be expected to have had."""
-    seen = np.bincount(past.log.segment[past.placed].to_numpy(int), minlength=len(past.pipe))
+    seen = np.bincount(past.log.segment[past.placed & (past.log.share == 1)].to_numpy(int), minlength=len(past.pipe))
     return seen, (found.expected * found.posterior.multipliers(own=False)).sum(axis=1)

@@ -13,7 +13,7 @@ COLUMNS = ["year", "indicator", "service", "cause", "material", "value"]
 FOUND, REPAIRED, OPEN = "leaks_found", "leaks_repaired", "leaks_open"
 HAZARDOUS, UNGRADED = "hazardous_leaks_repaired", "ungraded_leaks_repaired"
 DAMAGES, TICKETS, PER_1000, DAYS = "excavation_damages", "excavation_tickets", "damages_per_1000_tickets", "days_logged"
-WHOLE_DAYS = 365
+WHOLE_DAYS, _NEARLY_WHOLE_DAYS = 365, 330
 _KEYS = ["year", "service", "cause", "material"]
 
 
@@ -53,23 +53,18 @@ def of_leaks(log: pd.DataFrame, period: Period, has_repairs: bool) -> pd.DataFra
         ends = {year: min(pd.Timestamp(year, 12, 31), end) for year in days.index}
         rows[OPEN] = pd.concat([log[still_open(log, day)].assign(year=year) for year, day in ends.items()])
     covered = pd.DataFrame({"year": days.index, "indicator": DAYS, "value": days.to_numpy()})
-    return pd.concat([*(_counted(name, own, days.index) for name, own in rows.items()), covered])
+    years = {DAMAGES: days.index.difference(found.year[~found.year.isin(found.year[found.threat.notna()])])}
+    return pd.concat([*(_counted(name, own, years.get(name, days.index)) for name, own in rows.items()), covered])
 
 
-def of_tickets(tickets: pd.DataFrame, damages: pd.Series, period: Period | None) -> pd.DataFrame:
-    """`damages` are the dates of excavation damages. Only those of the months that have tickets are set against them,
-    and only the tickets of months that the log covers."""
-    by_year = tickets["count"].groupby(tickets.date.dt.year).sum()
-    found = pd.DataFrame({"year": by_year.index, "indicator": TICKETS, "value": by_year.to_numpy()})
-    if period is None:
-        return found
-    start, end = pd.Timestamp(period.start), pd.Timestamp(period.end)
-    shared, damages = tickets[tickets.date.between(start, end)], damages[damages.between(start, end)]
-    spans = shared.groupby(shared.date.dt.year).agg(count=("count", "sum"), first=("date", "min"), last=("date", "max"))
-    total = spans["first"] == spans["last"]  # a year's total, on one date, needs the whole year's damages
-    spans = spans[(spans["count"] > 0) & (~total | (_days(start, end).reindex(spans.index) >= WHOLE_DAYS))]
-    first, last = spans["first"].dt.month.mask(total, 1), spans["last"].dt.month.mask(total, 12)
-    year = damages.dt.year
-    within = damages.dt.month.between(year.map(first), year.map(last)).groupby(year).sum().reindex(spans.index)
-    rate = 1000 * within.fillna(0).astype(float) / spans["count"]
-    return pd.concat([found, pd.DataFrame({"year": rate.index, "indicator": PER_1000, "value": rate.to_numpy()})])
+def of_tickets(tickets: pd.DataFrame, of_log: pd.DataFrame) -> pd.DataFrame:
+    """The damages in what the log gave are set against the tickets of each year that both cover whole. Tickets do if
+    they run through it, be it day by day or as the totals of months, of quarters or of the year."""
+    by_year = tickets.groupby(tickets.date.dt.year)
+    counts, days = by_year["count"].sum(), by_year.date.agg(["min", "max", "nunique"])
+    steps = (days["nunique"] - 1).clip(lower=1)
+    whole = (days["nunique"] == 1) | ((days["max"] - days["min"]).dt.days * (1 + 1 / steps) >= _NEARLY_WHOLE_DAYS)
+    totals = {name: of_log[of_log.indicator == name].groupby("year").value.sum() for name in (DAMAGES, DAYS)}
+    rates = 1000 * totals[DAMAGES].where(totals[DAYS] >= WHOLE_DAYS) / counts[whole & (counts > 0)]
+    found = pd.concat({TICKETS: counts, PER_1000: rates.dropna()}, names=["indicator", "year"])
+    return found.rename("value").reset_index()

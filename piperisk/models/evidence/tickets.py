@@ -18,11 +18,12 @@ from piperisk.models.evidence.effects import Counts, LearnedFactor
 from piperisk.models.network import among
 from piperisk.models.network.columns import alike
 from piperisk.models.network.counted_services import is_counted, main_of
+from piperisk.models.network.on_streets import ADDRESS, CORNER, STREET
 from piperisk.models.network.service import is_transmission_steel
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
 from piperisk.models.threats.rates import Network
-from piperisk.models.types import DAYS_PER_YEAR, Array, Bools, Ints, totals
+from piperisk.models.types import Array, Bools, Ints, totals
 
 _STEP = 1.02  # factors are rounded to this, so that there are few kinds of pipe to assess
 
@@ -37,10 +38,32 @@ def _by_cell(tickets: pd.DataFrame, segments: pd.DataFrame) -> tuple[Ints, Array
     return cell, totals(cell[segment], each, len(cells)), cells.district.map(loose).where(of_mains).fillna(0).to_numpy()
 
 
-def uncovered(tickets: pd.DataFrame, segments: pd.DataFrame) -> Bools:
-    """The pipe of districts that have no ticket at all."""
+def _years(tickets: pd.DataFrame, segments: pd.DataFrame, p: Parameters) -> Array:
+    """The calendar years that the file covers in each cell, and at least one: those with more than stray tickets."""
+    by_year = [sum(_by_cell(rows, segments)[1:]) for _, rows in tickets.groupby(tickets.date.dt.year)]
+    counts = np.array(by_year or [_by_cell(tickets, segments)[1]])
+    return np.asarray((counts > p["log.quiet_share"] * counts.max(axis=0)).sum(axis=0).clip(1), float)
+
+
+def uncovered(tickets: pd.DataFrame, segments: pd.DataFrame, p: Parameters) -> Bools:
+    """The pipe of districts that have no ticket, or far fewer than the others and than any whole file."""
     cell, located, loose = _by_cell(tickets, segments)
-    return np.asarray((located + loose)[cell] == 0)
+    km = totals(cell, segments.length_km * ~is_counted(segments), len(located))
+    km_yr = km * _years(tickets, segments, p)
+    per_km_yr, usual = (located + loose) / np.maximum(km_yr, 1e-9), (located + loose).sum() / km_yr.sum()
+    few = per_km_yr <= min(p["log.quiet_share"] * usual, p["tickets.least_per_km_yr"])
+    return np.asarray(few[cell])
+
+
+def out_of_reach(tickets: pd.DataFrame, segments: pd.DataFrame) -> Bools:
+    """The pipe that lacks what most tickets were placed by, a street or a map, and has none."""
+    by = tickets["count"].groupby(tickets.placed_by).sum()
+    lacks = {
+        "coordinates": segments.geometry.isna(),
+        **dict.fromkeys((ADDRESS, CORNER, STREET), segments.street.isna()),
+    }
+    found = lacks.get(by.idxmax() if len(by) else "", pd.Series(False, segments.index))
+    return np.asarray(found & ~segments.segment.isin(tickets.segment))
 
 
 def _density(tickets: pd.DataFrame, segments: pd.DataFrame, expected: Array, network: Ints, p: Parameters) -> Array:
@@ -75,13 +98,13 @@ def factors(tickets: pd.DataFrame, pipe: Network, held: Bools, p: Parameters) ->
     if not moved.any() or not (located + loose).any():
         return found
     reach_km = segments.length_km.clip(lower=p["tickets.least_length_m"] / 1000).to_numpy()
-    expected = moved * reach_km * p.lookup("excavation.digs_per_km_yr", segments.area)
+    years = _years(tickets, segments, p)[cell]
+    expected = moved * years * reach_km * p.lookup("excavation.digs_per_km_yr", segments.area)
     density, main = _density(tickets, segments, expected + 1e-12, network, p), main_of(segments)
-    years = max((tickets.date.max() - tickets.date.min()).days / DAYS_PER_YEAR, 1.0)
     failures = THREATS["excavation"].assess(pipe, p).modes.sum(axis=1) * segments.length_km.to_numpy()
     failures = failures + totals(main[main >= 0], failures[main >= 0], len(segments))
     for own in (rows for rows in (moved & (network == 0), moved & (network == 1)) if failures[rows].any()):
-        per_km_yr = (located + loose)[np.unique(cell[own])].sum() / segments.length_km[own].sum() / years
+        per_km_yr = (located + loose)[np.unique(cell[own])].sum() / (segments.length_km * years)[own].sum()
         share = (1 - p["tickets.without_ticket_share"]) * min(per_km_yr / p["tickets.least_per_km_yr"], 1.0)
         exact = 1 - share + share * density[own] / np.average(density[own], weights=failures[own])
         rounded = _STEP ** np.round(np.log(exact) / np.log(_STEP))

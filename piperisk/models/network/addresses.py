@@ -14,18 +14,27 @@ def _either(*lists: str) -> str:
 
 
 _WHERE = rf"(?:(?:{_either('opposite', 'beside', 'corner')})(?![a-z])[.:]? ?)*"
-_NUMBER = r"(?:no\.? ?|nr\.? ?|# ?)?(?P<number>\d{1,6})(?:\.0|-?[a-z]| 1/2)?(?: ?[-/&] ?\d+[a-z]?)?(?![a-z\d])"
+_NUMBER = r"(?:\d{1,3}[a-z]?/(?=\d))?(?:no\.? ?|nr\.? ?|# ?)?(?P<number>\d{1,6})"
+_NUMBER += r"(?:\.0|-?[a-z]| 1/2)?(?: ?(?:[-/&]|and) ?\d+[a-z]?)?(?![a-z\d])"
 _FIRST = re.compile(rf"{_WHERE}(?:{_NUMBER}[ ,.]+(?:block (?:of )?)?)?(?P<street>.*)", re.DOTALL)
 _LAST = re.compile(rf"(?P<street>.+?)[ ,.]+{_WHERE}{_NUMBER}(?: [a-z])?(?:,.*)?")
 _ALONE = re.compile(rf" ?{_WHERE}{_NUMBER}(?:,.*)?")
 _OPPOSITE = re.compile(rf"\b(?:{_either('opposite')})\b|맞은 ?편|건너")
-_BETWEEN = re.compile(rf"(?:,? ?[&@/+] ?|,? (?:{_either('corner', 'joins', 'opposite', 'beside')})\b\.? ?)+")
+_BETWEEN = re.compile(rf"(?:,? (?:{_either('corner', 'joins', 'opposite', 'beside')})\b\.? ?|,? ?[&@/+] ?)+")
 _UNIT = re.compile(rf" (?:{_either('units')})\.? ?#?(?:\d\w*|[a-z])$")
-_REMARK = re.compile(r" ?\([^)]*\)?")
+_INSIDE = re.compile(r"[ ,](?=\d+[a-z]? [a-z\d])")
+# In brackets, a postal code, the streets that it lies between, or how far it is from the address.
+_REMARK = re.compile(
+    rf" ?\([^)]*\)?|(?<=[a-z.,]) (?:\d{{5}}(?:-\d{{4}})?|[a-z]{{1,2}}\d[a-z\d]? \d[a-z]{{2}})$"
+    rf"|,? (?:{_either('between')})\b.*"
+    r"|^\d+ ?(?:'|ft|feet|m|yds?|yards)\.? (?:[a-z]+ )?(?:of|from) "
+)
+_BRANCH = re.compile(r"(?<=[가-힣]) (?=\d+[로길])")
+# 종로3가 is a quarter, and no road. The number of an exit, a block or a distance is no house number.
 _ROAD = re.compile(
-    r"([가-힣a-z\d.·]+?(?:로|길)(?: ?\d+ ?[가-힣]? ?길)?)"
+    r"([가-힣a-z\d.·]+?(?:로|길)(?: ?\d+ ?[가-힣]? ?길)?)(?! ?\d+ ?가)"
     r"(?:[와과](?= )|(?![가-힣])|(?=지하|앞|입구|교차|사거리|삼거리))"
-    r"[ ,]*(?:지하 ?)?(\d+(?![\d가-힣]*[로길]))?"
+    r"[ ,]*(?:지하 ?)?(\d+(?![\d가-힣]*[로길]|\d|m|미터|동|호|층|번 ?출구))?"
 )
 
 
@@ -54,16 +63,31 @@ def _without_tail(text: str) -> Iterator[str]:
         yield " ".join(words[: last + 1])
 
 
+def _has_kind(street: str) -> bool:
+    return not KINDS.keys().isdisjoint(street.replace(".", " ").split()[1:])
+
+
+def _korean(text: str) -> Iterator[tuple[str, str, str | None]]:
+    """A road that has a number comes first, since a district's name may end as a road's does."""
+    for spaced in dict.fromkeys([text, _BRANCH.sub("", text)]):
+        roads = sorted(_ROAD.findall(spaced), key=lambda road: not road[1])
+        yield from ((road, roads[1][0] if len(roads) > 1 else "", number) for road, number in roads[:1])
+    yield text, "", None
+
+
+def _further_in(text: str) -> Iterator[tuple[str, str, str | None]]:
+    """A number and a street after other words, as in "Flat 2 64 High St" and "Church, 64 Oak St"."""
+    for found in _INSIDE.finditer(text):
+        yield from (one for one in _readings(text[found.end() :]) if one[2] and not one[1] and one[0] not in KINDS)
+
+
 def _readings(text: str) -> Iterator[tuple[str, str, str | None]]:
     """Each way to take an address: as a street, a cross street and a number. The likeliest comes first."""
-    if HANGUL.search(text):
-        if roads := _ROAD.findall(text):
-            yield roads[0][0], roads[1][0] if len(roads) > 1 else "", roads[0][1]
-        yield text, "", None
-        return
     first = _FIRST.fullmatch(text)
     assert first
     number, (street, _, later) = first["number"], first["street"].partition(",")
+    if not number:
+        yield from _further_in(first["street"])
     after = _ALONE.fullmatch(later) if later and not number else None
     yield street, "", after["number"] if after else number
     yield text.partition(",")[0], "", None
@@ -74,11 +98,13 @@ def _readings(text: str) -> Iterator[tuple[str, str, str | None]]:
     one, other, *_ = *_BETWEEN.split(first["street"]), ""
     if (other := other.partition(",")[0]) and other not in KINDS:
         yield one, other, number
-        if not number:
+        if not number and _has_kind(other):
             yield other, "", None
     yield from ((short, "", number) for short in _without_tail(street))
-    if later and KINDS.keys().isdisjoint(street.replace(".", " ").split()[1:]):  # "Flat 2, 64 Mill St"
-        yield from (one for one in _readings(later.strip()) if one[2])
+    if number and not _has_kind(street):
+        yield from _further_in(first["street"])
+    if not _has_kind(street) and _has_kind(later := later.partition(",")[0].strip()):  # "Rose Cottage, High Street"
+        yield later, "", None
 
 
 class Addresses:
@@ -98,9 +124,9 @@ class Addresses:
         [((1,), (), 64, True), ((0,), (1,), 0, False), ((2,), (), 152, False)]
         """
         whole, rivals, find = plain(text), tuple[int, ...](), self._streets.find
-        text = _REMARK.sub("", whole).strip() if "(" in whole else whole
+        text = _REMARK.sub("", whole).strip()
         for near in (False, True):
-            for street, other, number in _readings(text):
+            for street, other, number in (_korean if HANGUL.search(text) else _readings)(text):
                 if (found := find(street, near or bool(other))).streets:
                     crossing = find(other, True).streets if other else ()
                     opposite = bool(number and _OPPOSITE.search(whole))

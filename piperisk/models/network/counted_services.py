@@ -7,7 +7,6 @@ usual for the mains of their district.
 import numpy as np
 import pandas as pd
 
-from piperisk.models.network import among
 from piperisk.models.network.columns import FACTOR, own_material
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Bools
@@ -25,10 +24,22 @@ def is_counted(segments: pd.DataFrame) -> Bools:
     return segments.service_length_m.notna().to_numpy()
 
 
-def _dealt(on_mains: pd.DataFrame, pool: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def _typical_year(material: pd.Series, p: Parameters) -> pd.Series:
+    return pd.Series(p.lookup("vintage.typical_year", material.fillna("steel")), material.index)
+
+
+def _is_dated(mains: pd.DataFrame) -> pd.Series:
+    return ~mains.assumed.str.contains("installed", regex=False)
+
+
+def _dealt(on_mains: pd.DataFrame, pool: pd.DataFrame, p: Parameters) -> tuple[pd.DataFrame, ...]:
     """The `pool` laid on the mains that have a count, the oldest services on the oldest main; and what is left of
-    both."""
-    on_mains, pool = on_mains.sort_values("laid", kind="stable"), pool.sort_values(_KIND[::-1], kind="stable")
+    both. A pool that is too small for them all goes to the mains that are nearest to it in age."""
+    pool = pool.assign(laid=pool.installed.fillna(_typical_year(pool.material, p))).sort_values(["laid", *_KIND])
+    apart = (on_mains.laid - np.average(pool.laid, weights=pool["count"])).abs()
+    on_mains = on_mains.iloc[np.argsort(apart.to_numpy(), kind="stable")]
+    spare = on_mains["count"].cumsum() - on_mains["count"] >= pool["count"].sum()
+    on_mains = on_mains.assign(spare=spare).sort_values(["spare", "laid"], kind="stable").drop(columns="spare")
     ends = [rows["count"].cumsum().to_numpy() for rows in (on_mains, pool)]
     both = min(one.max(initial=0) for one in ends)
     cuts = np.union1d(*(one[one <= both] for one in ends))
@@ -41,7 +52,7 @@ def _dealt(on_mains: pd.DataFrame, pool: pd.DataFrame) -> tuple[pd.DataFrame, pd
     return dealt, left[0], left[1]
 
 
-def gathered(mains: pd.DataFrame, table: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+def gathered(mains: pd.DataFrame, table: pd.DataFrame, p: Parameters) -> tuple[pd.DataFrame, float]:
     """Every count of the register and of the `table`, with no service twice; and how many the table only describes.
 
     Where both count services, they are the same ones: the register says where they are, and the table what they are.
@@ -49,14 +60,15 @@ def gathered(mains: pd.DataFrame, table: pd.DataFrame) -> tuple[pd.DataFrame, fl
     table = table.loc[table["count"] > 0, [*_PLACE, *_KIND, "count", "length_m"]]
     named, pool = table[table.segment.notna()], table[table.segment.isna()]
     listed = named.groupby("segment")["count"].sum().reindex(mains.segment, fill_value=0).to_numpy()
-    on_mains = mains[_PLACE].assign(count=mains.services - listed, laid=mains.installed).astype({"segment": "Int64"})
+    laid = mains.installed.where(_is_dated(mains), _typical_year(mains.material, p))
+    on_mains = mains[_PLACE].assign(count=mains.services - listed, laid=laid).astype({"segment": "Int64"})
     on_mains, parts, described = on_mains[(on_mains["count"] > 0) & (mains.service != SERVICE_LINE)], [named], 0.0
     for district, own in pool.groupby("district", dropna=False):  # those with none come last
         here = (on_mains.district == district) | pd.isna(district)
-        dealt, left, rest = _dealt(on_mains[here], own)
+        dealt, left, rest = _dealt(on_mains[here], own, p)
         on_mains, described = pd.concat([on_mains[~here], left]), described + dealt["count"].sum()
         parts += [dealt, rest]
-    found = pd.concat([*parts, on_mains.drop(columns="laid")], ignore_index=True)
+    found = pd.concat([*parts, on_mains], ignore_index=True)
     dealt = found.reindex(columns=["dealt"]).dealt.notna()
     return found.assign(district=found.district.where(found.segment.isna()), dealt=dealt), described
 
@@ -76,10 +88,15 @@ def _usual(mains: pd.DataFrame, district: pd.Series) -> pd.DataFrame:
 
 
 def _with_material(counts: pd.DataFrame, mains: pd.DataFrame, usual: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """One that is not given goes by its main's, or else by the mix of the `usual` mains."""
+    """One that is not given goes by its main's, or else by the mix of the `usual` mains. Services of their main's
+    own material are taken to be as old as it is, and as much old plastic."""
     counts = counts.assign(guessed=counts.material.isna())
     on_main = counts.guessed & counts.segment.notna()
-    counts.loc[on_main, "material"] = p.lookup("services.material", mains.material[counts.segment[on_main]])
+    main = mains.iloc[counts.segment[on_main].to_numpy(int)].set_axis(counts.index[on_main])
+    counts.loc[on_main, "material"] = p.lookup("services.material", main.material)
+    main = main[main.material == counts.material[on_main]]
+    counts["installed"] = counts.installed.fillna(main.installed[_is_dated(main)])
+    counts["other_material"] = counts.other_material.fillna(main.other_material[main.material == "pe"])
     parts = [counts[counts.material.notna()]]
     for district, rows in counts[counts.material.isna()].groupby("district", dropna=False):
         own = usual[here] if (here := usual.district == district).any() else usual
@@ -125,6 +142,7 @@ def as_segments(counts: pd.DataFrame, mains: pd.DataFrame, p: Parameters) -> pd.
         **origins,
         main_id=main.segment_id,
         service=SERVICE_LINE,
+        geometry=None,
         services=counts["count"],
         length_km=counts.km,
         service_length_m=1000 * counts.km / counts["count"],
@@ -141,34 +159,3 @@ def main_of(segments: pd.DataFrame) -> np.ndarray:
         at = pd.Index(segments.segment_id.iloc[first]).get_indexer(segments.main_id[named])
         found[named] = np.where(at >= 0, first[at], -1)
     return found
-
-
-def with_service_leaks(log: pd.DataFrame, pipe: pd.DataFrame, on_either: bool) -> pd.DataFrame:
-    """The log with each leak on a service moved from its main to that main's services, or else to its district's.
-
-    Where there are counted services, a leak that does not say is on a main, unless it may be `on_either`.
-    """
-    is_service, counted = (pipe.service == SERVICE_LINE).to_numpy(), is_counted(pipe).any()
-    log = log.assign(service=log.service.mask(log.segment.isin(np.flatnonzero(is_service)), SERVICE_LINE))
-    if counted and not on_either:
-        log = log.assign(service=log.service.fillna("distribution"))
-    moving = log[(log.service == SERVICE_LINE) | (log.service.isna() & counted)]
-    if moving.empty:
-        return log
-    pairs = pd.DataFrame(dict(zip(("entry", "main"), among.candidates(moving), strict=True)))
-    stays = pairs[is_service[pairs.main] | moving.service.isna().to_numpy()[pairs.entry]]
-    services = pd.DataFrame({"main": main_of(pipe), "segment": np.arange(len(pipe))})
-    found = pd.concat([stays.assign(segment=stays.main), pairs.merge(services)], ignore_index=True)
-    entry, segment = found.entry.to_numpy(), found.segment.to_numpy()
-    kept, dealt = np.ones(len(entry), bool), pipe.assumed.str.contains("main_id", regex=False).to_numpy()[segment]
-    unstated = moving.material.isna().to_numpy()[entry]
-    for fits in (
-        moving.date.to_numpy()[entry] >= pipe.first_day.to_numpy()[segment],
-        (own_material(moving).to_numpy(object)[entry] == own_material(pipe).to_numpy(object)[segment]) | unstated,
-    ):
-        # If none fits it stays there, unless those services are on that main only by our dealing.
-        kept &= fits | (~np.isin(entry, entry[fits & kept]) & ~dealt)
-    districts = pipe.district.iloc[pairs.main].groupby(pairs.entry.to_numpy())
-    district = districts.first().where(districts.nunique() == 1).reindex(range(len(moving))).set_axis(moving.index)
-    moved = among.settle(entry[kept], segment[kept], moving).assign(district=district.fillna(moving.district))
-    return pd.concat([log.drop(moving.index), moving.assign(**moved)]).sort_index()

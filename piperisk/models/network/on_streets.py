@@ -18,11 +18,12 @@ SEVERAL = "several streets have that name and number"
 NO_NUMBER = "no main of that street has its number"
 NO_CORNER = "its two streets do not meet on the map"
 OFTEN_NEAR = "it is often spelled so, and may be a street that the register lacks"
+OTHER_KIND = "it may be on a main or on transmission pipe, and the street has only the other"
 OTHER_MATERIAL = "no main there is of its material"
 # How well a pipe fits an address. The least wins, and those that tie share the entry.
 _THERE, _OTHER_SIDE, _AT_CORNER, _NO_NUMBERS, _NEXT_DOOR, _ELSEWHERE = 0.0, 0.25, 1.0, 2.0, 3.0, 4.0
 # The main that has the number comes before the one next door, though it was laid later or is of another material.
-_PREFERRED, _OTHER_DAY, _OTHER_MATERIAL, _OTHER_DISTRICT = 0.001, 2.25, 2.5, 100.0
+_PREFERRED, _OTHER_KIND, _OTHER_DAY, _OTHER_MATERIAL, _OTHER_DISTRICT = 0.001, 2.125, 2.25, 2.5, 100.0
 _NUMBERED, _ANY_NUMBER = r"^(|[^0-9]+[로길] |[Oo]pp\.? )([0-9]{1,5})([A-Za-z]? .*|)$", 987654
 _OFTEN = 3  # one slip of the hand is seldom made at so many addresses
 _PAIRS_AT_ONCE = 2_000_000
@@ -105,9 +106,15 @@ def _best(places: pd.DataFrame, pairs: pd.DataFrame, pipe: pd.DataFrame, street:
     other_material, other_district = differ(*steels) & of_its_own, differ(places.district, pipe.district)
     score = fit + _OTHER_DAY * other_day + _OTHER_MATERIAL * other_material + _OTHER_DISTRICT * other_district
     score += _PREFERRED * (2 * ~of_its_own + (differ(own_material(places), own_material(pipe)) & of_its_own))
+    # A house is not on a transmission line, unless that has its number or the log says so.
+    is_line, said = (pipe.service == "transmission").to_numpy()[row], places.service.notna().to_numpy()[at]
+    other_kind = is_line != (places.service == "transmission").to_numpy()[at]
+    other_kind &= said | ((number > 0) & (fit > _OTHER_SIDE))
+    score += _OTHER_KIND * other_kind
     least = np.full(len(places), np.inf)
     np.minimum.at(least, at, score)
     against = {"other_day": other_day, "other_material": other_material, "other_district": other_district}
+    against["other_kind"] = other_kind
     best = score == least[at]
     return pd.DataFrame({name: one[best] for name, one in {"place": at, "row": row, "fit": fit, **against}.items()})
 
@@ -133,9 +140,7 @@ def _named(addresses: list[Address]) -> pd.DataFrame:
     for i, one in enumerate(addresses):
         rows += [(i, street, other, 0) for street in one.streets for other in one.crossing or (-1,)]
         rows += [(i, other, street, 1) for street in one.streets for other in one.crossing]
-    return pd.DataFrame(rows, columns=["address", "street", "crossing", "second"], dtype=np.int64).astype(
-        {"second": bool}
-    )
+    return pd.DataFrame(rows, columns=["address", "street", "crossing", "second"], dtype=np.int64)
 
 
 def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: Parameters) -> pd.DataFrame:
@@ -158,7 +163,7 @@ def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: 
     )
     places, own = alike(keys.join([entries.date, read[["opposite", "near", "crossing"]]]), keys)
     named = places[["address", "number"]].reset_index(names="place").merge(_named(addresses))
-    named = named[~named.second | (named.number == 0)]
+    named = named[(named.second == 0) | (named.number == 0)]
     best = _on_pipe(places, named, pipe, street, p)
     best = best.assign(segment=pipe.segment.to_numpy()[best.row], street=street[best.row])
     best = best.assign(district=pd.factorize(pipe.district)[0][best.row])
@@ -171,6 +176,7 @@ def place(texts: list[pd.Series], entries: pd.DataFrame, pipe: pd.DataFrame, p: 
         NO_STREET: lead.fit.isna(),
         OTHER_DISTRICT: lead.other_district.eq(True),
         OTHER_MATERIAL: lead.other_material.eq(True),
+        OTHER_KIND: lead.other_kind.eq(True),
         NO_CORNER: at_corner & (lead.fit == _ELSEWHERE),
         NO_NUMBER: lead.fit == _ELSEWHERE,
         SEVERAL: ~at_corner & (varied.street | (varied.district & numbered)),

@@ -80,7 +80,7 @@ def name_of(text: str) -> Name:
         assert found
         fixed = re.findall(r"\d+[가-힣]?|[동서남북]", found[1])
         return Name((), unicodedata.normalize("NFD", found[1]), found[2], (), tuple(fixed))
-    text = re.sub(r"(?<=\w{3})(strasse|str)\b", r" \1", re.sub(r"'|(?<=\d)(st|nd|rd|th)\b", "", text))
+    text = re.sub(r"(?<=\w{3})(strasse|str)\b", r" \1", re.sub(r"'|(?<=\d)(st|nd|rd|th|\.0)\b", "", text))
     words = _TOKEN.findall(re.sub(r"\b(n|s|north|south)[ .-]+(e|w|east|west)\b(?= ?\.?( \w+ \w|$))", r"\1\2", text))
     part = words.pop().replace(" ", "") if len(words) > 1 and words[-1].startswith("#") else ""
     words, before, after = words[1:] if words[:1] == ["the"] and len(words) > 1 else words, [], []

@@ -8,7 +8,6 @@ from piperisk.models.parameters import Parameters
 from piperisk.questions import Question
 from piperisk.readers.inputs import logs, register
 from piperisk.readers.records.own_columns import Register
-from piperisk.readers.tables.bad_rows import note_rows
 from piperisk.readers.types import Reading
 from piperisk.study import Study
 from piperisk.text import Note
@@ -24,8 +23,16 @@ def place_services(reading: Reading, segments: Register, study: Study, p: Parame
     logs.on_pipe_in_service(reading, "services", segments, study, p).raise_any()
     frame = reading.frame
     known = logs.in_register(frame.district, segments)
-    note = Note("{count} rows name a district that the register does not have, and count for all of it (row {row}).")
-    note_rows(reading, frame.district.notna() & known.isna() & frame.segment.isna(), note)
+    if (
+        len(lost := frame[frame.district.notna() & known.isna() & frame.segment.isna()])
+        and segments.frame.district.count()
+    ):
+        text = Note(
+            "Services in districts that the register does not have: {count}, such as {name}. Are they on this "
+            "network? They are spread over all of it.",
+            {"count": f"{lost['count'].sum():,.0f}", "name": str(lost.district.iloc[0])},
+        )
+        reading.asked.append(Question("services", text, reading.file, reading.sheet, reading.headers.get("district")))
     frame["district"] = known
     logs.sort_rows(reading, "segment", "district", "material", "other_material", "installed", "length_m", "count")
 
@@ -44,25 +51,34 @@ def _ask_if_implausible(reading: Reading, rows: pd.DataFrame, mains: pd.DataFram
     reading.asked.append(Question("services", text, reading.file, reading.sheet, reading.headers.get(field)))
 
 
-def add_services(segments: Register, table: Reading | None, study: Study, p: Parameters, label: str) -> None:
-    """They are numbered after the register's own pipe in service, and before its retired pipe."""
-    mains, reading = segments.frame, table or segments
-    listed = table.frame if table else pd.DataFrame(columns=list(_NO_TABLE)).astype(_NO_TABLE)
-    blank = mains.services.isna() & (mains.service == "distribution") & ~mains.segment.isin(listed.segment)
-    if "services" in segments.headers and blank.any() and not listed.segment.isna().any():
+def _ask_of_blanks(segments: Register, counts: pd.DataFrame) -> None:
+    """Unless the table has services for such a main: its own, or some of its district's that are on no other."""
+    mains, loose = segments.frame, counts.district[counts.segment.isna()]
+    blank = mains.services.isna() & (mains.service == "distribution") & ~mains.segment.isin(counts.segment)
+    blank &= ~mains.district.isin(loose) & loose.notna().all()
+    if "services" in segments.headers and blank.any():
         text = Note(
             "Mains with no count of services: {count}, such as {name}. None is assessed there. "
             "Write 0 if they have none.",
             {"count": int(blank.sum()), "name": str(mains.segment_id[blank].iloc[0])},
         )
         segments.asked.append(Question("services", text, segments.file, segments.sheet, segments.headers["services"]))
-    if not (listed["count"].sum() or mains.services.sum()):
+
+
+def add_services(segments: Register, table: Reading | None, study: Study, p: Parameters, label: str) -> None:
+    """They are numbered after the register's own pipe in service, and before its retired pipe."""
+    mains, reading = segments.frame, table or segments
+    listed = table.frame if table else pd.DataFrame(columns=list(_NO_TABLE)).astype(_NO_TABLE)
+    if not (listed["count"].sum() or "services" in segments.headers or mains.services.sum()):
+        return
+    if not p.on_record and not (listed["count"].sum() or mains.services.sum()):
         return
     if not p.on_record:
         text = Note("The papers' basis has no rates for services, so those that are counted are not assessed.")
         reading.asked.append(Question("services", text, reading.file, reading.sheet))
         return
-    counts, described = counted_services.gathered(mains, listed)
+    counts, described = counted_services.gathered(mains, listed, p)
+    _ask_of_blanks(segments, counts)
     if counts.empty:
         return
     if described:

@@ -29,6 +29,8 @@ def place_tickets(reading: Reading, segments: Register, study: Study, p: Paramet
 
         coordinates.place_tickets(reading, segments, live, p)
     frame = reading.frame
+    note = Note("{count} rows have no count and are one item each (row {row}).")
+    note_rows(reading, frame["count"].isna() & ("count" in reading.headers), note)
     frame["count"] = frame["count"].fillna(1.0)
     frame["segment"] = frame.segment.where(frame.segment.isin(live.segment))
     frame["district"] = logs.in_register(frame.district, segments)
@@ -39,20 +41,21 @@ def place_tickets(reading: Reading, segments: Register, study: Study, p: Paramet
 
 
 def add_factors(reading: Reading, segments: Register, tree: FaultTree, study: Study, p: Parameters) -> None:
-    """A district with no ticket at all may be missing from the file, so it keeps its rate until that is confirmed."""
+    """A district with next to no tickets may be missing from the file, so it keeps its rate until that is confirmed."""
     pipe, rows = segments.frame, reading.frame
     rows = rows[(rows.date <= pd.Timestamp(study.as_of)) & (rows["count"] > 0)]
     if not p.on_record:
         reading.notes.append(Note("On the papers' basis, tickets move no rate."))
         return
-    held = tickets.uncovered(rows, pipe)
+    held = tickets.uncovered(rows, pipe, p)
     mains = held & ~is_counted(pipe) & ~is_transmission_steel(pipe)
     if mains.any() and not held.all():
         text = Note(
-            "Districts with no ticket at all: {count}, such as {name}. Does the file cover them? Until you confirm "
+            "Districts with few tickets or none: {count}, such as {name}. Does the file cover them? Until you confirm "
             "it, they keep their excavation rate.",
             {"count": pipe.district[mains].nunique(dropna=False), "name": pipe.district[mains].fillna("–").iloc[0]},
         )
         reading.asked.append(Question("tickets", text, reading.file, reading.sheet))
         held = held & ~(mains & study.confirms(reading.asked[-1].id))
+    held = held | tickets.out_of_reach(rows, pipe)
     segments.frame = pipe.assign(ticket_factor=tickets.factors(rows, Network(pipe, tree, explained=False), held, p))

@@ -39,6 +39,14 @@ def _own_causes(table: Table) -> pd.Series:
     return text_column([usual.get(folded(text)) for text in texts], codes)
 
 
+def _service(table: Table) -> pd.Series:
+    if not table.header("service") or table.origin.layout.values.get("service"):
+        return table["service"]
+    (texts, codes), parts = table.columns["service"][0].cells.distinct, load("rows")["parts"]
+    named = [[name for name, words in parts.items() if re.search(words, text.casefold())] for text in texts]
+    return table["service"].fillna(text_column([names[0] if len(names) == 1 else None for names in named], codes))
+
+
 def _hazardous(reading: Reading, origin: Origin) -> pd.Series:
     """Grade 1 is. Where the layout says which grades are, the others are not. If many are not understood, those that
     are would give a false share, so none is taken."""
@@ -77,9 +85,10 @@ def add_details(reading: Reading, table: Table, origin: Origin) -> None:
     frame = reading.frame
     frame["grade"] = frame["grade"].str.replace(r"(?i)^(grade|class)\W*|\s*등?급$|\.0$", "", regex=True)
     frame["hazardous"], frame["logged_cause"] = _hazardous(reading, origin), _own_causes(table)
+    frame["service"] = _service(table)
     frame["other_material"] = what_it_is(table, "material", noted=False)
     if table.header("repaired") and frame.repaired.isna().all() and table.columns["repaired"][0].cells.filled.any():
         reading.unused.append(reading.headers.pop("repaired"))  # such as "yes" and "no"
-    note = Note("{count} leaks are repaired before their own date, and count as repaired on it (row {row}).")
+    note = Note("{count} leaks are repaired before their own date, and are taken as still open (row {row}).")
     note_rows(reading, early := frame.repaired < frame.date, note)
-    frame["repaired"] = frame.repaired.mask(early, frame.date)
+    frame["repaired"] = frame.repaired.mask(early)

@@ -53,7 +53,9 @@ def _unread(table: Binding, column: FileColumn) -> Mask:
     """The filled cells that could not be read."""
     texts, codes = column.cells.distinct
     if column.field.name == "grade":
-        known = [squash(text) in missing_words() or find_grade(text) for text in texts[: 3 * _MOST_WORDS]]
+        of_leaks = "|".join(load("rows")["grades"].values()) if table.schema.kind == "incidents" else None
+        is_grade = find_grade if of_leaks is None else lambda text: re.fullmatch(of_leaks, squash(text))
+        known = [squash(text) in missing_words() or is_grade(text) for text in texts[: 3 * _MOST_WORDS]]
         return ~np.isin(codes, np.flatnonzero([bool(one) for one in known])) & column.cells.filled
     layout, marks = table.origin.layout, marks_shown([column.cells])
     mark = layout.decimal or (marks.pop() if len(marks) == 1 else "." if table.grid.point else None)
