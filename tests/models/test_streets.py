@@ -56,6 +56,8 @@ def read(text, streets=STREETS):
         ("구로 테헤란로 64", "테헤란로", 64),
         ("테헤란로 2번 출구 앞", "테헤란로", 0),
         ("테헤란로 50m 지점", "테헤란로", 0),
+        ("12Church Lane", "Church Lane", 12),
+        ("강남구테헤란로64", "테헤란로", 64),
         ("12 north st", "North Street", 12),
         ("12 S St", "South Street", 12),
         ("12 North Main Street", "N Main St", 12),
@@ -143,6 +145,10 @@ def test_a_street_is_not_its_opposite_even_where_the_register_has_only_one(ours,
 def test_a_corner_names_both_streets(text):
     streets, found, crossing = read(text)
     assert (streets, crossing, found.number) == (["Mill Street"], ["Church Lane"], 0)
+
+
+def test_only_a_house_number_is_on_the_other_side():
+    assert not read("64 Mill St (opp. the school)")[1].opposite
 
 
 def test_a_korean_corner_and_district_are_read():

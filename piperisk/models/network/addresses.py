@@ -19,7 +19,7 @@ _NUMBER += r"(?:\.0|-?[a-z]| 1/2)?(?: ?(?:[-/&]|and) ?\d+[a-z]?)?(?![a-z\d])"
 _FIRST = re.compile(rf"{_WHERE}(?:{_NUMBER}[ ,.]+(?:block (?:of )?)?)?(?P<street>.*)", re.DOTALL)
 _LAST = re.compile(rf"(?P<street>.+?)[ ,.]+{_WHERE}{_NUMBER}(?: [a-z])?(?:,.*)?")
 _ALONE = re.compile(rf" ?{_WHERE}{_NUMBER}(?:,.*)?")
-_OPPOSITE = re.compile(rf"\b(?:{_either('opposite')})\b|맞은 ?편|건너")
+_OPPOSITE = re.compile(rf"\b(?:{_either('opposite')})[.:]? ?(?:to )?{_NUMBER}|맞은 ?편|건너")
 _BETWEEN = re.compile(rf"(?:,? (?:{_either('corner', 'joins', 'opposite', 'beside')})\b\.? ?|,? ?[&@/+] ?)+")
 _UNIT = re.compile(rf" (?:{_either('units')})\.? ?#?(?:\d\w*|[a-z])$")
 _INSIDE = re.compile(r"[ ,](?=\d+[a-z]? [a-z\d])")
@@ -29,6 +29,7 @@ _REMARK = re.compile(
     rf"|,? (?:{_either('between')})\b.*"
     r"|^\d+ ?(?:'|ft|feet|m|yds?|yards)\.? (?:[a-z]+ )?(?:of|from) "
 )
+_RUN_TOGETHER = re.compile(r"(?<=\d)(?=[a-z]{3})|(?<=[가-힣][시군구])(?=[가-힣]{2})")
 _BRANCH = re.compile(r"(?<=[가-힣]) (?=\d+[로길])")
 # 종로3가 is a quarter, and no road. The number of an exit, a block or a distance is no house number.
 _ROAD = re.compile(
@@ -125,8 +126,9 @@ class Addresses:
         """
         whole, rivals, find = plain(text), tuple[int, ...](), self._streets.find
         text = _REMARK.sub("", whole).strip()
-        for near in (False, True):
-            for street, other, number in (_korean if HANGUL.search(text) else _readings)(text):
+        readings = _korean if HANGUL.search(text) else _readings
+        for near, spaced in ((False, text), (True, text), (False, None)):
+            for street, other, number in readings(spaced or _RUN_TOGETHER.sub(" ", text)):
                 if (found := find(street, near or bool(other))).streets:
                     crossing = find(other, True).streets if other else ()
                     opposite = bool(number and _OPPOSITE.search(whole))

@@ -235,7 +235,7 @@ def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[FileColum
     bound: dict[str, list[FileColumn]] = {}
     for index, match in sorted(matches.items()):
         field, header, cells = match.field, grid.headers[index], grid.columns[index]
-        if outranked(index):
+        if outranked(index) or (field.lenient and field.additive and index in grid.merged):
             continue
         columns = bound.setdefault(field.name, [])
         try:
