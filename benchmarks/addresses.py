@@ -51,7 +51,9 @@ def _studies(folder: Path) -> tuple[Path, Path, pd.DataFrame]:
         _typed(names[i], kinds[i], number, register.street[(i - 1) * _IN_A_STREET % _MAINS], style)
         for i, number, style in zip(street[main], numbers, styles, strict=True)
     ]
-    leaks = pd.DataFrame({"date": np.datetime64("2016-01-01") + rng.integers(0, 3650, _LEAKS), "segment_id": main})
+    laid = (register.installed.to_numpy()[main] - 1970).astype("M8[Y]")
+    days = np.maximum(np.datetime64("2016-01-01") + rng.integers(0, 3650, _LEAKS), laid)
+    leaks = pd.DataFrame({"date": days, "segment_id": main})
     leaks["cause"] = rng.choice(["corrosion", "excavation", "ground", "equipment"], _LEAKS)
     leaks.to_csv(by_id.with_name("incidents.csv"), index=False)
     leaks.drop(columns="segment_id").assign(address=typed).to_csv(by_id.with_name("addresses.csv"), index=False)
@@ -70,7 +72,7 @@ def main() -> None:
         by_id, by_address, leaks = _studies(Path(folder))
         with piperisk.assess(by_address) as found:
             placed = found.leaks
-        ids, addresses = in_turn(*(partial(_assess, study) for study in (by_id, by_address)), rounds=3)
+        ids, addresses = in_turn(*(partial(_assess, study) for study in (by_id, by_address)), rounds=5)
     alone = placed.segment_id.notna()
     wrong = (placed.segment_id[alone] != leaks.segment_id[alone].astype(str)).sum()
     print(f"{_LEAKS:,} addresses: {addresses:.1f} s; with ids {ids:.1f} s; ratio {addresses / ids:.2f}")

@@ -20,6 +20,7 @@ from piperisk.models.types import Array, Bools, Floats, Ints, summing, totals
 
 UNKNOWN = -1
 _MOST_SWEEPS, _SETTLED = 60, 1e-3
+_SHARING_SWEEPS = 4  # by then the coarse effects are near enough to share a leak by
 _MOST_LEVELS = 5000
 _SHAPES = (np.log(0.05), np.log(1e4))
 
@@ -339,8 +340,8 @@ def fit(
     split, of_network, last = expected * weights[network], summing(network, networks), np.zeros(size)
     among_several, shared = len(counts.entry) > counts.entry.max(initial=-1) + 1, counts
     split /= np.maximum(split.sum(axis=1, keepdims=True), 1e-300)
-    for _ in range(_MOST_SWEEPS):
-        if among_several:
+    for sweep in range(_MOST_SWEEPS):
+        if among_several and sweep < _SHARING_SWEEPS:
             shared = counts.shared(expected * found.coarse_multipliers())
         stated, unknown, rates = shared.of_cause(True), shared.of_cause(False), expected * found.multipliers()
         total, before = rates.sum(axis=1), theta.copy()

@@ -119,6 +119,17 @@ def _best(places: pd.DataFrame, pairs: pd.DataFrame, pipe: pd.DataFrame, street:
     return pd.DataFrame({name: one[best] for name, one in {"place": at, "row": row, "fit": fit, **against}.items()})
 
 
+def _near_enough(pairs: pd.DataFrame, places: pd.DataFrame, pipe: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """Less the mains far along the street, wherever a main of the right district has the number. That is most pairs."""
+    at, row, ends = pairs.place.to_numpy(), pairs.row.to_numpy(), pipe[["from_number", "to_number"]]
+    number, (ours, theirs) = places.number.to_numpy()[at], _codes(places.district, pipe.district)
+    beyond = np.maximum(ends.min(axis=1).to_numpy()[row] - number, number - ends.max(axis=1).to_numpy()[row])
+    there = np.flatnonzero((beyond <= 0) & (number > 0))
+    there = at[there[(ours[at[there]] < 0) | (ours[at[there]] == theirs[row[there]])]]
+    found = np.bincount(there, minlength=len(places)) > 0
+    return pairs[~(found[at] & (beyond > p["addresses.next_door_numbers"]))]
+
+
 def _on_pipe(
     places: pd.DataFrame, named: pd.DataFrame, pipe: pd.DataFrame, street: Ints, p: Parameters
 ) -> pd.DataFrame:
@@ -130,7 +141,8 @@ def _on_pipe(
         each = rows.repeat(size[rows])
         nth = np.arange(len(each)) - (np.cumsum(size[rows]) - size[rows]).repeat(size[rows])
         pairs = {name: named[name].to_numpy()[each] for name in ("place", "crossing")}
-        found.append(_best(places, pd.DataFrame({**pairs, "row": order[first[each] + nth]}), pipe, street, p))
+        pairs = _near_enough(pd.DataFrame({**pairs, "row": order[first[each] + nth]}), places, pipe, p)
+        found.append(_best(places, pairs, pipe, street, p))
     return pd.concat(found, ignore_index=True).drop_duplicates(["place", "row"])
 
 

@@ -25,6 +25,8 @@ KINDS, DIRECTIONS, _OTHERS = (
 HANGUL = re.compile("[가-힣]")
 _LONG_KINDS = [word for word in KINDS if len(word) >= 6]
 _TOKEN = re.compile(r"#\s*\w+|&|[^\W_]+")
+_ENDINGS, _STRASSE = re.compile(r"'|(?<=\d)(st|nd|rd|th|\.0)\b"), re.compile(r"(?<=\w{3})(strasse|str)\b")
+_TWO_DIRECTIONS = re.compile(r"\b(n|s|north|south)[ .-]+(e|w|east|west)\b(?= ?\.?( \w+ \w|$))")
 _COMPASS = re.compile("north|south|east|west")
 # The letters that a name needs for one slip to be forgiven, and for two. A Korean syllable has two or three.
 _ONE_SLIP, _ONE_SLIP_KOREAN, _TWO_SLIPS = 5, 7, 12
@@ -80,8 +82,9 @@ def name_of(text: str) -> Name:
         assert found
         fixed = re.findall(r"\d+[가-힣]?|[동서남북]", found[1])
         return Name((), unicodedata.normalize("NFD", found[1]), found[2], (), tuple(fixed))
-    text = re.sub(r"(?<=\w{3})(strasse|str)\b", r" \1", re.sub(r"'|(?<=\d)(st|nd|rd|th|\.0)\b", "", text))
-    words = _TOKEN.findall(re.sub(r"\b(n|s|north|south)[ .-]+(e|w|east|west)\b(?= ?\.?( \w+ \w|$))", r"\1\2", text))
+    text = _ENDINGS.sub("", text) if not text.replace(" ", "").isalpha() else text
+    text = _STRASSE.sub(r" \1", text) if "str" in text else text
+    words = _TOKEN.findall(_TWO_DIRECTIONS.sub(r"\1\2", text))
     part = words.pop().replace(" ", "") if len(words) > 1 and words[-1].startswith("#") else ""
     words, before, after = words[1:] if words[:1] == ["the"] and len(words) > 1 else words, [], []
     while len(words) > 2 - (len(words) == 2 and not _kind(words[0])) and words[-1] in DIRECTIONS:
@@ -128,11 +131,12 @@ class Streets:
             for key in () if name.proper in self._of_proper else _likeness(name):
                 self._like[key].append(name.proper)
             self._of_proper[name.proper].append(name)
-        self.find = cache(self._find)
+        self.find, self._name_of = cache(self._find), cache(name_of)
 
     def _fitting(self, typed: Name, propers: Iterable[str], near: bool) -> Match:
         """The kind of street may be left out, if only one has that name."""
-        alike = [name for proper in propers for name in self._of_proper.get(proper, ())]
+        if not (alike := [name for proper in propers for name in self._of_proper.get(proper, ())]):
+            return Match()
         fit = [name for name in alike if name.directions == typed.directions]
         fit = [name for name in fit if name.kind == typed.kind] or [n for n in fit if "" in (n.kind, typed.kind)]
         fit = [name for name in fit if name.before == typed.before] or fit
@@ -143,7 +147,9 @@ class Streets:
 
     def _find(self, text: str, near: bool) -> Match:
         """`text` is `plain`. A `near` match is tried only if no street has its name proper."""
-        typed = name_of(text)
+        typed = self._name_of(text)
+        if self._of_proper.get(typed.proper) == [typed]:
+            return Match((self._exact[typed],))
         if typed.proper in self._of_proper or not near:
             return self._fitting(typed, [typed.proper], False)
         if DIRECTIONS.get(typed.proper) in self._of_proper:  # "N St"
