@@ -28,6 +28,7 @@ DECLARED = {
 WORDS = {
     **{code: words["en"] for code, words in DECLARED.items()},
     "pe": "PE",
+    "pvc": "PVC",
     "saw": "SAW",
     "erw": "ERW",
     "hf_erw": "high-frequency ERW",

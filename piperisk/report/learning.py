@@ -20,8 +20,11 @@ WITH top AS (
 ), trunk AS (
     SELECT levels FROM segment_levels SEMI JOIN
         (SELECT segment FROM segments WHERE service = 'transmission' AND material LIKE '%steel') USING (segment)
+), services AS (
+    SELECT levels FROM segment_levels SEMI JOIN (FROM segments WHERE service = 'service_line') USING (segment)
 )
-SELECT *, EXISTS (FROM trunk WHERE levels[position] = level) AS transmission
+SELECT *, EXISTS (FROM trunk WHERE levels[position] = level) AS transmission,
+       EXISTS (FROM services WHERE levels[position] = level) AND (factor <> 'material' OR own_column) AS services
 FROM top ORDER BY strength DESC, family, position, level
 """
 _SHRINKAGE = """

@@ -219,3 +219,9 @@ def test_leaks_are_placed_by_coordinates_on_a_map_with_counted_services(tmp_path
     drawn = [{**mains(services=10)[0], "length_m": None, "wkt": "LINESTRING (10 0, 10.002 0)"}]
     log = leaks(1, longitude=10.001, latitude=0.0001, service="service", material="steel")
     assert town(tmp_path, drawn, incidents=log).leaks.segment_id.tolist() == ["N0 services bare_steel"]
+
+
+def test_services_of_many_districts_each_stay_in_their_own(tmp_path):
+    pipe = [{**mains()[0], "segment_id": f"M{i}", "district": f"D{i}"} for i in range(40)]
+    found = town(tmp_path, pipe, services=[{"district": one["district"], "count": 9} for one in pipe])
+    assert services(found).km_id.tolist() == (services(found).district + " #1").tolist()

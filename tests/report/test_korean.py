@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 from jinja2 import Environment, nodes
 
 import piperisk as package
+from piperisk import data
 from piperisk.models.decisions import cautions
 from piperisk.models.decisions.dig_rules import shipped_rules
 from piperisk.models.decisions.digs import with_last_rules
@@ -37,6 +38,7 @@ CODES = {
     "national quantities": " ".join(QUANTITIES),
     "tool verdicts": "rejected not_rejected confirmed",
     "flaws and states": "metal_loss cleared",
+    "materials with no rates": " ".join(data.load("vocabulary/nearest.toml")["material"]),
     "groups": "district operator",
     "operator flags": "no_figures old_figures partial_figures",
 }

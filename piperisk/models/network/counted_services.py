@@ -65,9 +65,11 @@ def gathered(mains: pd.DataFrame, table: pd.DataFrame, p: Parameters) -> tuple[p
     on_mains, parts, described = on_mains[(on_mains["count"] > 0) & (mains.service != SERVICE_LINE)], [named], 0.0
     for district, own in pool.groupby("district", dropna=False):  # those with none come last
         here = (on_mains.district == district) | pd.isna(district)
-        dealt, left, rest = _dealt(on_mains[here], own, p)
-        on_mains, described = pd.concat([on_mains[~here], left]), described + dealt["count"].sum()
-        parts += [dealt, rest]
+        if here.any():
+            dealt, left, own = _dealt(on_mains[here], own, p)
+            on_mains, described = pd.concat([on_mains[~here], left]), described + dealt["count"].sum()
+            parts.append(dealt)
+        parts.append(own)
     found = pd.concat([*parts, on_mains], ignore_index=True)
     dealt = found.reindex(columns=["dealt"]).dealt.notna()
     return found.assign(district=found.district.where(found.segment.isna()), dealt=dealt), described
