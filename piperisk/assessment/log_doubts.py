@@ -63,10 +63,8 @@ def find(
     entries = past.per_yr.sum(axis=1) * incidents.observed_years(past.pipe, period, p)
     by_network = np.bincount(past.network, entries, len(NETWORKS))
     if by_network[:SERVICES].any():  # the services are judged apart, so that their leaks cast no doubt on the mains'
-        seen, apart = (
-            seen - int(((log.use == incidents.USED) & (log.service == SERVICE_LINE)).sum()),
-            by_network[SERVICES],
-        )
+        seen -= int(((log.use == incidents.USED) & (log.service == SERVICE_LINE)).sum())
+        apart = by_network[SERVICES]
     expected, years = by_network.sum() - apart, {"first": str(period.start.year), "last": str(period.end.year)}
     facts: dict[str, str | int | float] = {"count": seen, **years}
     if in_all == 0 or history.too_quiet(seen, expected, p):

@@ -147,3 +147,8 @@ def test_a_house_is_not_on_the_transmission_line_in_its_street(tmp_path):
     rows = [{"address": "102 Mill Rd"}, {"address": "300 Mill Rd"}, {"street": "Mill Rd", "service": "transmission"}]
     found = placed(tmp_path, rows, pipe)
     assert (found.segment_id.fillna("").tolist(), found.segments.tolist()) == (["M4", "", "T1"], [1, 5, 1])
+
+
+def test_a_district_that_the_register_lacks_does_not_undo_an_address(tmp_path):
+    found = placed(tmp_path, [{"address": "64 North St", "district": "Ward 9"}, {"street": "Mill Rd", "district": "x"}])
+    assert (found.segments.tolist(), set(found.use), found.doubt.count()) == ([1, 5], {"used"}, 0)

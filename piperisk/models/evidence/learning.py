@@ -181,11 +181,8 @@ def learn(past: LeakHistory, p: Parameters) -> Learned:
     years = years_at(per_yr)
     found = effects.fit(past.per_yr * years, network, shapes, _counts(past, p), families)
     if len(past.log):
-        rates = (
-            past.per_yr
-            * found.multipliers()
-            * ((network != SERVICES) | (mains is past) | past.log.service.isna().any())[:, None]
-        )
+        with_services = mains is past or past.log.service.isna().any()
+        rates = past.per_yr * found.multipliers() * ((network != SERVICES) | with_services)[:, None]
         per_yr = max(ageing.from_trend(mains, rates, ages, p), per_yr * past.doubted[MAINS])
         years = years_at(per_yr)
         found.refit_theta(past.per_yr * years, shapes)

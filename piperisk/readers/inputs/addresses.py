@@ -35,9 +35,12 @@ def place_by_address(reading: Reading, pipe: pd.DataFrame, p: Parameters) -> Non
         note = Note("{count} rows give an address, but the register has no streets to place them on (row {row}).")
         note_rows(reading, wanted, note)
     elif wanted.any():
-        entries = frame[["date", "district"]].assign(**own)[wanted]
+        known = frame.district.where(frame.district.isin(pipe.district))  # any other cannot speak against an address
+        entries = frame[["date"]].assign(**own, district=known)[wanted]
         placed = on_streets.place([text[wanted] for text in texts], entries, pipe, p)
-        placed["district"] = entries.district.fillna(placed.district)
+        placed["district"] = entries.district.fillna(placed.district).fillna(
+            frame.district.where(placed.placed_by.isna())
+        )
         found = pd.concat([found[~wanted], placed]).sort_index()
     found["placed_by"] = found.placed_by.mask(found.placed_by.isna() & found.district.notna(), "district")
     reading.frame = frame.assign(**found, address=typed)

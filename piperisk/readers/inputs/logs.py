@@ -190,7 +190,7 @@ def place_incidents(reading: Reading, segments: Register, study: Study, p: Param
         from piperisk.readers.inputs import coordinates
 
         coordinates.place_leaks(reading, segments, pipe, p)
-    _match_districts(reading, segments)
+    reading.frame["district"] = in_register(reading.frame.district, segments).fillna(reading.frame.district)
     place_by_address(reading, pipe[~pipe.counted], p)
     leave_out_on_faulty_pipe(reading)
     why = Note("It is on pipe that is only planned, or is out of service and cannot be read.")
@@ -209,6 +209,7 @@ def place_incidents(reading: Reading, segments: Register, study: Study, p: Param
         problems.append(Problem(reading.file, message, cure, keys=(ask_operator(frame.operator),)))
     problems.raise_any()
     note_moves(reading)
+    _match_districts(reading, segments)
     sort_rows(reading, "date", "cause", "segment", "district", "material", "mode", "among", "service", "hazardous")
 
 
@@ -223,7 +224,7 @@ def in_register(district: pd.Series, segments: Register) -> pd.Series:
 
 
 def _match_districts(reading: Reading, segments: Register) -> None:
-    """Spells districts as the register does. If it has none, the log's count for nothing."""
+    """Says which districts the register lacks. If it has none, the log's count for nothing."""
     frame, theirs = reading.frame, _districts(segments)
     district, any_known = in_register(frame.district, segments), theirs.notna().any()
     if not any_known:
@@ -235,5 +236,7 @@ def _match_districts(reading: Reading, segments: Register) -> None:
         )
     else:
         note = Note("{count} incidents name a district that the register does not have, and are not used (row {row}).")
-    note_rows(reading, frame.district.notna() & district.isna() & frame.segment.isna(), note)
-    frame["district"] = district.fillna(frame.district) if any_known else district
+    note_rows(reading, frame.district.notna() & district.isna() & frame.segment.isna() & frame.among.isna(), note)
+    if not any_known:
+        frame["district"] = district
+        frame["placed_by"] = frame.placed_by.mask(frame.placed_by == "district")
