@@ -71,7 +71,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         by_id, by_address, leaks = _studies(Path(folder))
         with piperisk.assess(by_address) as found:
-            placed = found.leaks
+            placed = found.leaks.sort_values("row", ignore_index=True)
         ids, addresses = in_turn(*(partial(_assess, study) for study in (by_id, by_address)), rounds=5)
     alone = placed.segment_id.notna()
     wrong = (placed.segment_id[alone] != leaks.segment_id[alone].astype(str)).sum()

@@ -9,7 +9,7 @@ SELECT i."row", leak_id, date, repaired, grade, hazardous, logged_cause AS cause
        placed_by, near AS near_match, doubt, use
 FROM (FROM incident_use POSITIONAL JOIN (SELECT service AS logged_service FROM incidents)) i
 LEFT JOIN logged_pipe p USING (segment)
-ORDER BY i."row";
+ORDER BY date, {% for column in range(2, 20) %}{{ column }}, {% endfor %}1;  -- so that the order of the file decides nothing
 
 DROP TABLE logged_pipe;
 
@@ -25,4 +25,4 @@ CREATE TABLE open_leaks AS
 SELECT "row", leak_id, date, as_of - date AS age_days, grade, hazardous, cause, service, address, district, segment_id
 FROM leak_results, review, repairs_logged
 WHERE known AND date <= as_of AND coalesce(repaired > as_of, true)
-ORDER BY CASE WHEN hazardous THEN 0 WHEN hazardous IS NULL THEN 1 ELSE 2 END, date, "row";
+ORDER BY CASE WHEN hazardous THEN 0 WHEN hazardous IS NULL THEN 1 ELSE 2 END, date, {% for column in range(2, 12) %}{{ column }}, {% endfor %}1;

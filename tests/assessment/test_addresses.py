@@ -4,12 +4,12 @@ import pandas as pd
 import pytest
 
 from piperisk import assess
-from tests.assessment.town import STREETS, leaks, mains, per_yr, topics, town
+from tests.assessment.town import STREETS, as_logged, leaks, mains, per_yr, topics, town
 from tests.running import TRUNK, command, table, write_study
 
 
 def placed(folder, rows, segments=None):
-    return town(folder, segments, incidents=[{"date": "2020-06-01", **row} for row in rows]).leaks
+    return as_logged(town(folder, segments, incidents=[{"date": "2020-06-01", **row} for row in rows]).leaks)
 
 
 def test_each_address_goes_to_the_main_that_has_its_number(tmp_path):
@@ -118,7 +118,7 @@ def test_check_says_how_each_was_placed_and_lists_the_doubts(tmp_path):
     assert "placed by address: 2 (row 2, 3)" in said
     assert 'near match: row 3, "9 Chruch Lane": taken as Church Lane' in said
     assert 'in doubt: row 4, "5 Nouth Street": it could be another street (North Street or South Street)' in said
-    assert table(command("check", study, "--leaks")).segment_id.fillna("").tolist() == ["N3", "C0", ""]
+    assert as_logged(table(command("check", study, "--leaks"))).segment_id.fillna("").tolist() == ["N3", "C0", ""]
 
 
 def test_a_near_match_at_many_addresses_is_in_doubt(tmp_path):
@@ -139,7 +139,7 @@ def test_one_cell_that_a_spreadsheet_took_for_a_formula_loses_no_other_address(t
     pd.DataFrame({"date": "2020-06-01", "address": ["=opp 64", "64 North St"]}).to_excel(
         tmp_path / "log.xlsx", index=False
     )
-    assert assess(study).leaks.segment_id.fillna("").tolist() == ["", "N3"]
+    assert as_logged(assess(study).leaks).segment_id.fillna("").tolist() == ["", "N3"]
 
 
 def test_a_house_is_not_on_the_transmission_line_in_its_street(tmp_path):

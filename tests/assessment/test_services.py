@@ -6,7 +6,7 @@ import pytest
 
 from piperisk import assess
 from piperisk.parameters import load_parameters
-from tests.assessment.town import MODES, leaks, mains, per_yr, topics, town
+from tests.assessment.town import MODES, as_logged, leaks, mains, per_yr, topics, town
 from tests.running import command, write_study
 
 TOWN = Path(__file__).parents[1] / "reference/field/town"
@@ -173,6 +173,7 @@ def test_a_leak_is_not_given_the_material_that_was_only_dealt_to_its_main(tmp_pa
     found = town(tmp_path, mains(services=10, district=None), services=table, incidents=log).leaks.fillna(
         {"material": ""}
     )
+    found = as_logged(found)
     assert found.material.tolist() == ["", "copper"]
     assert (found.segment_id.notna().tolist(), set(found.use)) == ([True, False], {"used"})
 

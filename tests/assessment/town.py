@@ -45,3 +45,7 @@ def per_yr(assessment, column=None):
 
 def topics(assessment):
     return [name.rpartition("-")[0] for name in assessment.questions.id]
+
+
+def as_logged(leaks):
+    return leaks.sort_values("row", ignore_index=True)
