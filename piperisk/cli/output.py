@@ -88,9 +88,8 @@ def _placing(frame: "pd.DataFrame") -> Iterator[str]:
     for by, rows in frame.groupby(frame.placed_by.fillna("nothing")):
         shared = rows.among.notna().sum()
         more = f"; {shared:,} of them among several segments" if shared else ""
-        yield f"placed by {by}: {len(rows):,} ({_rows(rows.row.tolist())}){more}".replace(
-            "placed by nothing", "not placed"
-        )
+        how = "not placed" if by == "nothing" else f"placed by {by}"
+        yield f"{how}: {len(rows):,} ({_rows(rows.row.tolist())}){more}"
     frame = frame.drop_duplicates("row").sort_values("row")
     for title, rows in (
         ("in doubt", frame[frame.doubt.notna()]),

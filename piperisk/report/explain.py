@@ -12,11 +12,11 @@ from piperisk.models.network.columns import COLUMNS
 from piperisk.models.network.counted_services import OF_THE_MAIN
 from piperisk.models.parameters import PAPERS, RECORD, STUDY_SOURCE, word
 from piperisk.models.threats import THREATS
-from piperisk.models.types import MODES, STEELS
+from piperisk.models.types import MODES
 from piperisk.report import Query
 from piperisk.report.display import Display, Line, figure, percent, ratio
 from piperisk.report.explain_anomaly import leaks_first, most_urgent
-from piperisk.report.explain_learning import Taught, by_segment, with_interval
+from piperisk.report.explain_learning import Taught, by_segment, is_trunk, with_interval
 from piperisk.report.urgent import urgent_digs
 
 _READ_FROM = {"length_km": ("end_km", "geometry"), "wall_mm": ("sdr",), "smys_mpa": ("grade",), "smts_mpa": ("grade",)}
@@ -53,10 +53,6 @@ _CHANCES = f"""
 SELECT segment, c.* REPLACE (threat::VARCHAR AS threat) FROM harm JOIN harm_chances c USING (harm_kind)
 WHERE segment {_CHOSEN} ORDER BY segment, c.threat
 """
-
-
-def _is_trunk(s: Any) -> bool:
-    return bool(s.service == "transmission" and s.material in STEELS)
 
 
 def _in_band(s: Any) -> bool:
@@ -148,7 +144,7 @@ class Explainer:
             key = "segment." + _DEFAULT_KEYS.get(field, field).format(material=s.material)
             if other := COLUMNS[field].default_by:
                 key += f".{getattr(s, other)}"
-            if _is_trunk(s) and not _in_band(s) and f"segment.transmission.{field}" in self.parameters:
+            if is_trunk(s) and not _in_band(s) and f"segment.transmission.{field}" in self.parameters:
                 key = f"segment.transmission.{field}"
             if other and key in self.parameters and self._value(key) != getattr(s, field):
                 return d.say("assumed, by its class") + f" [{_BY_CLASS.get(field, key)}]"
@@ -216,9 +212,9 @@ class Explainer:
         """How the rate per km divides into small leaks, large leaks and ruptures."""
         d, trunk = self.d, f"{threat}.transmission"
         label = d.say("Shares of small leak, large leak, rupture")
-        if _is_trunk(s) and f"{trunk}.modes.{MODES[0]}" in self.parameters:
+        if is_trunk(s) and f"{trunk}.modes.{MODES[0]}" in self.parameters:
             yield self._shares(label, trunk)
-        elif _is_trunk(s) and f"{trunk}.rupture_share" in self.parameters:
+        elif is_trunk(s) and f"{trunk}.rupture_share" in self.parameters:
             yield self._parameter(d.say("Share of ultimate failures that are ruptures"), f"{trunk}.rupture_share")
             small = d.say("Small leaks for each, before any factor for stress")
             yield self._parameter(small, f"{trunk}.small_leaks_per_ultimate")
@@ -235,7 +231,7 @@ class Explainer:
         d, chances = self.d, self.chances[s.segment]
         yield Line(-1, d.say("Harm, for each failure"))
         if (kind := chances[0].harm_kind) not in self._harm_of_kind:
-            lines = self._blended if _in_band(s) else self._on_trunk if _is_trunk(s) else self._on_mains
+            lines = self._blended if _in_band(s) else self._on_trunk if is_trunk(s) else self._on_mains
             self._harm_of_kind[kind] = [*lines(s, chances), *self._hazardous(s, chances)]
         yield from self._harm_of_kind[kind]
 
@@ -322,7 +318,7 @@ class Explainer:
         }:
             return False
         of_mains = rf"((small_)?leaks_per_km_yr(\.{s.material})?|leaks_per_hit)"
-        rate = r"transmission\.ultimate_per_km_yr" if _is_trunk(s) else of_mains
+        rate = r"transmission\.ultimate_per_km_yr" if is_trunk(s) else of_mains
         return any(re.fullmatch(rf"{name.threat}\.{rate}", key) for key in self.set_by_study)
 
     def _factor(self, s: Any, name: Any, value: float) -> Line:

@@ -44,6 +44,10 @@ def _is_new(s: Any) -> bool:
     return "material" in s.changed.split(",")
 
 
+def is_trunk(s: Any) -> bool:
+    return bool(s.service == "transmission" and s.material in STEELS)
+
+
 def _network_of(row: Any) -> int:
     return TRANSMISSION if row.transmission else SERVICES if getattr(row, "services", False) else MAINS
 
@@ -75,7 +79,7 @@ class Taught:
         """In a run of format 2, service lines learned with the mains."""
         if s.service == "service_line" and any(network == SERVICES for _, network in self.thetas):
             return SERVICES
-        return TRANSMISSION if s.service == "transmission" and s.material in STEELS else MAINS
+        return TRANSMISSION if is_trunk(s) else MAINS
 
     def _family(self, threat: str) -> str:
         if THREATS[threat].item_rates and ITEMS in self.titles:

@@ -69,9 +69,9 @@ def add_services(segments: Register, table: Reading | None, study: Study, p: Par
     """They are numbered after the register's own pipe in service, and before its retired pipe."""
     mains, reading = segments.frame, table or segments
     listed = table.frame if table else pd.DataFrame(columns=list(_NO_TABLE)).astype(_NO_TABLE)
-    if not (listed["count"].sum() or "services" in segments.headers or mains.services.sum()):
-        return
-    if not p.on_record and not (listed["count"].sum() or mains.services.sum()):
+    any_counted = listed["count"].sum() or mains.services.sum()
+    may_ask_of_blanks = p.on_record and "services" in segments.headers
+    if not (any_counted or may_ask_of_blanks):
         return
     if not p.on_record:
         text = Note("The papers' basis has no rates for services, so those that are counted are not assessed.")
