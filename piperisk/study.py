@@ -17,6 +17,7 @@ from piperisk.models.parameters import PAPERS, Parameters
 from piperisk.models.types import DETECTS
 from piperisk.parameters import line_of, load_parameters
 from piperisk.study_keys import OPEN, StudyKey, loads_study
+from piperisk.text import Language
 
 Section = TypeVar("Section", bound=BaseModel)
 OBSERVED_FROM = StudyKey(("inputs",), "observed_from", 'From which day is the log complete? Write it as "2016-01-01".')
@@ -133,6 +134,9 @@ class Scenario(_Section):
     protection_plate: bool | None = None
     warning_sheet: bool | None = None
     attended: bool | None = None
+    cathodic_protection: bool | None = None
+    coated: bool | None = None
+    cover_m: float | None = Field(None, gt=0, le=30)
     pressure_mpa: float | None = Field(None, gt=0, le=30)
     pressure_at_most: str | None = None
     replace_pe: bool = False
@@ -142,6 +146,14 @@ class Scenario(_Section):
     repair: Literal["immediate", "evaluate", "one_year", "two_year", "scheduled"] | None = None
     repair_rows: list[int] = []
     repair_ids: Annotated[list[str], BeforeValidator(_as_cells)] = []
+
+
+class Reassessment(_Section):
+    """The operator's own rule for direct assessment. The first that fits a segment holds."""
+
+    where: Where = {}
+    from_age_years: float = Field(0, ge=0, le=150)
+    every_years: float = Field(ge=0.25, le=100)
 
 
 class Costs(_Section):
@@ -157,6 +169,7 @@ class Costs(_Section):
     attended_per_km: Money | None = None
     replace_pe_per_km: Money | None = None
     replace_steel_per_km: Money | None = None
+    restore_cp_per_km: Money | None = None
     renew_service: Money | None = None
     per_project: Money | None = None
 
@@ -189,12 +202,14 @@ class Study(_Section):
     name: str = "Pipeline review"
     as_of: Day = Field(default_factory=date.today)
     horizon_years: int = Field(30, ge=1, le=100)
+    language: Language = Language.en
     inputs: InputFiles
     defaults: dict[str, Any] = {}
     layout: Layouts = Layouts()
     learning: Learning = Learning()
     inspections: list[Inspection] = []
     scenarios: list[Scenario] = []
+    reassessment: list[Reassessment] = []
     plan: Plan | None = None
     answers: Annotated[list[Answer], AfterValidator(_filled_in)] = []
     model: dict[str, Any] = {}
@@ -304,7 +319,7 @@ def plan_faults(study: Study, p: Parameters, label: str, text: str = "") -> Iter
         cure = "Give the price that your company or regulator uses under [plan.values], beside leak and reportable."
         key = StudyKey(("plan", "values"), "casualty", "What is it worth to avoid one casualty?")
         yield Problem(label, message, cure, row=line_of(text, "objective"), keys=(key,))
-    if study.inspections and plan.costs.repair is None:
+    if (study.inspections or study.inputs.indications) and plan.costs.repair is None:
         message = "a plan pays for due digs first, but they have no cost."
         cure = "Give the cost of one excavation as repair in study.toml."
         key = StudyKey(("plan", "costs"), "repair", "What does one excavation cost?")

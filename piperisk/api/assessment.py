@@ -15,6 +15,7 @@ from piperisk.assessment.calculation import Calculation, one_blas_thread
 from piperisk.assessment.decisions import PlanKeys, Projects, under_scenario
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.evidence import Questions
+from piperisk.assessment.exceptions import Exceptions
 from piperisk.assessment.leaks import Leaks
 from piperisk.assessment.listed import Anomalies
 from piperisk.assessment.results import KmResults, SegmentResults
@@ -25,7 +26,7 @@ from piperisk.models.parameters import Parameters
 from piperisk.readers.formats.decoding import read_text
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs
-from piperisk.readers.inputs.scenarios import check_against_later_measures, check_cost_factors, check_scenarios
+from piperisk.readers.inputs.scenarios import check_against_later_measures, check_picks, check_scenarios
 from piperisk.study import Plan, Scenario, Study, parse_section, parse_study, plan_faults
 from piperisk.study_keys import merge
 
@@ -120,6 +121,11 @@ class Assessment:
         return _table(self._calculation, Leaks, "performance")
 
     @cached_property
+    def exceptions(self) -> pd.DataFrame:
+        """Failing test points, shallow mains and overdue assessments, as in exceptions.csv."""
+        return _table(self._calculation, Exceptions, "exception_results")
+
+    @cached_property
     def questions(self) -> pd.DataFrame:
         """The questions that are open, as in questions.csv."""
         return _table(self._calculation, Questions, "open_questions")
@@ -159,7 +165,7 @@ class Assessment:
         plan = parse_section(Plan, table, "programme")
         Problems(plan_faults(study.model_copy(update={"plan": plan}), base[Parameters], "programme")).raise_any()
         if "cost_factors" in keys:
-            check_cost_factors(plan.cost_factors, base[Inputs].segments, "programme")
+            check_picks(plan.cost_factors, "plan.cost_factors", base[Inputs].segments, "programme")
         return Programme(base.with_given({PlanKeys: PlanKeys(plan)}))
 
     def close(self) -> None:

@@ -29,7 +29,7 @@ def review(
     out: str | PathLike[str] | None = None,
     *,
     as_of: date | str | None = None,
-    lang: str = "en",
+    lang: str | None = None,
     units: str = "si",
     dask: str | None = None,
     fail_on_exceed: bool = False,
@@ -41,7 +41,7 @@ def review(
     study           the study's TOML file
     out             the run's folder, new or empty; runs/DATE if not given
     as_of           the review date, in place of the study's
-    lang            the report's language: "en" or "ko"
+    lang            the report's language: "en" or "ko"; the study's own if not given
     units           the report's units: "si" or "us". Data frames and CSV files are always metric
     dask            the address of a Dask scheduler to spread the defects over
     fail_on_exceed  raise LimitExceededError if pipe is over its limit or bad rows were left out
@@ -59,7 +59,7 @@ def review(
         "study": str(arguments.path(study, "study")),
         "out": None if out is None else str(arguments.path(out, "out")),
         "as_of": None if as_of is None else arguments.day(as_of, "as_of"),
-        "lang": arguments.choice(lang, "lang", Language),
+        "lang": None if lang is None else arguments.choice(lang, "lang", Language),
         "units": arguments.choice(units, "units", UnitSystem),
         "dask": dask,
         "strict": strict,

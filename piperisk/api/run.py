@@ -94,6 +94,12 @@ class Run:
         return self.sql("FROM performance")
 
     @cached_property
+    def exceptions(self) -> pd.DataFrame:
+        """Failing test points, shallow mains and overdue assessments, as in exceptions.csv. A run of format 1 or 2 has
+        none."""
+        return self.sql("FROM exception_results")
+
+    @cached_property
     def questions(self) -> pd.DataFrame:
         """The questions that were open, as in questions.csv. A run of format 1 or 2 did not keep any."""
         return self.sql("FROM open_questions")

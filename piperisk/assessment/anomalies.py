@@ -58,7 +58,7 @@ SELECT piece, a.kind, a.status, a.depth_mm, a.on_seam, coalesce(o.validity, g.va
        a.nothing_found_on IS NOT NULL AND a.chance < 1 AS nothing_found
 FROM anomalies a JOIN assessment_status s USING (feature)
 LEFT JOIN outlooks o USING (feature) LEFT JOIN gouges g USING (feature)
-WHERE a.status <> 'superseded'
+WHERE a.status <> 'superseded' AND (a.kind <> 'indication' OR a.chance < 1)
 """
 _REJECTED = """
 SELECT piece, bool_or(verdict = 'rejected') AS rejected
@@ -104,7 +104,7 @@ def assess_metal_loss(
     p: Parameters,
     earlier: MetalLoss | None,
 ) -> MetalLoss:
-    if earlier and not scope.lines:
+    if earlier and not scope.has_anomalies:
         return earlier
     db, inspections = out.db, scope.inspections(inputs)
     db.run("corrosion")
@@ -124,7 +124,9 @@ def assess_metal_loss(
     )
     if earlier:
         out.lay_over(earlier.tables, "feature", scope.features(inputs), "code_checks", "outlooks", "curves")
-        out.lay_over(earlier.tables, "piece", pipe.pieces_on(scope.lines), "defect_hazards", "measured_doubt")
+        out.lay_over(
+            earlier.tables, "piece", pipe.pieces_with_anomalies(scope, inputs), "defect_hazards", "measured_doubt"
+        )
         out.lay_over(earlier.tables, "pipeline", scope.lines, "next_inspections", "kim_remaining_life")
         out.lay_over(earlier.tables, "inspection", np.zeros(0, int), "survival")
     return MetalLoss(out.tables)
@@ -182,7 +184,11 @@ def _put_outlooks(
             db.insert("curves", {"feature": found.feature, **curves})
             db.fill("outlooks", found)
 
-    side_by_side(one_by_one, lambda: db.insert("kim_remaining_life", kim.line_remaining_life(defects, p)))
+    def of_lines() -> None:
+        if (listed := defects.kim_limit.notna()).any():
+            db.insert("kim_remaining_life", kim.line_remaining_life(defects if listed.all() else defects[listed], p))
+
+    side_by_side(one_by_one, of_lines)
     db.run("defect_hazards")
     if p.on_record:
         worst = db.frame(_WORST_OF_PIECES)
@@ -193,7 +199,7 @@ def _put_outlooks(
 def assess_flaws(
     out: Output, inputs: Inputs, pipe: Pipe, _: Anomalies, scope: Scope, p: Parameters, earlier: Flaws | None
 ) -> Flaws:
-    if earlier and not scope.lines:
+    if earlier and not scope.has_anomalies:
         return earlier
     db, inspections = out.db, scope.inspections(inputs)
     db.run("flaws")
@@ -212,7 +218,7 @@ def assess_flaws(
     db.run("flaw_hazards")
     if earlier:
         out.lay_over(earlier.tables, "feature", scope.features(inputs), "gouges", "cracks")
-        out.lay_over(earlier.tables, "piece", pipe.pieces_on(scope.lines), "flaw_hazards")
+        out.lay_over(earlier.tables, "piece", pipe.pieces_with_anomalies(scope, inputs), "flaw_hazards")
     return Flaws(out.tables)
 
 

@@ -1,7 +1,7 @@
 """The dig list, and what each excavation would take off."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from piperisk.models.decisions import benefits, dig_sizes, digs
 from piperisk.models.decisions.dig_rules import CLEARED
 from piperisk.models.inspections.earlier import IN_DOUBT
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import Array
+from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
 from piperisk.store.tables import Output, Tables
@@ -50,16 +50,22 @@ WHERE a.status <> 'superseded' OR a.feature IN (SELECT feature FROM dig_list)
 ORDER BY ALL
 """
 _EXCAVATIONS = """
-SELECT 'repair' AS measure, segment_id, NULL::VARCHAR AS value, e.start_km, e.end_km, e.urgency, e.excavation,
-       e.segment, e.due, e.pipeline
+SELECT 'repair' AS measure, segment_id, CASE WHEN e.start_km IS NULL THEN dig_id END AS value, e.start_km,
+       e.end_km, e.urgency, e.excavation, e.segment, e.due, e.pipeline
 FROM excavations e JOIN segments USING (segment) ORDER BY excavation
 """
-_FAILING = """
-SELECT feature, pipeline, chainage_km, a.from_km, a.to_km, a.segment, km, f.* EXCLUDE (feature)
+_FAILING = f"""
+SELECT feature, i.pipeline, a.chainage_km, a.from_km, a.to_km, a.segment, km, f.* EXCLUDE (feature),
+       CASE WHEN a.chainage_km IS NULL THEN d.excavation END AS own_excavation
 FROM (
     SELECT feature, 'corrosion' AS threat, true AS grows, small_leak, large_leak, rupture, 1::DOUBLE AS holding
     FROM outlooks UNION ALL SELECT feature, threat, false, small_leak, large_leak, rupture, holding FROM failing_flaws
-) f JOIN anomalies a USING (feature) JOIN inspections USING (inspection) JOIN pieces USING (piece)
+    UNION ALL
+    SELECT feature, 'corrosion', false,
+           {", ".join(f"{mode} * if(basis = 'generic', multiplier, 1)" for mode in MODES)}, 1
+    FROM indication_rates JOIN anomalies USING (feature) JOIN multipliers USING (segment) WHERE threat = 'corrosion'
+) f JOIN anomalies a USING (feature) JOIN inspections i USING (inspection) JOIN pieces USING (piece)
+LEFT JOIN dig_list d USING (feature)
 """
 
 
@@ -80,8 +86,9 @@ class Digs:
         return found[found.excavation.isin(dug.excavation[dug.segment.isin(segments)])]
 
     def reaches(self) -> pd.DataFrame:
-        """Each dig's `excavation` and the day that it is `due`, `from_km` `to_km` along its `pipeline`."""
-        return self.tables.frame("SELECT excavation, due, pipeline, from_km, to_km FROM dig_list")
+        """Each dig's `excavation` and the day that it is `due`, `from_km` `to_km` along its `pipeline`, and its
+        id as a measure's `value`."""
+        return self.tables.frame("SELECT excavation, due, pipeline, from_km, to_km, dig_id AS value FROM dig_list")
 
     def dug_with(self, anomaly_ids: Iterable[str]) -> pd.DataFrame:
         """For each of these that is on the list (`named`), the `anomaly_id` of all that lie wholly in its
@@ -129,10 +136,11 @@ def list_digs(
 ) -> Digs:
     """A defect is dug before it takes its kilometre over the limit. So any measure on that kilometre can move a dig."""
     if earlier:
-        pieces = pipe.pieces[pipe.pieces.listed & pipe.pieces.km.isin(pipe.pieces_of(scope.segments).km)]
+        pieces = pipe.pieces[pipe.pieces.km.isin(pipe.pieces_of(scope.segments).km)]
+        pieces = pieces[pieces.listed | pieces.segment.isin(inputs.unlisted.segment)]
         if pieces.empty:
             return earlier
-        scope = replace(scope, lines=tuple(pipe.segments.pipeline[pieces.segment].unique()))
+        scope = Scope.of_anomalies(pieces.segment.unique(), inputs)
     db, inspections = out.db, scope.inspections(inputs)
     db.run("dig_rules")
     rules = [(i, one.rule, one.reason) for i, one in enumerate(digs.with_last_rules(inputs.dig_rules))]

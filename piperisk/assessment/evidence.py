@@ -14,18 +14,18 @@ from piperisk.assessment import log_doubts
 from piperisk.assessment.hazards import PriorHazards
 from piperisk.assessment.log_doubts import LogDoubts
 from piperisk.assessment.network import Equipment
-from piperisk.models.evidence import backtest, history, incidents, service_leaks, update
-from piperisk.models.evidence.history import RUPTURES, LeakHistory
+from piperisk.models.evidence import after_listing, backtest, history, incidents, service_leaks, update
+from piperisk.models.evidence.history import LEAKS, RUPTURES, LeakHistory
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.evidence.update import Update
 from piperisk.models.network.counted_services import SERVICE_LINE, is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import threats_in_use
 from piperisk.models.threats.rates import Network
-from piperisk.models.types import MODES, Array
+from piperisk.models.types import MODES, Array, Bools
 from piperisk.questions import Question, still_open
 from piperisk.readers.inputs.files import Inputs
-from piperisk.store.database import lists
+from piperisk.store.database import Database, lists
 from piperisk.store.tables import Output, Tables
 from piperisk.study import Study
 from piperisk.threads import in_order
@@ -39,19 +39,26 @@ SELECT {_BY_MODE} FROM hazards WHERE threat = 'corrosion' AND basis <> 'generic'
 """
 _COVERAGE = """
 SELECT segment, sum(length_km) AS km, sum(length_km * (credit > 0)::INTEGER) AS inspected_km,
-       sum(length_km * (piece IN (FROM equipment_known))::INTEGER) AS known_km
-FROM pieces GROUP BY segment
+       sum(length_km * (piece IN (FROM equipment_known))::INTEGER) AS known_km,
+       min(i.date) FILTER (credit > 0) AS listed
+FROM pieces LEFT JOIN inspections i ON i.inspection = loss_inspection GROUP BY segment
+"""
+_RESIDUAL = f"""
+SELECT piece, segment, any_value(length_km) AS length_km, {_BY_MODE} FROM hazards JOIN pieces USING (piece)
+WHERE basis = 'residual' GROUP BY piece, segment ORDER BY piece
 """
 _TYPES = {"segment": "Int64", "hazardous": "boolean"}
 
 
 @dataclass(frozen=True)
 class Log:
-    """The pipe and the incidents that count, with what the log leaves open."""
+    """The pipe and the incidents that count, with what the log leaves open, and the segments that have
+    `leaked_since_listing`."""
 
     tables: Tables
     past: LeakHistory
     doubts: LogDoubts
+    leaked_since_listing: Bools
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,14 @@ class Questions:
     idle_answers: list[str]
 
 
+def _against_listings(db: Database, leaks: pd.DataFrame, period: Period, holds: str, p: Parameters) -> None:
+    residual = db.frame(_RESIDUAL)
+    usual = residual.groupby("segment")[list(MODES)].sum()
+    usual = usual if holds == LEAKS else usual.assign(small_leak=0.0)
+    added = after_listing.added_hazards(after_listing.least_per_yr(leaks, usual, period, p), residual)
+    db.insert("leak_hazards", added.assign(threat="corrosion", point=False, basis="residual"))
+
+
 def weigh_log(
     out: Output, study: Study, inputs: Inputs, equipment: Equipment, hazards: PriorHazards, p: Parameters
 ) -> Log:
@@ -86,10 +101,12 @@ def weigh_log(
     period, holds = study.log_period or Period(*[study.as_of] * 3), given.incident_basis
     pipe = incidents.with_service_days(inputs.all_pipe(), period)
     db.run("incident_use")
+    db.run("hazard_table", name="leak")
+    leaked = np.zeros(len(pipe), bool)
     if not period.years:
         none = np.broadcast_to(0.0, (len(pipe), len(threats), len(MODES)))
         log = db.frame("FROM incident_use").astype(_TYPES)
-        return Log(out.tables, LeakHistory(pipe, threats, none, none, log, period), LogDoubts())
+        return Log(out.tables, LeakHistory(pipe, threats, none, none, log, period), LogDoubts(), leaked)
     retired = Network(pipe[pipe.gone], inputs.tree, explained=False)
 
     def of_threat(threat: str) -> Array:
@@ -107,6 +124,11 @@ def weigh_log(
         log = log.assign(among=log.among.where(log.among.isna()))
     log = service_leaks.sorted_out(log, pipe, entries.sum(axis=2), threats, on_either)
     log = service_leaks.whole(incidents.classify(log, covered, period, holds == RUPTURES, p))
+    if (log.use == incidents.ON_INSPECTED_PIPE).any() and len(since := after_listing.on_segments(log, covered)):
+        leaked[since.segment] = True
+        if p.on_record:
+            _against_listings(db, since, period, holds, p)
+            log.loc[since.entry.unique(), "use"] = after_listing.AFTER_LISTING
     used = log.use == incidents.USED
     if not (log.service[used] == SERVICE_LINE).any():  # such a log says nothing of the services
         entries = entries * ~is_counted(pipe)[:, None, None]
@@ -116,7 +138,7 @@ def weigh_log(
     if not np.isnan(per_yr := hazards.tables.frame(_ON_INSPECTED_PIPE).to_numpy(float)[0]).any():
         db.insert("inspected_record", pd.DataFrame([history.on_inspected_pipe(log, per_yr, period.years, holds, p)]))
     doubts = log_doubts.find(db, log, past, inputs.logs["incidents"], study, p)
-    return Log(out.tables, replace(past, doubted=doubts.quiet) if any(doubts.quiet) else past, doubts)
+    return Log(out.tables, replace(past, doubted=doubts.quiet) if any(doubts.quiet) else past, doubts, leaked)
 
 
 def learn(out: Output, log: Log, p: Parameters) -> Evidence:

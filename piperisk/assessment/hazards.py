@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from piperisk.assessment.anomalies import Flaws, MetalLoss
+from piperisk.assessment.listed import Anomalies
 from piperisk.assessment.network import Equipment, Pipe, Scope
+from piperisk.models.evidence import indications
 from piperisk.models.evidence.sensitivity import sensitivities
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
@@ -16,10 +18,22 @@ from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database, lists
 from piperisk.store.tables import Output, Tables
 
+_OPEN_INDICATIONS = """
+SELECT feature, anomaly_id, a.segment, piece, chainage_km, chance, drawn_km, failing_km
+FROM unlisted JOIN anomalies a USING (feature) WHERE status = 'assessed' AND drawn_km IS NOT NULL ORDER BY feature
+"""
+
 
 @dataclass(frozen=True)
 class GenericRates:
     """The failures of pipe and equipment that no tool has measured, and the factors behind them."""
+
+    tables: Tables
+
+
+@dataclass(frozen=True)
+class IndicationRates:
+    """The corrosion at each indication that has not been dug."""
 
     tables: Tables
 
@@ -72,6 +86,25 @@ def generic_rates(
     return GenericRates(out.tables)
 
 
+def indication_rates(
+    out: Output, inputs: Inputs, pipe: Pipe, _: Anomalies, p: Parameters, earlier: IndicationRates | None
+) -> IndicationRates:
+    if earlier and inputs.unlisted.drawn_km.isna().all():
+        return earlier
+    db = out.db
+    db.run("hazard_table", name="indication")
+    db.run("indications")
+    if len(rows := db.frame(_OPEN_INDICATIONS)):
+        per_yr = indications.failures_per_yr(rows, Network(pipe.segments.iloc[rows.segment], inputs.tree), p)
+        pieces = pipe.pieces.iloc[rows.piece].assign(position=rows.index, length_km=rows.chance.to_numpy())
+        found = on_pieces(THREATS["corrosion"], Rates(per_yr, []), pieces, p).set_axis(rows.index)
+        found = found.assign(threat="corrosion", point=True, at_km=rows.chainage_km)
+        worst = found[list(MODES)].sum(axis=1).groupby(rows.anomaly_id).idxmax().sort_values()  # of its readings
+        db.insert("indication_hazards", found.loc[worst])
+        db.fill("indication_rates", found.assign(feature=rows.feature).loc[worst])
+    return IndicationRates(out.tables)
+
+
 def _put_factors(db: Database, threat: str, found: Rates) -> None:
     factors = [factor for factor in found.factors if factor.operator or not np.isnan(factor.values).all()]
     names = pd.DataFrame([vars(factor) for factor in factors]).drop(columns="values")
@@ -97,6 +130,8 @@ def sensitivity(
     return Sensitivities(out.tables, kind, factors)
 
 
-def prior_hazards(out: Output, _rates: GenericRates, _metal_loss: MetalLoss, _flaws: Flaws) -> PriorHazards:
+def prior_hazards(
+    out: Output, _rates: GenericRates, _metal_loss: MetalLoss, _flaws: Flaws, _: IndicationRates
+) -> PriorHazards:
     out.db.run("hazards")
     return PriorHazards(out.tables)

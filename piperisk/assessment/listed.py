@@ -9,20 +9,21 @@ from piperisk.assessment.network import OF_LISTINGS, Pipe, Scope, with_source
 from piperisk.data import thresholds
 from piperisk.models.anomalies import interaction, status
 from piperisk.models.decisions import dig_sizes, digs
-from piperisk.models.inspections import ditch, one_listing, tool_checks
+from piperisk.models.inspections import ditch, one_listing, tool_checks, unlisted
 from piperisk.models.inspections import earlier as covered
 from piperisk.models.inspections.matching import NOT_FOUND, RETIRED
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR
+from piperisk.models.types import DAYS_PER_YEAR, Bools
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
 from piperisk.store.tables import Output, Tables
+from piperisk.study import Study
 from piperisk.threads import in_order
 
 BLOCK = 32_768  # anomalies at a time against the rules
 _LOG = f"""
 SELECT *, (as_of - date) / {DAYS_PER_YEAR} AS elapsed_yr FROM repairs, (SELECT as_of FROM review)
-WHERE pipeline IN (SELECT unnest(?::VARCHAR[])) OR feature IS NOT NULL ORDER BY entry
+WHERE pipeline IN (SELECT unnest(?::VARCHAR[])) OR feature IS NOT NULL OR start_km IS NULL ORDER BY entry
 """
 
 
@@ -41,16 +42,16 @@ class Anomalies:
 
 
 def _from_the_ditch(
-    db: Database, rows: pd.DataFrame, log: pd.DataFrame, named: pd.DataFrame, p: Parameters
+    db: Database, rows: pd.DataFrame, log: pd.DataFrame, named: pd.DataFrame, others: pd.DataFrame, p: Parameters
 ) -> pd.DataFrame:
-    found = ditch.targets(log, rows, named, p)
-    measured = ditch.measurements(log, rows, found)
+    rows, found, measured = unlisted.read_log(log, rows, named, others, p)
     db.fill("field_records", ditch.records(found, measured))
-    if len(pairs := tool_checks.pairs(rows, measured, p)):
+    if len(pairs := tool_checks.pairs(rows, measured[~measured.feature.isin(others.index)], p)):
         db.fill("tool_pairs", pairs)
         db.fill("tool_checks", checks := tool_checks.of_listings(pairs, rows, p))
         rows = tool_checks.with_bad_news(rows, checks, p)
-    return ditch.with_findings(ditch.with_measurements(ditch.with_repairs(rows, found), measured, p), found)
+    rows = ditch.with_findings(ditch.with_measurements(ditch.with_repairs(rows, found), measured, p), found)
+    return unlisted.with_digs(rows, found) if len(others) else rows
 
 
 def _then_and_now(db: Database, rows: pd.DataFrame, inputs: Inputs, p: Parameters) -> pd.DataFrame:
@@ -69,7 +70,20 @@ def _then_and_now(db: Database, rows: pd.DataFrame, inputs: Inputs, p: Parameter
     return found
 
 
-def _classified(db: Database, inputs: Inputs, named: pd.DataFrame, scope: Scope, p: Parameters) -> pd.DataFrame:
+def _is_replaced(rows: pd.DataFrame, inputs: Inputs, this_year: int) -> Bools:
+    """Whether each anomaly's pipe has been replaced since: by a measure, or for an unlisted one by the register."""
+    pipe, found = inputs.segments.frame, np.zeros(len(rows), bool)
+    if rows.unlisted.any():
+        own = rows[rows.unlisted]
+        found[rows.unlisted] = unlisted.relaid_since(
+            own.date, (inputs.as_built or inputs).segments.frame.iloc[own.segment], this_year
+        )
+    return np.asarray(found | (rows.date.dt.year.to_numpy() < pipe.replaced_yr.to_numpy()[rows.segment]))
+
+
+def _classified(
+    db: Database, inputs: Inputs, this_year: int, named: pd.DataFrame, scope: Scope, p: Parameters
+) -> pd.DataFrame:
     inspections = scope.inspections(inputs)
     rows = db.frame(f"FROM located_anomalies WHERE {OF_LISTINGS} ORDER BY feature", inspections)
     rows = status.in_millimetres(rows.set_axis(rows.feature.to_numpy(np.int64)), p, thresholds())
@@ -78,8 +92,9 @@ def _classified(db: Database, inputs: Inputs, named: pd.DataFrame, scope: Scope,
     rows = rows.assign(line_depth_mm=one_listing.line_depth_mm(pits), line_crack_mm=one_listing.line_depth_mm(cracks))
     if inputs.repaired_features:
         rows["repaired"] |= rows.anomaly_id.isin(inputs.history.ids[inputs.repaired_features])
-    log = db.frame(_LOG, list(scope.lines)).set_index("entry")
-    rows = _from_the_ditch(db, rows, log, named, p) if len(log) else ditch.with_no_records(rows)
+    rows["repaired"] |= _is_replaced(rows, inputs, this_year)
+    log, others = db.frame(_LOG, list(scope.lines)).set_index("entry"), inputs.unlisted_features().iloc[scope.unlisted]
+    rows = _from_the_ditch(db, rows, log, named, others, p) if len(log) else ditch.with_no_records(rows)
     rows = status.with_status(covered.with_repairs(rows))
     welds = db.frame(f"SELECT inspection, distance_m FROM features WHERE kind = 'weld' AND {OF_LISTINGS}", inspections)
     rows = interaction.within_listings(rows, welds, p).assign(fate=pd.Series(dtype="str"), chance=1.0, read_for=-1)
@@ -88,11 +103,14 @@ def _classified(db: Database, inputs: Inputs, named: pd.DataFrame, scope: Scope,
         rows = covered.with_fates(rows, _then_and_now(db, rows, inputs, p), p)
         if (carried := rows.fate == covered.CARRIED).any():
             interaction.across_listings(rows, carried, p)
+    if len(others):
+        unlisted.as_assessed(rows, others)
     return rows.assign(read_for=covered.read_for(rows))
 
 
 def locate_anomalies(
     out: Output,
+    study: Study,
     inputs: Inputs,
     _: Pipe,
     named: NamedAnomalies,
@@ -100,7 +118,7 @@ def locate_anomalies(
     p: Parameters,
     earlier: Anomalies | None,
 ) -> Anomalies:
-    if earlier and not scope.lines:
+    if earlier and not scope.has_anomalies:
         return earlier
     db, inspections, listing_of = out.db, scope.inspections(inputs), inputs.listing_of_features()
     db.run("anomalies")
@@ -109,7 +127,7 @@ def locate_anomalies(
         with_source(inputs, "repairs").rename_axis("entry").reset_index().reindex(columns=db.columns("repairs")),
     )
     if len(features := scope.features(inputs)) and inputs.history.ids.iloc[features].notna().any():
-        db.fill("anomalies", anomalies := _classified(db, inputs, named.rows, scope, p))
+        db.fill("anomalies", anomalies := _classified(db, inputs, study.as_of.year, named.rows, scope, p))
         for (old, new), match in (item for item in inputs.history.matches.items() if item[0][1] in inspections):
             rows = match.defects
             repaired = (rows.status == NOT_FOUND) & rows.old.isin(anomalies.feature[anomalies.repaired])

@@ -18,6 +18,7 @@ from piperisk.assessment.listed import NamedAnomalies
 from piperisk.assessment.network import Scope
 from piperisk.data import thresholds
 from piperisk.models.inspections.history import follow
+from piperisk.models.inspections.unlisted import SURVEY, near, with_ids
 from piperisk.models.parameters import Parameters
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
@@ -29,12 +30,18 @@ def _as_it_stood(study: Study, inputs: Inputs, day: date, p: Parameters) -> dict
     history, log = inputs.history, inputs.logs["repairs"]
     kept = log.frame[(log.frame.date < pd.Timestamp(day)) & ~log.frame.of_dig].reset_index(drop=True)
     listings = [one for one in inputs.listings if one.spec.date <= day]
-    if len(listings) < len(inputs.listings):
-        then = follow([run for run in history.runs if run.date <= day], p, thresholds())
+    others = inputs.unlisted
+    others = others[(others.date <= pd.Timestamp(day)) & ((others.origin == SURVEY) | others.row.isin(kept.row))]
+    if len(listings) < len(inputs.listings) or len(others) < len(inputs.unlisted):
+        then = with_ids(follow([run for run in history.runs if run.date <= day], p, thresholds()), others)
         feature = pd.Series(then.features_of(history.listed_ids.reindex(kept.feature.fillna(-1))), dtype="Int64")
         kept, history = kept.assign(feature=feature.mask(feature < 0)), then
     inputs = replace(
-        inputs, listings=listings, history=history, logs={**inputs.logs, "repairs": replace(log, frame=kept)}
+        inputs,
+        listings=listings,
+        history=history,
+        unlisted=others.reset_index(drop=True),
+        logs={**inputs.logs, "repairs": replace(log, frame=kept)},
     )
     files = study.inputs
     if files.observed_from and files.observed_from >= day:
@@ -42,8 +49,19 @@ def _as_it_stood(study: Study, inputs: Inputs, day: date, p: Parameters) -> dict
     return {Study: study.model_copy(update={"as_of": day, "inputs": files}), Inputs: inputs, Scope: Scope.whole(inputs)}
 
 
+def _alone(named: pd.DataFrame, inputs: Inputs, p: Parameters) -> pd.Index:
+    """Those of these unlisted anomalies that can have shared their excavation with no other."""
+    if named.empty:
+        return named.index
+    others = inputs.unlisted_features()
+    pairs = near(named, others, p["digs.excavation_gap_m"] + 1)
+    shared = pairs.this[named.anomaly_id[pairs.this].to_numpy() != others.anomaly_id[pairs.that].to_numpy()]
+    listed = named.pipeline.isin([one.spec.pipeline for one in inputs.listings])
+    return named.index[named.chainage_km.isna() | ~(listed | named.index.isin(shared))]
+
+
 def name_anomalies(study: Study, inputs: Inputs, p: Parameters, calculation: Calculation) -> NamedAnomalies:
-    """The digs made between the same two listings are taken from the list on the day of the first."""
+    """The digs made between the same two listings or surveys are taken from the list on the day of the first."""
     inputs = inputs.as_built or inputs
     if "repairs" not in inputs.logs:
         return NamedAnomalies(pd.DataFrame({"entry": [], "feature": []}, dtype=int))
@@ -55,9 +73,14 @@ def name_anomalies(study: Study, inputs: Inputs, p: Parameters, calculation: Cal
         .astype({"feature": int})
     )
     found, digs = [log[["entry", "feature"]]], log[log.of_dig]
-    days = pd.to_datetime([one.spec.date for one in inputs.listings]).sort_values()
-    listed = pd.to_datetime([inputs.listings[place].spec.date for place in inputs.listing_of_features()[digs.feature]])
-    digs = digs.assign(day=np.maximum(digs.date, listed))
+    others = inputs.unlisted_features()
+    digs = digs[~digs.feature.isin(_alone(others[others.index.isin(digs.feature)], inputs, p))]
+    dates = pd.to_datetime([*(one.spec.date for one in inputs.listings), *others.date])
+    listed = dates[inputs.listing_of_features()[digs.feature]]
+    days, digs = (
+        dates[: len(inputs.listings)].union(listed).sort_values(),
+        digs.assign(day=np.maximum(digs.date, listed)),
+    )
     for _, own in digs.groupby(days.searchsorted(digs.day, "right")):
         given = _as_it_stood(study, inputs, own.day.min().date(), p)
         given |= {kind: calculation[kind] for kind in (Parameters, Cluster)}

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from piperisk.models.decisions import measures
-from piperisk.models.inspections import reassessment
+from piperisk.models.inspections import protection, reassessment, unlisted
 from piperisk.models.limits import limit_applies, segment_limits
 from piperisk.models.network import places, stretches
 from piperisk.models.parameters import Parameters
@@ -21,7 +21,16 @@ from piperisk.store.tables import Output, Tables
 from piperisk.study import Study
 
 _MOST_WELDS = 300  # kept to draw the drift
-_LOADED_BY_STAGES = ("segments", "equipment", "incidents", "repairs", "measures", "inspection")
+_LOADED_BY_STAGES = (
+    "segments",
+    "equipment",
+    "incidents",
+    "repairs",
+    "measures",
+    "indications",
+    "cp_readings",
+    "inspection",
+)
 _PIECES = """
 SELECT piece, segment, km, p.length_km, p.start_km, p.inspection IS NOT NULL AS listed,
        s.main IS NOT NULL AND s.main_share IS NULL AS beside_main,
@@ -42,31 +51,56 @@ OF_LISTINGS = "inspection IN (SELECT unnest($1::INTEGER[]))"
 class Scope:
     """What is to be worked out: at first everything, and in a what-if what its measures touch.
 
-    The anomalies of the `lines` are assessed, each line as a whole, since they share its growth. All their pipe is
-    among the `segments`. `valves` says whether the equipment is to be located.
+    The anomalies of the `lines` are assessed, each line as a whole, since they share its growth. So are the `unlisted`
+    ones at these positions, which are all of their segments. All their pipe is among the `segments`. `valves` says
+    whether the equipment is to be located.
     """
 
     segments: Ints
     lines: tuple[str, ...]
+    unlisted: Ints
     valves: bool
 
     @classmethod
     def whole(cls, inputs: Inputs) -> Self:
-        return cls(np.arange(len(inputs.segments.frame)), tuple(one.spec.pipeline for one in inputs.listings), True)
+        return cls(np.arange(len(inputs.segments.frame)), inputs.lines(), np.arange(len(inputs.unlisted)), True)
+
+    @classmethod
+    def of_anomalies(cls, segments: Ints, inputs: Inputs) -> Self:
+        """That of the anomalies of these segments."""
+        pipe, others = inputs.segments.frame, inputs.unlisted
+        named = set(pipe.pipeline.iloc[segments].dropna())
+        lines = tuple(line for line in inputs.lines() if line in named)
+        unlisted = np.flatnonzero(others.pipeline.isin(lines) | others.segment.isin(segments))
+        on_lines = np.flatnonzero(pipe.pipeline.isin(lines)) if lines else unlisted[:0]
+        return cls(np.union1d(on_lines, others.segment.iloc[unlisted]), lines, unlisted, False)
 
     @classmethod
     def of_measures(cls, rows: pd.DataFrame, inputs: Inputs, features: Sequence[int] = ()) -> Self:
         """That of a table of measures, and of the repair of these features."""
-        segments = inputs.segments.frame
-        rows, listings = measures.located(rows, segments), np.searchsorted(inputs.first_features(), features, "right")
-        named = {*rows.pipeline[~rows.measure.isin(measures.NOT_ON_ANOMALIES)].dropna()}
-        named |= {inputs.listings[place - 1].spec.pipeline for place in listings}
-        lines = tuple(one.spec.pipeline for one in inputs.listings if one.spec.pipeline in named)
-        touched = np.union1d(rows.segment, np.flatnonzero(segments.pipeline.isin(lines)) if lines else rows.segment)
-        return cls(touched.astype(int), lines, bool((rows.measure == "remove_valve").any()))
+        segments, others = inputs.segments.frame, inputs.unlisted_features()
+        rows, repaired = (
+            measures.located(rows, segments),
+            inputs.listing_of_features()[list(features)] if features else (),
+        )
+        lines = {inputs.listings[place].spec.pipeline for place in repaired if place < len(inputs.listings)}
+        acting = [
+            rows.segment[~rows.measure.isin(measures.NOT_ON_ANOMALIES)],
+            others.segment[others.index.isin(features)],
+        ]
+        found = cls.of_anomalies(
+            np.concatenate([*acting, np.flatnonzero(segments.pipeline.isin(lines))]).astype(int), inputs
+        )
+        touched = np.union1d(rows.segment, found.segments).astype(int)
+        return replace(found, segments=touched, valves=bool((rows.measure == "remove_valve").any()))
+
+    @property
+    def has_anomalies(self) -> bool:
+        return bool(self.lines or len(self.unlisted))
 
     def inspections(self, inputs: Inputs) -> list[int]:
-        return [place for place, one in enumerate(inputs.listings) if one.spec.pipeline in self.lines]
+        listings = [place for place, one in enumerate(inputs.listings) if one.spec.pipeline in self.lines]
+        return listings + (len(inputs.listings) + self.unlisted).tolist()
 
     def features(self, inputs: Inputs) -> Ints:
         return np.flatnonzero(np.isin(inputs.listing_of_features(), self.inspections(inputs)))
@@ -96,8 +130,12 @@ class Pipe:
         )
         return own.assign(position=np.searchsorted(segments, own.segment))
 
-    def pieces_on(self, lines: Sequence[str]) -> Ints:
-        return np.flatnonzero(self.segments.pipeline.isin(lines).to_numpy()[self.pieces.segment])
+    def pieces_with_anomalies(self, scope: Scope, inputs: Inputs) -> Ints:
+        """Those whose anomalies are all in the scope."""
+        own = self.segments.pipeline.isin(scope.lines) | self.segments.index.isin(
+            inputs.unlisted.segment[scope.unlisted]
+        )
+        return np.flatnonzero(own.to_numpy()[self.pieces.segment])
 
     def rows(self, segments: Ints) -> pd.DataFrame:
         return (
@@ -137,6 +175,17 @@ def with_source(inputs: Inputs, kind: str) -> pd.DataFrame:
     return found[0] if found else pd.DataFrame()
 
 
+def _load_unlisted(db: Database, inputs: Inputs, p: Parameters) -> None:
+    rows, kinds = inputs.unlisted_features(), [kind for kind, _ in inputs.sources()]
+    source = rows.origin.map({unlisted.SURVEY: "indications", unlisted.DITCH: "repairs"}).map(kinds.index)
+    rows = rows.assign(feature=rows.index, inspection=len(inputs.listings) + np.arange(len(rows)), source=source)
+    own = rows[["inspection", "source", "origin", "pipeline", "date"]]
+    db.insert("inspections", own.assign(discovered=rows.date, continuous=False, detects=""))
+    features = unlisted.as_features(rows, p)
+    db.insert("features", features[[name for name in db.columns("features") if name in features]])
+    db.fill("unlisted", rows)
+
+
 def load(out: Output, study: Study, inputs: Inputs, p: Parameters) -> Loaded:
     db, given, sources = out.db, study.inputs, inputs.sources()
     record_sources(db, sources)
@@ -153,6 +202,17 @@ def load(out: Output, study: Study, inputs: Inputs, p: Parameters) -> Loaded:
             db.insert("inspections", pd.DataFrame([cover]).assign(inspection=place, source=first_source + place))
             features = first + np.arange(len(rows))
             db.fill("features", rows.assign(inspection=place, feature=features, anomaly_id=history.ids.array[features]))
+    if len(inputs.unlisted):
+        _load_unlisted(db, inputs, p)
+    if inputs.cp_readings is not None:
+        db.fill("potentials", inputs.cp_readings)
+    if "indications" in inputs.logs:
+        rows = inputs.logs["indications"].frame
+        rows = rows.assign(cse_mv=rows.potential_mv.fillna(rows.on_mv), off=rows.potential_mv.notna()).dropna(
+            subset="cse_mv"
+        )
+        rows = rows.assign(criterion_mv=protection.criterion_mv(inputs.segments.frame.iloc[rows.segment], p))
+        db.insert("potentials", rows[["segment", "chainage_km", "date", "cse_mv", "off", "criterion_mv"]])
     db.fill("earlier_features", history.earlier)
     for pair, match in history.matches.items():
         if (welds := match.alignment) is None:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.evidence import Evidence
+from piperisk.assessment.exceptions import Exceptions
 from piperisk.assessment.hazards import Sensitivities
 from piperisk.assessment.network import Pipe
 from piperisk.assessment.updated import Harm
@@ -50,13 +51,13 @@ class NetworkResults:
     tables: Tables
 
 
-def km_results(out: Output, _kms: KmVerdicts, _digs: Digs) -> KmResults:
+def km_results(out: Output, _kms: KmVerdicts, _digs: Digs, _: Exceptions) -> KmResults:
     out.db.run("km_results")
     return KmResults(out.tables)
 
 
 def segment_results(
-    out: Output, _segments: SegmentVerdicts, _harm: Harm, _evidence: Evidence, _digs: Digs
+    out: Output, _segments: SegmentVerdicts, _harm: Harm, _evidence: Evidence, _digs: Digs, _: Exceptions
 ) -> SegmentResults:
     out.db.run("segment_results")
     return SegmentResults(out.tables)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from piperisk.assessment.evidence import Evidence
+from piperisk.assessment.evidence import Evidence, Log
 from piperisk.assessment.hazards import PriorHazards
 from piperisk.assessment.network import Pipe, Scope
 from piperisk.models import amounts
@@ -93,7 +93,14 @@ def harm(
 
 
 def update_hazards(
-    out: Output, pipe: Pipe, _prior: PriorHazards, _: Harm, evidence: Evidence, scope: Scope, earlier: Hazards | None
+    out: Output,
+    pipe: Pipe,
+    _prior: PriorHazards,
+    _log: Log,
+    _: Harm,
+    evidence: Evidence,
+    scope: Scope,
+    earlier: Hazards | None,
 ) -> Hazards:
     found, rows, segments = evidence.update.multipliers.on(pipe.segments), scope.segments, pipe.rows(scope.segments)
     out.db.run("updated_hazards")

@@ -12,6 +12,7 @@ import pandas as pd
 
 from piperisk.assessment.anomalies import ListingCautions, MetalLoss
 from piperisk.assessment.evidence import Evidence, Log
+from piperisk.assessment.exceptions import Exceptions
 from piperisk.assessment.hazards import Sensitivities
 from piperisk.assessment.network import Equipment, Pipe, Scope
 from piperisk.assessment.updated import Hazards
@@ -50,7 +51,7 @@ class Doubts:
     sensitivities: Sensitivities
     of_listings: ListingCautions
     of_defects: pd.DataFrame
-    of_log: dict[str, Bools]  # by segment
+    of_segments: dict[str, Bools]
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,19 @@ def summands(
 
 
 def doubts(
-    log: Log, evidence: Evidence, found: Sensitivities, of_listings: ListingCautions, metal_loss: MetalLoss
+    log: Log,
+    evidence: Evidence,
+    found: Sensitivities,
+    of_listings: ListingCautions,
+    metal_loss: MetalLoss,
+    exceptions: Exceptions,
 ) -> Doubts:
-    of_log = cautions.on_the_log(log.past.network, log.doubts.quiet, log.doubts.other_definition)
-    return Doubts(evidence, found, of_listings, metal_loss.tables.frame("FROM measured_doubt"), of_log)
+    of_log = cautions.on_the_log(
+        log.past.network, log.doubts.quiet, log.doubts.other_definition, log.leaked_since_listing
+    )
+    return Doubts(
+        evidence, found, of_listings, metal_loss.tables.frame("FROM measured_doubt"), of_log | exceptions.cautions
+    )
 
 
 def _summed(name: str, given: Summands, p: Parameters, touched: Ints | None) -> _Sums:
@@ -163,8 +173,8 @@ def _judged(
     }
     ranges = ratio_range(results, level, generic, doubt.sensitivities.kind[pieces.segment], doubt.sensitivities.factors)
     listed = {caution: np.isin(pieces.piece, own) for caution, own in doubt.of_listings.pieces.items()}
-    of_log = {caution: own[pieces.segment] for caution, own in doubt.of_log.items()}
-    of_pieces = pd.DataFrame({**cautions.on_pipe(pieces, p), **cautions.on_nearest_rates(pieces), **of_log, **listed})
+    others = {caution: own[pieces.segment] for caution, own in doubt.of_segments.items()}
+    of_pieces = pd.DataFrame({**cautions.on_pipe(pieces, p), **cautions.on_nearest_rates(pieces), **others, **listed})
     of_units = of_pieces.groupby(level.unit).any().loc[0:].assign(**cautions.on_ranges(ranges))
     results = totals.with_verdicts(results, ratios, study.as_of.year).assign(cautions=cautions.as_text(of_units))
     if update.learned is None:
@@ -177,8 +187,8 @@ def _judged(
     found, of_ranks = uncertainty.of_results(results, level, generic, update.learned.posterior, defects)
     results = results.join(found)
     if earlier and earlier.doubt is not None and len(sums.units) < len(earlier.doubt):
-        others = earlier.tables.frame(f"FROM {table}_verdicts").astype({"first_year_over": "Int64"})
-        results = _in_place(others, results, sums.units)
+        rest = earlier.tables.frame(f"FROM {table}_verdicts").astype({"first_year_over": "Int64"})
+        results = _in_place(rest, results, sums.units)
         of_ranks, own_doubt = earlier.doubt.copy(), of_ranks
         of_ranks[sums.units] = own_doubt
     likely = uncertainty.likely_ranks(of_ranks, results.mafp_per_km_yr.to_numpy(), update.learned.posterior)

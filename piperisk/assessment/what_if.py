@@ -33,7 +33,7 @@ def with_taken(
     """
     before = base[Inputs]
     inputs = with_measures(before, rows, base[Study], base[Parameters])
-    inputs = replace(inputs, repaired_features=[*before.repaired_features, *features])
+    inputs = replace(inputs, repaired_features=[*inputs.repaired_features, *features])
     given = {Inputs: inputs, Scope: Scope.of_measures(rows, before, features)}
     return base.with_given({**given, LaterChanges: LaterChanges({})} if first_year else given)
 

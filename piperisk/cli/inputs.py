@@ -45,11 +45,14 @@ def check(
     from piperisk.assessment.anomalies import Flaws
     from piperisk.assessment.digs import Digs
     from piperisk.assessment.evidence import Log, Questions
+    from piperisk.assessment.exceptions import Exceptions
     from piperisk.assessment.leaks import Leaks
     from piperisk.assessment.network import Equipment
     from piperisk.assessment.stages import in_memory
     from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
     from piperisk.report.account import account_lines, state_lines
+    from piperisk.report.display import Display
+    from piperisk.report.surveys import exception_lines
 
     with _asking(questions and not strict):
         spec, p = read_study(study, str(study))
@@ -69,7 +72,8 @@ def check(
                     "",
                     *account_lines(account.frame),
                 ]
-                lines += state_lines(calculation[Digs].tables.frame) if spec.inspections else []
+                lines += state_lines(calculation[Digs].tables.frame) if spec.inspections or len(inputs.unlisted) else []
+                lines += exception_lines(calculation[Exceptions].tables.frame, Display())
                 lines += [
                     f"The answer to {name} meets no question: its facts may have changed."
                     for name in asked.idle_answers

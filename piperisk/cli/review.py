@@ -1,6 +1,7 @@
 """init, demo, review and rank-operators: the commands that start a study or make a run."""
 
 import shutil
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,19 @@ from piperisk.errors import InputError, Problem
 from piperisk.text import Language, UnitSystem
 
 EXAMPLE = data.FOLDER / "example"
+
+
+class Example(StrEnum):
+    trunk = "trunk"
+    korea = "korea"
+
+    @property
+    def folder(self) -> Path:
+        return EXAMPLE if self is Example.trunk else data.FOLDER / f"example_{self}"
+
+
+WhichExample = Annotated[Example | None, typer.Option(help="A city with an inspected trunk line, or a Korean one.")]
+StudyLang = Annotated[Language | None, typer.Option(help="The report's language. [default: the study's, or en]")]
 Out = Annotated[Path | None, typer.Option(help="The run folder, new or empty. [default: runs/DATE]", metavar="DIR")]
 
 
@@ -24,15 +38,19 @@ Dask = Annotated[str | None, typer.Option(help="A Dask scheduler to spread the d
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE...]")] = None,
+    example: WhichExample = None,
 ) -> None:
     """Start a study from your own files. With no files, write the example study, commented."""
+    if files and example:
+        raise InputError(Problem("--example", "an example brings its own files.", "Give your files, or --example."))
     if files:
         from piperisk.starting import start_study
 
         for line in start_study(folder, files):
             say(line)
         return
-    names = sorted(path.name for path in EXAMPLE.iterdir() if path.is_file())
+    source = (example or Example.trunk).folder
+    names = sorted(path.name for path in source.iterdir() if path.is_file())
     taken = [folder] if folder.is_file() else [folder / name for name in names if (folder / name).exists()]
     if taken:
         raise InputError(
@@ -40,20 +58,20 @@ def init(
         )
     folder.mkdir(parents=True, exist_ok=True)
     for name in names:
-        shutil.copyfile(EXAMPLE / name, folder / name)
+        shutil.copyfile(source / name, folder / name)
     say(f"Wrote a synthetic example to {folder}. Next: piperisk review {folder / 'study.toml'}")
 
 
-def demo(out: Out = None, lang: Lang = Language.en, units: Units = UnitSystem.si) -> None:
-    """Review the synthetic example study."""
-    review(EXAMPLE / "study.toml", out, lang=lang, units=units)
+def demo(out: Out = None, lang: StudyLang = None, units: Units = UnitSystem.si, example: WhichExample = None) -> None:
+    """Review a synthetic example study."""
+    review((example or Example.trunk).folder / "study.toml", out, lang=lang, units=units)
 
 
 def review(
     study: Annotated[Path, typer.Argument(metavar="STUDY")],
     out: Out = None,
     as_of: Annotated[str | None, typer.Option(help="The review date, in place of the study's.", metavar="DATE")] = None,
-    lang: Lang = Language.en,
+    lang: StudyLang = None,
     units: Units = UnitSystem.si,
     dask: Dask = None,
     fail_on_exceed: Annotated[
@@ -65,7 +83,9 @@ def review(
     from piperisk.flows.start import make_run
 
     day = parse_day(as_of, "--as-of")
-    run = make_run(study, progress, out=out, as_of=day, lang=lang.value, units=units.value, dask=dask, strict=strict)
+    run = make_run(
+        study, progress, out=out, as_of=day, lang=lang and lang.value, units=units.value, dask=dask, strict=strict
+    )
 
     from piperisk.report.summary import overview, summary_lines
     from piperisk.store.database import DATABASE, Database

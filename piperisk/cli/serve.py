@@ -2,16 +2,18 @@
 
 import os
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
 from piperisk import interrupts
 from piperisk.cli.output import progress, say
-from piperisk.cli.review import Dask, Lang, Units
+from piperisk.cli.review import Dask, StudyLang, Units
 from piperisk.errors import InputError, Problem, RunError
-from piperisk.text import Language, UnitSystem
+from piperisk.text import UnitSystem
 
 
 def serve(
@@ -21,7 +23,7 @@ def serve(
     out: Annotated[
         Path | None, typer.Option(help="The folder of runs. [default: runs/NAME beside the study]", metavar="DIR")
     ] = None,
-    lang: Lang = Language.en,
+    lang: StudyLang = None,
     units: Units = UnitSystem.si,
     dask: Dask = None,
     port: Annotated[int | None, typer.Option(help="The private server's port.", min=1, max=65535)] = None,
@@ -40,8 +42,10 @@ def serve(
     if work_pool and private:
         raise InputError(Problem("--work-pool", "a work pool is on your own Prefect server.", "Set PREFECT_API_URL."))
     folder = (out or study.parent / "runs" / study.stem).resolve()
-    job = Job(str(study.absolute()), str(folder), time_zone(timezone), lang.value, units.value, dask)
-    name, home = read_study(study, str(study), job.now().date())[0].name, folder / ".prefect"
+    zone = time_zone(timezone)
+    spec, _ = read_study(study, str(study), datetime.now(ZoneInfo(zone)).date())
+    job = Job(str(study.absolute()), str(folder), zone, (lang or spec.language).value, units.value, dask)
+    name, home = spec.name, folder / ".prefect"
     with no_api():
         from piperisk.flows.scheduling.serve import next_slot, poll, register
 

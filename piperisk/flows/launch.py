@@ -37,7 +37,7 @@ class RunOptions:
     out: Path | None = None
     runs: Path = Path("runs")
     as_of: date | None = None
-    lang: str = "en"
+    lang: str | None = None  # the study's
     units: str = "si"
     dask: str | None = None
     previous: Path | None = None
@@ -83,7 +83,7 @@ def run_review(api: Api, study_path: Path, options: RunOptions, progress: Callab
         facts: dict[str, Any] = {
             "as_of": str(study.as_of),
             "study": label,
-            "lang": options.lang,
+            "lang": options.lang or study.language.value,
             "units": options.units,
         }
         facts |= {"basis": p.basis, "basis_version": p.basis_version}

@@ -43,7 +43,7 @@ def account(query: Query) -> dict[str, pd.DataFrame]:
         "assumed": query("FROM assumed_inputs"),
         "anomalies": query("SELECT status, kind, count(*) AS count FROM assessment_status GROUP BY ALL ORDER BY ALL"),
         "incidents": query("SELECT use, count(*) AS count FROM incident_use GROUP BY ALL ORDER BY ALL"),
-        "inspections": query("FROM inspections ORDER BY inspection"),
+        "inspections": query("FROM inspections WHERE origin = 'listing' ORDER BY inspection"),
         "idle_repairs": query("FROM idle_repairs"),
     }
 
@@ -56,7 +56,8 @@ def account_lines(query: Query) -> list[str]:
         lines.append(f"Of that, {d.length(row.km)} are {row.services:,.0f} services; {row.loose:,.0f} name no main")
     for row in found["inspections"].itertuples():
         stretch = f"{row.pipeline}, km {row.from_km:g} to {row.to_km:g}, on {row.date:%Y-%m-%d}"
-        lines.append(f"Inspected: {stretch}; detects {detected(str(row.detects), d)}")
+        seen = f"detects {detected(str(row.detects), d)}" if row.continuous else "only its anomalies count"
+        lines.append(f"{'Inspected' if row.continuous else 'Not known to be inspected'}: {stretch}; {seen}")
     for status, rows in found["anomalies"].groupby("status"):
         lines.append(f"Anomalies {d.word(status)}: " + ", ".join(f"{n:,} {d.word(k)}" for _, k, n in rows.to_numpy()))
     for row in query("FROM alignments JOIN inspections ON inspection = new_inspection ORDER BY 2, 1").itertuples():
@@ -66,7 +67,7 @@ def account_lines(query: Query) -> list[str]:
     lines += [f"Incidents {d.word(use)}: {count:,}" for use, count in found["incidents"].to_numpy()]
     lines += silence(silent_since(query))
     for row in found["idle_repairs"].itertuples():
-        idle = "covers no whole anomaly" if row.is_repair else "meets no anomaly that was listed by its date"
+        idle = "covers no whole anomaly" if row.is_repair else "meets no anomaly that was known by its date"
         lines.append(f"The {'repair' if row.is_repair else 'dig'} in row {row.row} {idle}")
     if (unlisted_km := query(UNLISTED).km[0]) and basis == RECORD:
         lines.append(NATIONAL_EQUIPMENT.format(length=d.length(unlisted_km)).removesuffix("."))
@@ -80,8 +81,10 @@ def account_lines(query: Query) -> list[str]:
 
 def state_lines(query: Query) -> list[str]:
     """How each listing's anomalies end, and what the digs say of its tool."""
+    others = {"survey": "Surveys", "ditch": "Flaws measured in a ditch"}
     lines = [
-        f"Listing of {row.pipeline}, {row.date:%Y-%m-%d}: {row.anomalies:,} anomalies: {row.dig:,} to dig, "
+        f"{others.get(row.origin) or f'Listing of {row.pipeline}, {row.date:%Y-%m-%d}'}: "
+        f"{row.anomalies:,} anomalies: {row.dig:,} to dig, "
         f"{row.evaluate:,} to evaluate, {row.cleared:,} cleared by a rule, {row.repaired:,} repaired"
         for row in query("FROM anomaly_counts").itertuples()
     ]

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -24,38 +25,49 @@ SELECT f.* REPLACE (coalesce(e.chainage_km, f.chainage_km) AS chainage_km,
        coalesce(e.frame, f.inspection) AS frame
 FROM features f LEFT JOIN earlier_features e USING (feature)
 """
-_SITES = f"""
+_CHOSEN = """
+SELECT e.*, s.segment_id, s.material, s.grade, s.diameter_mm, s.cover_m, s.pressure_mpa, s.assumed, s.defaulted,
+       s.street, s.district, s.setting
+FROM excavations e JOIN (SELECT excavation, min(priority) AS priority FROM dig_list GROUP BY ALL) USING (excavation)
+JOIN segments s USING (segment) ORDER BY priority > 0, due, priority, excavation LIMIT ?
+"""
+# Where a tool puts each excavation that has any listed anomaly.
+_JOINTS = f"""
 WITH ends AS (
-    SELECT excavation, min(priority) AS priority,
-           arg_min(frame, (d.chainage_km, feature)) AS first, arg_max(frame, (to_km, feature)) AS last,
+    SELECT excavation, arg_min(frame, (d.chainage_km, feature)) AS first, arg_max(frame, (to_km, feature)) AS last,
            arg_min(distance_m, (d.chainage_km, feature)) AS start_m, min(d.chainage_km) AS first_km,
            max(d.chainage_km) AS last_km
-    FROM dig_list d JOIN ({_ON_NEWEST_ODOMETER}) USING (feature) GROUP BY ALL
+    FROM dig_list d JOIN ({_ON_NEWEST_ODOMETER}) USING (feature) ANTI JOIN unlisted USING (feature) GROUP BY ALL
 ), chosen AS (
-    FROM excavations JOIN ends USING (excavation)
-    ORDER BY priority > 0, due, priority, excavation LIMIT $1
+    FROM excavations JOIN ends USING (excavation) WHERE excavation IN (SELECT unnest($1::INTEGER[]))
 ), listed AS (
     SELECT inspection, chainage_km, kind,
            {{'km': chainage_km, 'distance_m': distance_m, 'joint': joint, 'row': "row", 'description': description,
              'kind': kind}} AS feature
     FROM features WHERE kind IN ('weld', 'other', 'valve', 'flange', 'branch')
 ), welds AS (FROM listed WHERE kind = 'weld'), marks AS (FROM listed WHERE kind <> 'weld')
-SELECT c.*, i.date, o.file, up.feature AS upstream, down.feature AS downstream,
+SELECT excavation, first, last, start_m, first_km, i.date, o.file, up.feature AS upstream, down.feature AS downstream,
        before.feature AS mark_before, after.feature AS mark_after,
        CASE WHEN c.first_km - up.chainage_km <= {_JOINT_KM} THEN up.chainage_km
             ELSE c.start_km - {_MARGIN_KM} END AS from_km,
        greatest(c.end_km, CASE WHEN down.chainage_km - c.end_km <= {_JOINT_KM} THEN down.chainage_km
-                               ELSE c.end_km + {_MARGIN_KM} END) AS to_km,
-       s.segment_id, s.material, s.grade, s.diameter_mm, s.cover_m, s.pressure_mpa, s.assumed, s.defaulted
+                               ELSE c.end_km + {_MARGIN_KM} END) AS to_km
 FROM chosen c
-JOIN segments s USING (segment)
 JOIN inspections i ON i.inspection = c.first
 JOIN sources o ON o.source = i.source
 ASOF LEFT JOIN welds up ON c.first = up.inspection AND c.first_km >= up.chainage_km
 ASOF LEFT JOIN welds down ON c.last = down.inspection AND greatest(c.end_km, c.last_km) < down.chainage_km
 ASOF LEFT JOIN marks before ON c.first = before.inspection AND c.first_km >= before.chainage_km
 ASOF LEFT JOIN marks after ON c.first = after.inspection AND c.first_km < after.chainage_km
-ORDER BY priority > 0, due, priority, excavation
+"""
+_UNLISTED = """
+SELECT d.excavation, d.chainage_km, d.urgency, r.reason, r.rule, f."row", f.kind,
+       f.latitude, f.longitude, f.easting_m,
+       coalesce(f.depth_pct, 100 * f.depth_mm / a.wall_mm) AS depth_pct, f.crack_depth_pct, f.dent_depth_pct, a.wall_mm,
+       f.length_mm, u.address, u.severity, u.ir_pct, u.potential_mv, i.date, file
+FROM dig_list d JOIN unlisted u USING (feature) JOIN features f USING (feature) JOIN anomalies a USING (feature)
+JOIN dig_rules r USING (rule_number) JOIN inspections i ON i.inspection = a.inspection JOIN sources USING (source)
+WHERE d.excavation IN (SELECT unnest(?::INTEGER[])) ORDER BY d.priority, d.due, feature
 """
 # Welds and anomalies within each sketch, its own digs first. They are sought in cells of 10 m.
 _DRAWN = f"""
@@ -66,7 +78,7 @@ WITH spans AS (
     SELECT *, unnest(range(floor(from_km * 100)::BIGINT, floor(to_km * 100)::BIGINT + 1)) AS cell FROM spans
 ), near AS (
     SELECT c.sheet, f.*, f.inspection IN (c.first, c.last) AS own_listing
-    FROM ({_ON_NEWEST_ODOMETER}) f JOIN inspections i USING (inspection)
+    FROM ({_ON_NEWEST_ODOMETER}) f JOIN (FROM inspections WHERE origin = 'listing') i USING (inspection)
     JOIN cells c ON c.pipeline = i.pipeline AND c.cell = floor(f.chainage_km * 100)::BIGINT
     WHERE f.chainage_km BETWEEN c.from_km AND c.to_km
 )
@@ -87,7 +99,7 @@ ORDER BY sheet, to_dig DESC, d.priority, d.due, a.depth_mm DESC, feature
 """
 _PRESSURES = """
 SELECT excavation, min(safe_pressure_mpa) AS own_mpa,
-       min(min(safe_pressure_mpa)) OVER (PARTITION BY pipeline) AS line_mpa,
+       min(min(safe_pressure_mpa)) OVER (PARTITION BY pipeline, if(pipeline IS NULL, excavation, 0)) AS line_mpa,
        bool_or(urgency IN ('evaluate', 'immediate') AND safe_pressure_mpa IS NULL) AS unknown
 FROM dig_list GROUP BY excavation, pipeline QUALIFY excavation IN (SELECT unnest(?))
 """
@@ -97,11 +109,13 @@ FROM dig_list GROUP BY excavation, pipeline QUALIFY excavation IN (SELECT unnest
 class DigSheet:
     site: Any
     pressure: Any
-    digs: list[Any]  # the most urgent, in order along the pipe
-    references: list[tuple[str, dict[str, Any], float]]  # a name, the feature, and how far downstream it is, in m
     assumed: set[str]  # the segment's inputs that the register does not give
-    sketch: Markup
-    undrawn: int
+    unlisted: list[Any]  # its indications, and flaws from an earlier dig
+    # The rest is of listed anomalies.
+    digs: Sequence[Any] = ()  # the most urgent, in order along the pipe
+    references: Sequence[tuple[str, dict[str, Any], float]] = ()  # a name, the feature, and the metres downstream
+    sketch: Markup | None = None
+    undrawn: int = 0
 
 
 def clock(degrees: float) -> str:
@@ -191,23 +205,25 @@ def dig_sheets(query: Query, d: Display) -> dict[str, Any]:
     """The immediate excavations first, then the others by due date."""
     count, sheets = int(query("SELECT count(*) AS n FROM excavations").n[0]), {}
     if count:
-        sites = query(_SITES, MOST_SHEETS)
-        spans = (sites[name].tolist() for name in ("excavation", "pipeline", "from_km", "to_km", "first", "last"))
-        drawn = defaultdict(list)
-        for one in query(_DRAWN, *spans).itertuples():
-            drawn[one.sheet].append(one)
-        pressures = {row.excavation: row for row in query(_PRESSURES, sites.excavation.tolist()).itertuples()}
+        sites = query(_CHOSEN, MOST_SHEETS)
+        numbers, drawn, unlisted = sites.excavation.tolist(), defaultdict(list), defaultdict(list)
+        joints = query(_JOINTS, numbers)
+        sites = sites.merge(joints, how="left", on="excavation")
+        if len(joints := joints.merge(sites[["excavation", "pipeline"]])):
+            spans = (joints[name].tolist() for name in ("excavation", "pipeline", "from_km", "to_km", "first", "last"))
+            for one in query(_DRAWN, *spans).itertuples():
+                drawn[one.sheet].append(one)
+        for one in query(_UNLISTED, numbers).itertuples():
+            unlisted[one.excavation].append(one)
+        pressures = {row.excavation: row for row in query(_PRESSURES, numbers).itertuples()}
         for site in sites.itertuples():
-            features = drawn[site.excavation]
-            digs = sorted([one for one in features if one.to_dig][:MOST_ROWS], key=lambda one: one.chainage_km)
-            sheets[site.excavation] = DigSheet(
-                site,
-                pressures[site.excavation],
-                digs,
-                _references(site, d),
-                {*site.assumed.split(","), *site.defaulted.split(",")},
-                _sketch(site, features, digs, d),
-                features[0].anomalies - sum(one.kind != "weld" for one in features),
-            )
+            number, assumed = site.excavation, {*site.assumed.split(","), *site.defaulted.split(",")}
+            sheet = DigSheet(site, pressures[number], assumed, unlisted[number][:MOST_ROWS])
+            if features := drawn[number]:
+                digs = sorted([one for one in features if one.to_dig][:MOST_ROWS], key=lambda one: one.chainage_km)
+                undrawn = features[0].anomalies - sum(one.kind != "weld" for one in features)
+                sketch = _sketch(site, features, digs, d)
+                sheet = replace(sheet, digs=digs, references=_references(site, d), sketch=sketch, undrawn=undrawn)
+            sheets[number] = sheet
     frame = {"left": _LEFT, "top": _TOP, "width": _WIDTH, "height": _HEIGHT}
     return {"sheets": sheets, "excavation_count": count, "sketch_frame": frame, "clock": clock}

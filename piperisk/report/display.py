@@ -4,6 +4,7 @@ import json
 import math
 import tomllib
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ DECLARED = {
 }
 WORDS = {
     **{code: words["en"] for code, words in DECLARED.items()},
+    "assessed": "assessed",  # an anomaly's status, and not the register's column
     "pe": "PE",
     "pvc": "PVC",
     "saw": "SAW",
@@ -44,6 +46,13 @@ WORDS = {
     "two_year": "within two years",
     "replace_pe": "replace with PE",
     "replace_steel": "replace with steel",
+    "restore_cp": "restore cathodic protection",
+    "cp_readings": "test-point readings",
+    "under_protected": "under-protected",
+    "over_protected": "over-protected",
+    "survey": "surveys",
+    "ditch": "measured in a ditch",
+    "cse": "copper sulphate",
     "tickets": "excavation tickets",
     "remove_valve": "remove a valve",
     "used": "used in the update",
@@ -56,6 +65,7 @@ WORDS = {
     "unknown_cause": "of unknown cause, which the papers' basis cannot use",
     "other_cause": "of another cause",
     "inspected_pipe": "corrosion on inspected pipe",
+    "after_listing": "counted against a listing",
     "no_rate": "of a threat with no rate to update",
     "superseded": "superseded by a later listing",
     "manufacturing": "manufacturing feature",
@@ -171,6 +181,8 @@ class Display:
         """A segment's input as text, with its unit."""
         if isinstance(value, bool | str):
             return self.word(value) if COLUMNS[field].choices else str(value)
+        if isinstance(value, date):
+            return f"{value:%Y-%m-%d}"
         unit = _UNITS.get(field.rpartition("_")[2])
         return f"{float(f'{self.convert(value, unit):.4g}'):,g} {self.unit(unit)}" if unit else f"{value:g}"
 
@@ -191,7 +203,7 @@ class Display:
 
     def at_most(self, pressure_mpa: float) -> str:
         """A safe pressure is rounded down."""
-        places = 0 if self.units == "us" else 2
+        places = (0 if self.units == "us" else 2) + 2 * (0 < pressure_mpa < 0.1)
         return fixed(np.floor(self.convert(pressure_mpa, "MPa") * 10**places + 1e-9) / 10**places, places)
 
     def amount(self, value: Any, unit: str, places: int | None = None) -> str:

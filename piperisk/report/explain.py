@@ -45,6 +45,11 @@ JOIN sources USING (source) WHERE a.segment {_CHOSEN}
 QUALIFY row_number() OVER (PARTITION BY a.segment, threat ORDER BY ultimate DESC, feature) <= 5
 ORDER BY a.segment, threat, ultimate DESC, feature
 """
+_FURTHER_CORROSION = f"""
+SELECT segment, leaks, sum(small_leak + large_leak + rupture) AS per_yr
+FROM (SELECT false AS leaks, * FROM indication_hazards UNION ALL SELECT true, * FROM leak_hazards)
+JOIN pieces USING (piece) WHERE segment {_CHOSEN} GROUP BY ALL ORDER BY ALL
+"""
 _SENSITIVITIES = """
 FROM segment_sensitivities(?) WHERE input <> 'all'
 ORDER BY segment, round(high_ratio / low_ratio, 9) DESC, input
@@ -104,6 +109,7 @@ class Explainer:
         self.factors = rows_of(
             f"SELECT segment, threat::VARCHAR AS threat, numbers FROM factors WHERE segment {_CHOSEN}"
         )
+        self.further = rows_of(_FURTHER_CORROSION)
         self.items, self.defects, self.sensitivities = map(rows_of, (_ITEMS, _DEFECTS, _SENSITIVITIES))
 
     def _find_source(self, key: str) -> str:
@@ -182,6 +188,13 @@ class Explainer:
                 yield Line(1, d.say("Credit left for the inspection"), percent(s.credit), fades)
         if not unseen or not s.inspected_km >= s.length_km - 1e-9:  # inspected pipe is not updated
             yield from self._multiplier(s, threat)
+        for one in self.further[s.segment] if threat == "corrosion" else ():
+            label = (
+                d.say("Added for leaks since the listing")
+                if one.leaks
+                else d.say("At its indications, before any multiplier")
+            )
+            yield Line(0, label, self.figure(one.per_yr, 3), d.say("assumed"))
         for one in (row for row in self.defects[s.segment] if row.threat == threat):
             label = d.say("A measured anomaly: large leak or rupture a year")
             yield Line(0, label, self.figure(one.ultimate, 3), d.say("{file}, row {row}", file=one.file, row=one.row))

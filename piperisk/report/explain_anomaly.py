@@ -13,12 +13,13 @@ from piperisk.report.explain_learning import by_segment
 _MOST_OF_A_SEGMENT = 5
 _READINGS = """
 SELECT f.*, a.wall_mm AS pipe_wall_mm, a.chainage_km AS now_km, a.fate, a.chance, i.pipeline, i.date, file,
+       i.origin, u.severity, u.ir_pct, u.potential_mv, u.protected,
        s.state, s.rule, e.cut_out, e.sleeved, next.anomaly_id AS next_id, next.inspection AS next_inspection,
        o.small_leak, o.large_leak + o.rupture AS ultimate
 FROM (FROM features WHERE anomaly_id = $1) f JOIN anomalies a USING (feature) JOIN anomaly_states s USING (feature)
 JOIN inspections i ON i.inspection = f.inspection JOIN sources USING (source)
 LEFT JOIN earlier_features e USING (feature) LEFT JOIN outlooks o USING (feature)
-LEFT JOIN features next ON next.feature = e.successor
+LEFT JOIN unlisted u USING (feature) LEFT JOIN features next ON next.feature = e.successor
 ORDER BY f.feature
 """
 _LISTINGS = """
@@ -53,7 +54,7 @@ def named(query: Query, name: str) -> list[str]:
     if not (asked.startswith((ANOMALY, DIG)) and has_ids(query)):
         return []
     dug = query("SELECT anomaly_id FROM dig_list WHERE upper(dig_id) = ? ORDER BY priority, chainage_km", asked)
-    own = "SELECT DISTINCT anomaly_id FROM features WHERE upper(anomaly_id) = ?"
+    own = "SELECT DISTINCT anomaly_id FROM features SEMI JOIN anomalies USING (feature) WHERE upper(anomaly_id) = ?"
     return list(dug.anomaly_id) or list(query(own, ANOMALY + asked[len(ANOMALY) :]).anomaly_id)
 
 
@@ -61,7 +62,7 @@ def most_urgent(query: Query, segments: list[int], d: Display) -> dict[int, list
     """For each of these segments, a line for each of its first few digs that a rule asks for now."""
 
     def line(row: Any) -> Line:
-        told = d.say("{reason}; listed on {days}", reason=d.say(row.reason), days=row.days)
+        told = d.say("{reason}; found on {days}", reason=d.say(row.reason), days=row.days)
         return Line(1, row.anomaly_id, d.word(row.urgency), told)
 
     found = by_segment(query, _MOST_URGENT, segments) if has_ids(query) else {}
@@ -79,11 +80,18 @@ def _sizes(row: Any, wall_mm: float, d: Display) -> str:
     return ", ".join(text for size, text in sizes if pd.notna(size))
 
 
+def _surveyed(row: Any, d: Display) -> str:
+    sizes = [
+        f"{fixed(size)} {unit}" for size, unit in ((row.ir_pct, "% IR"), (row.potential_mv, "mV")) if pd.notna(size)
+    ]
+    return ", ".join([*sizes, d.say("protected") if row.protected else d.say("protection failing or unknown")])
+
+
 def _event(day: pd.Timestamp, what: str, origin: str, *details: str) -> Event:
     return day, [Line(0, f"{day:%Y-%m-%d}  {what}", "", origin), *(Line(7, text) for text in details if text)]
 
 
-def _unlisted(query: Query, readings: pd.DataFrame, d: Display) -> Iterator[Event]:
+def _later_listings(query: Query, readings: pd.DataFrame, d: Display) -> Iterator[Event]:
     """The later listings of its pipe that have no row of it."""
     first = readings.iloc[0]
     for one in query(_LISTINGS, first.pipeline, int(first.inspection), float(first.now_km)).itertuples():
@@ -104,9 +112,14 @@ def _unlisted(query: Query, readings: pd.DataFrame, d: Display) -> Iterator[Even
 def _events(query: Query, readings: pd.DataFrame, d: Display) -> Iterator[Event]:
     for row in readings.itertuples():
         what = d.say("listed: {what}", what=row.description if pd.notna(row.description) else d.word(row.kind))
-        place = d.say("{file}, row {row}", file=row.file, row=row.row)
-        yield _event(row.date, what, place, _sizes(row, row.pipe_wall_mm, d))
-    yield from _unlisted(query, readings, d)
+        place, sizes = d.say("{file}, row {row}", file=row.file, row=row.row), _sizes(row, row.pipe_wall_mm, d)
+        if row.origin == "survey":
+            what, sizes = d.say("indication: {severity}", severity=d.word(row.severity)), _surveyed(row, d)
+        elif row.origin == "ditch":
+            what = d.say("measured in a ditch: {what}", what=d.word(row.kind))
+        yield _event(row.date, what, place, sizes)
+    if readings.origin.iloc[0] == "listing":
+        yield from _later_listings(query, readings, d)
     for row in query(_DITCH, readings.feature.tolist()).itertuples():
         place = d.say("{file}, row {row}", file=row.file, row=row.row) if row.row else d.say("changed by a measure")
         sizes = _sizes(row, readings.pipe_wall_mm.iloc[-1], d) if row.sized else ""

@@ -40,8 +40,8 @@ SELECT date, cause, segment, longitude, latitude,
 FROM incidents ORDER BY date, source, "row"
 """
 _DIGS = """
-SELECT excavation, d.pipeline, d.chainage_km, e.urgency, e.due, e.overdue, a.segment, f.longitude, f.latitude,
-       (d.chainage_km - s.start_km) / (s.end_km - s.start_km) AS share
+SELECT excavation, d.pipeline, d.chainage_km, e.urgency, e.due, e.overdue, a.segment, s.segment_id, f.longitude,
+       f.latitude, coalesce((d.chainage_km - s.start_km) / (s.end_km - s.start_km), 0.5) AS share
 FROM dig_list d JOIN excavations e USING (excavation) JOIN features f USING (feature) JOIN anomalies a USING (feature)
 JOIN segments s ON s.segment = a.segment
 QUALIFY row_number() OVER (PARTITION BY excavation ORDER BY d.priority, d.due, feature) = 1
@@ -235,6 +235,7 @@ def digs(query: Query, network: DrawnNetwork, d: Display) -> Layer:
 
 def _dig_hint(row: Any, d: Display) -> str:
     where = f"{row.pipeline} {d.amount(row.chainage_km, 'km', 3)} {d.unit('km')}"
+    where = row.segment_id if pd.isna(row.chainage_km) else where
     values = {"number": row.excavation, "where": where, "urgency": d.word(row.urgency), "day": f"{row.due:%Y-%m-%d}"}
     if row.overdue:
         return d.say("Excavation {number}, {where}: {urgency}, overdue since {day}", **values)

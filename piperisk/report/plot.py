@@ -118,6 +118,15 @@ class Plot:
         if name:
             self._legend[name] = element("circle", cx=14, cy=6, r=radius + 0.6, css=f"dot {css}")
 
+    def signs(self, x: Any, y: float, css: str, name: str, hints: Iterable[str]) -> None:
+        """A row of events at one height. They point "up" or "down"."""
+        shape = "m-5 -4h10l-5 9z" if css == "down" else "m-5 4h10l-5 -9z"
+        for across, text in zip(self.across(x), hints, strict=True):
+            self._marks.append(
+                element("path", hint(text), d=f"M{across:.1f} {self.down(y):.1f}{shape}", css=f"sign {css}")
+            )
+        self._legend[name] = element("path", d=f"M14 6{shape}", css=f"sign {css}")
+
     def column(self, start: float, end: float, y: float, css: str, title: str, **attributes: object) -> None:
         """A bar from the floor up to `y`."""
         left, top = float(self.across(start)), float(self.down(y))

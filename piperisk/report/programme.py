@@ -86,6 +86,8 @@ def job(project: Any, d: Display) -> str:
             if project.services
             else text
         )
+    if measure == "restore_cp":
+        return d.say("restore cathodic protection on {length} in {place}", **values)
     if measure == "patrol":
         return d.say("patrol {length} in {place} {often}", often=d.word(project.value), **values)
     if measure == "attended":

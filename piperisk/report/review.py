@@ -21,6 +21,7 @@ from piperisk.report.network_map import network_map
 from piperisk.report.page import provenance, render
 from piperisk.report.performance import performance
 from piperisk.report.programme import charts_by_year
+from piperisk.report.surveys import due_for_assessment, surveys
 from piperisk.report.tool_checks import tool_checks
 from piperisk.report.urgent import named, with_urgent_digs
 
@@ -40,7 +41,8 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
     riskiest = kms.sort_values(["risk_rank", "km"]).head(10)
     harmful = kms.dropna(subset="casualty_rank").sort_values(["casualty_rank", "km"]).head(10)
     by_casualties = found.basis == RECORD and not found.applies_km
-    ranking = _with_urgent(_ranking(kms, by_casualties), kms)
+    due = due_for_assessment(query, kms)
+    ranking = _with_duties(_ranking(kms, by_casualties), kms, due.km.head(MOST_LISTED))
     listed = pd.concat([rows.km for rows in (found.worst, ranking, riskiest, harmful)]).unique().tolist()
     values = {row.key: json.loads(row.value) for row in query("FROM parameters").itertuples()}
     return dict(
@@ -71,6 +73,7 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         **dig_sheets(query, d),
         **interaction(query, listed, trend, d),
         **growth(query, d),
+        **surveys(query, due, values, d),
         **tool_checks(query, d),
         idle_evaluations=list(account.idle_evaluations(query, d)),
         detected=partial(account.detected, d=d),
@@ -99,9 +102,10 @@ def _ranking(kms: pd.DataFrame, by_casualties: bool) -> pd.DataFrame:
     return pd.concat([others, mains.head(MOST_KMS - len(others))]).sort_values(["rank", "km"])
 
 
-def _with_urgent(ranking: pd.DataFrame, kms: pd.DataFrame) -> pd.DataFrame:
-    """A kilometre with a dig that cannot wait is listed, however low it ranks."""
-    return pd.concat([ranking, kms[(kms.urgent_digs > 0) & ~kms.km.isin(ranking.km)].head(MOST_LISTED)])
+def _with_duties(ranking: pd.DataFrame, kms: pd.DataFrame, due: pd.Series) -> pd.DataFrame:
+    """A kilometre with a dig that cannot wait is listed, however low it ranks. So are the worst that are `due`."""
+    rest = kms[~kms.km.isin(ranking.km)]
+    return pd.concat([ranking, rest[rest.km.isin(rest.km[rest.urgent_digs > 0].head(MOST_LISTED)) | rest.km.isin(due)]])
 
 
 def _lines(query: Query, kms: pd.DataFrame, d: Display) -> dict[str, Any]:
@@ -131,7 +135,8 @@ def _defects(query: Query) -> dict[str, Any]:
     ]
     return {
         "defects": query(
-            f"""FROM defect_details WHERE feature IN ({", ".join(map(str, worst)) or "NULL"})
+            f"""SELECT * REPLACE (coalesce(pipeline, segment_id) AS pipeline) FROM defect_details
+                WHERE feature IN ({", ".join(map(str, worst)) or "NULL"})
                 ORDER BY large_leak_per_yr + rupture_per_yr DESC, feature"""
         ),
         "remaining_life": query(
@@ -142,7 +147,8 @@ def _defects(query: Query) -> dict[str, Any]:
             MOST_DEFECTS,
         ),
         "cracks": query(
-            """SELECT c.*, i.pipeline, f."row", f.distance_m, 100 * a.crack_depth_mm / a.wall_mm AS depth_pct,
+            """SELECT c.*, coalesce(i.pipeline, f.anomaly_id) AS pipeline, f."row", f.distance_m,
+                      100 * a.crack_depth_mm / a.wall_mm AS depth_pct,
                       a.crack_length_mm AS length_mm, count(*) OVER () AS total
                FROM cracks c JOIN anomalies a USING (feature) JOIN features f USING (feature)
                JOIN inspections i ON i.inspection = a.inspection ORDER BY p_failure DESC, feature LIMIT ?""",
@@ -150,7 +156,7 @@ def _defects(query: Query) -> dict[str, Any]:
         ),
         "survival": query(
             "SELECT pipeline, date, chance FROM survival JOIN inspections USING (inspection) "
-            "ORDER BY chance, inspection LIMIT ?",
+            "WHERE origin = 'listing' ORDER BY chance, inspection LIMIT ?",
             MOST_DEFECTS,
         ),
         "measured": next(

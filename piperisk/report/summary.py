@@ -14,6 +14,7 @@ from piperisk.models.parameters import RECORD
 from piperisk.report import Query, account
 from piperisk.report.display import Display, change, figure, fixed, logged, money, often
 from piperisk.report.programme import ProgrammeSummary, programme
+from piperisk.report.surveys import exception_lines
 from piperisk.report.urgent import dig_now, digs_first, urgent_digs, with_urgent_digs
 from piperisk.report.worst import log_years, worst_places
 
@@ -23,9 +24,10 @@ FROM bad_rows GROUP BY kind, file ORDER BY kind <> 'segments', file
 """
 _MOST_NAMED = 3
 _PRESSURES = """
-SELECT pipeline, min(safe_pressure_mpa) AS mpa,
+SELECT coalesce(pipeline, segment_id) AS line, min(safe_pressure_mpa) AS mpa,
        arg_min(urgency, (safe_pressure_mpa, priority)) = 'immediate' AS immediate
-FROM dig_list d JOIN anomalies USING (feature) JOIN (SELECT segment, pressure_mpa FROM segments) USING (segment)
+FROM dig_list d JOIN anomalies USING (feature) JOIN (SELECT segment, segment_id, pressure_mpa FROM segments)
+    USING (segment)
 WHERE safe_pressure_mpa < pressure_mpa OR urgency = 'immediate' AND safe_pressure_mpa IS NOT NULL
 GROUP BY ALL ORDER BY 1
 """
@@ -121,7 +123,7 @@ def duties(query: Query, plan: ProgrammeSummary | None, d: Display) -> Iterator[
             "Hold {line} at or below {pressure} {unit} until its immediate digs are done."
             if row.immediate
             else "Hold {line} at or below {pressure} {unit} until its urgent digs and evaluations are done.",
-            line=row.pipeline,
+            line=row.line,
             pressure=d.at_most(row.mpa),
             unit=d.unit("MPa"),
         )
@@ -265,6 +267,7 @@ class Overview:
     causes: pd.DataFrame
     duties: list[str]
     later_digs: list[str]
+    exceptions: list[str]
     open_leaks: list[str]  # but for the hazardous ones, which are among the duties
     whole_network: str
     hazardous: list[str]
@@ -296,6 +299,7 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         ),
         duties=list(duties(query, plan, d)),
         later_digs=list(later_digs(query, d)),
+        exceptions=list(exception_lines(query, d)),
         open_leaks=list(open_leaks(query, False, d)),
         hazardous=list(services_and_hazardous(query, d)),
         whole_network=" ".join([whole_network(query, d), *assumed_people(query, d), *left_out_of_listings(query, d)]),
@@ -365,6 +369,7 @@ def summary_lines(found: Overview) -> list[str]:
         *found.urgent_split,
         *found.duties,
         *found.later_digs,
+        *found.exceptions,
         *found.open_leaks,
         *_against_the_limit(found, d),
         *found.bad_rows,

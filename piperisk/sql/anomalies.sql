@@ -1,11 +1,16 @@
 -- Anomalies, each on its piece of pipe, with the repairs over it and its match in other listings.
 
--- The repair log, and the sleeves of the measures in force. An `entry` gives a stretch, names a `feature`, or both.
+-- The repair log, and the sleeves of the measures in force. An `entry` gives a stretch or a place, names a
+-- `feature`, or both.
 CREATE TABLE repairs (
     entry INTEGER NOT NULL,
     source INTEGER NOT NULL,
     "row" INTEGER NOT NULL,
-    pipeline VARCHAR NOT NULL,
+    pipeline VARCHAR,
+    segment INTEGER,
+    longitude DOUBLE,
+    latitude DOUBLE,
+    address VARCHAR,
     start_km DOUBLE,
     end_km DOUBLE CHECK (end_km >= start_km),
     feature INTEGER,
@@ -33,6 +38,9 @@ WITH found AS NOT MATERIALIZED (
     WHERE f.anomaly_id IS NOT NULL
 ), own AS (
     SELECT feature, piece FROM current_features ANTI JOIN earlier_features USING (feature)
+    UNION ALL
+    SELECT feature, coalesce(max(piece) FILTER (p.start_km <= chainage_km), min(piece))
+    FROM unlisted JOIN features USING (feature) JOIN pieces p USING (segment) GROUP BY feature
 ), placed AS (
     FROM own
     UNION ALL
@@ -41,7 +49,7 @@ WITH found AS NOT MATERIALIZED (
     ASOF JOIN (SELECT piece, pipeline, p.start_km FROM pieces p JOIN segments USING (segment) WHERE p.start_km IS NOT NULL) p
         ON f.pipeline = p.pipeline AND f.chainage_km >= p.start_km
 )
-SELECT f.feature, f.anomaly_id, f.inspection, i.pipeline, i.date, p.piece, p.segment, f.kind, f.chainage_km, f.listed_km,
+SELECT f.feature, f.anomaly_id, f.inspection, i.origin <> 'listing' AS unlisted, i.pipeline, i.date, p.piece, p.segment, f.kind, f.chainage_km, f.listed_km,
        f.clock_deg, f.newest_clock_deg, s.installed, s.diameter_mm, s.design_factor, s.location_class,
        coalesce(f.wall_mm, s.wall_mm) AS wall_mm,
        coalesce(f.smys_mpa, s.smys_mpa) AS smys_mpa,
@@ -71,9 +79,9 @@ CREATE TABLE anomalies (
     piece INTEGER NOT NULL,
     segment INTEGER NOT NULL,
     kind VARCHAR NOT NULL,
-    chainage_km DOUBLE NOT NULL,
-    from_km DOUBLE NOT NULL,  -- its reach, or that of the cluster that it leads
-    to_km DOUBLE NOT NULL,
+    chainage_km DOUBLE,
+    from_km DOUBLE,  -- its reach, or that of the cluster that it leads
+    to_km DOUBLE,
     metal_loss BOOLEAN NOT NULL,  -- it is assessed as corrosion is
     -- Any of these may hold together. A dent or a crack also has what other rows list in it.
     has_metal_loss BOOLEAN NOT NULL,
@@ -121,7 +129,8 @@ CREATE TABLE anomalies (
 -- An anomaly with all that the models ask of its pipe and its listing.
 CREATE VIEW anomaly_inputs AS
 SELECT a.*, i.pipeline, i.date, s.diameter_mm, s.pressure_mpa, s.location_class, s.charpy_j, s.mafp_per_km_yr,
-       coalesce(f.depth_pct / 100 * a.wall_mm, f.depth_mm) AS listed_depth_mm, f.length_mm AS listed_length_mm, f.surface,
+       coalesce(f.depth_pct / 100 * a.wall_mm, f.depth_mm) AS listed_depth_mm, f.surface, i.origin,
+       coalesce(f.length_mm, CASE WHEN i.origin = 'ditch' THEN a.length_mm END) AS listed_length_mm,
        f.clock_deg, f.recoated AS listed_recoated, f.repaired AS listed_repaired, s.proven_mpa,
        list_contains(string_split(s.assumed || ',' || s.defaulted, ','), 'charpy_j') AS charpy_assumed, s.seam,
        f.smys_mpa IS NULL AND s.grade IS NOT NULL AND contains(s.assumed, 'grade') AS grade_assumed, s.crack_history, s.hca,
@@ -139,8 +148,10 @@ SELECT feature, inspection, status, fate, date, discovered, listed_days, elapsed
        kind = 'seam_anomaly' AS seam_anomaly, on_weld, on_seam, in_seam, at_crossing, clock_deg, seam, hca, diameter_mm,
        wall_mm, smys_mpa, smts_mpa, grade_assumed, charpy_j, charpy_assumed, crack_history, pressure_mpa, proven_mpa,
        operating_mpa, location_class, design_factor, depth_mm, depth_tolerance_pct, line_depth_mm, length_mm,
-       length_tolerance_mm, cluster_length_mm, dent_depth_mm, crack_depth_mm, line_crack_mm, crack_length_mm
-FROM anomaly_inputs;
+       length_tolerance_mm, cluster_length_mm, dent_depth_mm, crack_depth_mm, line_crack_mm, crack_length_mm,
+       kind = 'indication' AS indication, coalesce(protected, false) AS protected,
+       {% for name in ('severe', 'moderate') %}severity IS NOT DISTINCT FROM '{{ name }}' AS {{ name }}, {% endfor %}
+FROM anomaly_inputs LEFT JOIN (SELECT feature, severity, protected FROM unlisted) USING (feature);
 
 -- A sleeve, a wrap or a finding that bears on no anomaly may have the wrong chainage or date.
 CREATE VIEW idle_repairs AS

@@ -21,7 +21,7 @@ WITH chained AS (
 ), parts AS (
     SELECT p.segment, c.pipeline, p.start_km, p.end_km, round(p.end_km - p.start_km, 9) AS length_km,
            NULL::INTEGER AS stretch, floor(p.start_km)::BIGINT AS part, max(i.inspection) AS inspection,
-           max(i.inspection) FILTER (contains(i.detects, 'metal_loss')) AS loss_inspection
+           max(i.inspection) FILTER (i.continuous AND contains(i.detects, 'metal_loss')) AS loss_inspection
     FROM spans p
     JOIN chained c USING (segment)
     LEFT JOIN inspections i ON i.pipeline = c.pipeline AND p.start_km >= i.from_km AND p.end_km <= i.to_km

@@ -10,8 +10,8 @@ CREATE TABLE digs (
     priority INTEGER NOT NULL,  -- 0 for the greatest urgency
     rule_number INTEGER NOT NULL,
     due DATE NOT NULL,
-    from_km DOUBLE NOT NULL,
-    to_km DOUBLE NOT NULL,
+    from_km DOUBLE,
+    to_km DOUBLE,
     safe_pressure_mpa DOUBLE,
     assessed_depth_pct DOUBLE,
     assessed_burst_mpa DOUBLE

@@ -43,9 +43,9 @@ SELECT d.pipeline, f."row", f.distance_m, d.urgency, d.due,
        coalesce(f.length_mm, f.crack_length_mm) AS length_mm, f.dent_depth_pct, d.assessed_depth_pct,
        d.assessed_burst_mpa, f.vendor_effective_area_mpa, d.overdue, r.rule,
        coalesce(f.crack_depth_pct, 100 * f.crack_depth_mm / a.wall_mm) AS crack_depth_pct, d.anomaly_id,
-       i.date AS listing_date, d.dig_id
+       i.date AS listing_date, d.dig_id, i.origin, s.segment_id, u.address, u.severity, u.ir_pct, u.potential_mv
 FROM dig_list d JOIN anomalies a USING (feature) JOIN features f USING (feature) JOIN dig_rules r USING (rule_number)
-JOIN inspections i ON i.inspection = a.inspection
+JOIN inspections i ON i.inspection = a.inspection JOIN segments s ON s.segment = a.segment LEFT JOIN unlisted u USING (feature)
 ORDER BY d.due, d.priority, d.pipeline, d.chainage_km, d.feature;
 
 -- A reading with no verdict of its own is superseded, unless it is another flaw of an anomaly that is on the list.
@@ -57,10 +57,11 @@ WITH verdicts AS (
     FROM (FROM anomalies ANTI JOIN verdicts USING (feature) WHERE status IN ('assessed', 'not_assessed') AND chance = 1) a
     JOIN features f USING (feature) JOIN dig_list d USING (anomaly_id)
 )
-SELECT a.feature, a.inspection, i.pipeline, i.date, f."row", f.distance_m, a.kind, f.anomaly_id,
+SELECT a.feature, a.inspection, i.origin, a.segment, i.pipeline, i.date, f."row", f.distance_m, a.kind, f.anomaly_id,
        CASE WHEN j.urgency = 'evaluate' THEN 'evaluate' WHEN j.urgency IS NOT NULL THEN 'dig'
-            WHEN a.repaired THEN 'repaired' ELSE 'cleared' END AS state,
-       coalesce(r.rule, CASE WHEN a.repaired THEN 'repaired' WHEN a.fate = 'evaluated' THEN a.fate ELSE 'superseded' END) AS rule
+            WHEN a.repaired AND (a.kind <> 'indication' OR a.recoated) THEN 'repaired' ELSE 'cleared' END AS state,
+       coalesce(r.rule, CASE WHEN state = 'repaired' THEN state WHEN a.repaired THEN 'dug'
+                             WHEN a.fate = 'evaluated' THEN a.fate ELSE 'superseded' END) AS rule
 FROM anomalies a
 JOIN features f USING (feature)
 JOIN inspections i ON a.inspection = i.inspection
@@ -68,7 +69,8 @@ LEFT JOIN (FROM verdicts UNION ALL FROM beside) j USING (feature)
 LEFT JOIN dig_rules r USING (rule_number);
 
 CREATE VIEW anomaly_results AS
-SELECT pipeline, date, "row", distance_m, kind, state, rule, anomaly_id, date AS listing_date FROM anomaly_states ORDER BY feature;
+SELECT pipeline, date, "row", distance_m, kind, state, rule, anomaly_id, date AS listing_date, origin, segment_id
+FROM anomaly_states JOIN (SELECT segment, segment_id FROM segments) USING (segment) ORDER BY feature;
 
 -- An evaluation closes nothing that is to be dug, nor a doubt that arose after it.
 CREATE VIEW idle_evaluations AS
@@ -77,9 +79,11 @@ FROM repairs r JOIN field_records k USING (entry) JOIN features f ON f.feature =
 WHERE r.kind = 'evaluated' AND d.urgency <> 'scheduled'
 ORDER BY ALL;
 
+-- A row for each listing, and one each for the surveys and the digs.
 CREATE VIEW anomaly_counts AS
-SELECT i.pipeline, i.date, count(state) AS anomalies,
+SELECT any_value(i.pipeline) AS pipeline, max(i.date) AS date, count(state) AS anomalies,
        {% for state in ('dig', 'evaluate', 'cleared', 'repaired') %}count(*) FILTER (state = '{{ state }}') AS {{ state }},{% endfor %}
+       i.origin
 FROM inspections i LEFT JOIN anomaly_states USING (inspection)
-GROUP BY inspection, i.pipeline, i.date
-ORDER BY inspection;
+GROUP BY i.origin, CASE WHEN i.origin = 'listing' THEN inspection END HAVING anomalies > 0 OR i.origin = 'listing'
+ORDER BY min(inspection);

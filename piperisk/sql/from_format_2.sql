@@ -28,3 +28,11 @@ CREATE TEMPORARY TABLE leak_results (
     service VARCHAR, material VARCHAR, address VARCHAR, street VARCHAR, district VARCHAR, segment_id VARCHAR, segments BIGINT,
     placed_by VARCHAR, near_match BOOLEAN, doubt VARCHAR, use VARCHAR
 );
+
+CREATE TEMPORARY TABLE exception_results (
+    segment_id VARCHAR, kind VARCHAR, value DOUBLE, "limit" DOUBLE, date DATE, test_point VARCHAR, place VARCHAR
+);
+
+{% for name in ('indication', 'leak') %}
+CREATE TEMPORARY TABLE {{ name }}_hazards (piece INTEGER, small_leak DOUBLE, large_leak DOUBLE, rupture DOUBLE);
+{% endfor %}

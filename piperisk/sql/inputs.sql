@@ -26,6 +26,7 @@ CREATE TABLE incidents (
     longitude DOUBLE,
     latitude DOUBLE,
     moved_m DOUBLE,   -- from there to its segment, if it was placed by its coordinates
+    along DOUBLE,     -- and then how far along it, from 0 to 1
     among VARCHAR,    -- the numbers of the segments that it may be on, where its address fits several
     leak_id VARCHAR,
     service VARCHAR,
@@ -40,19 +41,21 @@ CREATE TABLE incidents (
     doubt VARCHAR
 );
 
--- Numbered oldest first within each pipeline.
+-- The listings, oldest first within each pipeline. Then one for each `unlisted` anomaly, which covers no pipe.
 CREATE TABLE inspections (
     inspection INTEGER PRIMARY KEY,
     source INTEGER NOT NULL,
-    pipeline VARCHAR NOT NULL,
+    origin VARCHAR NOT NULL CHECK (origin IN ('listing', 'survey', 'ditch')),
+    pipeline VARCHAR,
     date DATE NOT NULL,
     discovered DATE NOT NULL,
-    start_km DOUBLE NOT NULL,
-    from_km DOUBLE NOT NULL,
-    to_km DOUBLE NOT NULL CHECK (to_km > from_km),
+    start_km DOUBLE,
+    from_km DOUBLE,
+    to_km DOUBLE CHECK (to_km > from_km),
     depth_tolerance_pct DOUBLE,
     length_tolerance_mm DOUBLE,
     clustered BOOLEAN,
+    continuous BOOLEAN NOT NULL,  -- whether it is known to have seen the pipe between its anomalies
     detects VARCHAR NOT NULL  -- joined by commas
 );
 
@@ -60,8 +63,8 @@ CREATE TABLE features (
     feature INTEGER PRIMARY KEY,
     inspection INTEGER NOT NULL,
     "row" INTEGER NOT NULL,
-    distance_m DOUBLE NOT NULL,
-    chainage_km DOUBLE NOT NULL,
+    distance_m DOUBLE,
+    chainage_km DOUBLE,  -- an unlisted anomaly may have none
     kind VARCHAR NOT NULL,
     anomaly_id VARCHAR,
     description VARCHAR,
@@ -104,6 +107,18 @@ CREATE TABLE features (
     cluster BOOLEAN NOT NULL,
     repaired BOOLEAN NOT NULL,
     recoated BOOLEAN NOT NULL
+);
+
+-- What else is known of indications, and of flaws measured in a ditch: see models/inspections/unlisted.py.
+CREATE TABLE unlisted (
+    feature INTEGER PRIMARY KEY, anomaly_id VARCHAR NOT NULL, segment INTEGER NOT NULL, address VARCHAR, ir_pct DOUBLE,
+    signal_db DOUBLE, severity VARCHAR, potential_mv DOUBLE, protected BOOLEAN, drawn_km DOUBLE, failing_km DOUBLE
+);
+
+-- Each potential against copper sulphate: of a test `point`, or with none of a survey.
+CREATE TABLE potentials (
+    segment INTEGER NOT NULL, chainage_km DOUBLE, date DATE NOT NULL, cse_mv DOUBLE NOT NULL, "off" BOOLEAN NOT NULL,
+    criterion_mv DOUBLE NOT NULL, point INTEGER, test_point VARCHAR
 );
 
 -- The anomalies that a later listing covers, as `History.earlier` has them. A number of -1 is none.

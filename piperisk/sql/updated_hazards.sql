@@ -32,7 +32,7 @@ WITH parts AS (
     JOIN mode_shifts USING (network, threat)
     UNION ALL
     SELECT threat, piece, segment, year, point, at_km, basis, false, ultimate_if_whole, {{ modes|join(", ") }}
-    FROM hazards JOIN pieces USING (piece) WHERE basis <> 'generic'
+    FROM (FROM hazards WHERE basis <> 'generic' UNION ALL FROM leak_hazards) JOIN pieces USING (piece)
 )
 SELECT u.* EXCLUDE (ultimate_if_whole), coalesce(ultimate_if_whole, large_leak + rupture) AS ultimate, {% for name in per_failure %}
        small_leak * small_leak_{{ name }} + large_leak * large_leak_{{ name }} + rupture * rupture_{{ name }} AS {{ name }},{% endfor %}

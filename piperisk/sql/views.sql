@@ -106,9 +106,9 @@ SELECT s.pipeline, h.at_km, h.large_leak + h.rupture AS ultimate
 FROM updated_hazards h JOIN segments s USING (segment)
 WHERE h.at_km IS NOT NULL
 UNION ALL
-SELECT s.pipeline, a.chainage_km, o.large_leak + o.rupture
+SELECT s.pipeline, coalesce(a.chainage_km, p.start_km), o.large_leak + o.rupture
 FROM (SELECT feature, large_leak, rupture FROM outlooks UNION ALL SELECT feature, large_leak, rupture FROM failing_flaws) o
-JOIN anomalies a USING (feature) JOIN segments s USING (segment)
+JOIN anomalies a USING (feature) JOIN segments s USING (segment) JOIN pieces p USING (piece) WHERE p.start_km IS NOT NULL
 ORDER BY ALL;
 
 CREATE TABLE sliding_km (

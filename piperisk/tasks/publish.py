@@ -51,6 +51,7 @@ TABLES = {
     "performance.csv": "performance",
     "leaks.csv": "leak_results",
     "open_leaks.csv": "open_leaks",
+    "exceptions.csv": "exception_results",
 }
 
 

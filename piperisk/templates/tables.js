@@ -27,17 +27,22 @@
     const kinds = [...new Set(rowsOf(table).map((row) => row.dataset.kind).filter(Boolean))];
     const choice = make("select", { ariaLabel: words.filter, hidden: !kinds.length });
     choice.append(new Option(words.all, ""), ...kinds.map((kind) => new Option(kind, kind)));
+    const only = make("input", { type: "checkbox" });
+    const label = make("label");
+    const onlyText = rowsOf(table).find((row) => row.dataset.only)?.dataset.only;
+    label.append(only, ` ${onlyText}`);
     const apply = () => {
       const wanted = search.value.toLowerCase().split(/\s+/);
       for (const row of rowsOf(table)) {
         const text = [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase();
         row.hidden = !wanted.every((part) => text.includes(part)) || !["", row.dataset.kind].includes(choice.value);
+        row.hidden ||= only.checked && !row.dataset.only;
       }
       const shown = rowsOf(table).filter((row) => !row.hidden).length;
       count.value = shown < rowsOf(table).length ? `${shown} / ${rowsOf(table).length}` : "";
     };
     const bar = make("div", { className: "filters", id: `${table.id}-filters` });
-    bar.append(search, choice, count);
+    bar.append(search, choice, ...(onlyText ? [label] : []), count);
     bar.addEventListener("input", apply);
     table.parentNode.before(bar);
   }
@@ -48,7 +53,7 @@
       button.append(...heading.childNodes);
       heading.append(button);
     }
-    if (rowsOf(table).length > 8) addFilters(table);
+    if (rowsOf(table).length > 8 || table.querySelector("[data-only]")) addFilters(table);
   }
 
   // Paper has no clicks: what is folded away is printed open.

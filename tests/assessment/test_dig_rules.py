@@ -56,7 +56,7 @@ def test_the_reference_case_on_any_review_date(tmp_path, as_of):
     columns = ["row", "urgency", "due"]
     assert digs[columns].to_numpy().tolist() == expected[columns].to_numpy().tolist()
     assert digs.overdue.tolist() == (expected.due < as_of).tolist()
-    assert counts.iloc[0, 2:].tolist() == [11, 8, 2, 1, 0]
+    assert counts.iloc[0, 2:7].tolist() == [11, 8, 2, 1, 0]
     assert kms.urgent_digs[0] == (6 if as_of < "2025-10" else 8)
 
 

@@ -39,6 +39,7 @@ CODES = {
     "tool verdicts": "rejected not_rejected confirmed",
     "flaws and states": "metal_loss cleared",
     "materials with no rates": " ".join(data.load("vocabulary/nearest.toml")["material"]),
+    "exceptions": "shallow_cover assessment_overdue indication indications",
     "groups": "district operator",
     "operator flags": "no_figures old_figures partial_figures",
 }

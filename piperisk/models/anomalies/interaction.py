@@ -160,7 +160,7 @@ def within_listings(anomalies: pd.DataFrame, welds: pd.DataFrame, p: Parameters)
 def across_listings(rows: pd.DataFrame, carried: pd.Series, p: Parameters) -> None:
     """Of the newer anomalies that lie over one that is `carried` on, the deepest takes the flaws that it lacks. So the
     two count together from the day of the newer listing."""
-    hosts = rows[rows.status.isin([ASSESSED, NOT_ASSESSED]) & (rows.chance == 1)]
+    hosts = rows[rows.status.isin([ASSESSED, NOT_ASSESSED]) & (rows.chance == 1) & ~rows.unlisted]
     pairs = _overlaps(hosts, hosts[carried[hosts.index]], "pipeline", p["inspection.between_tools_m"], p)
     flags, host, guest = [f"has_{flaw}" for flaw in FLAWS], rows.loc[pairs.host], rows.loc[pairs.guest]
     adds = (guest[flags].to_numpy() & ~host[flags].to_numpy()).any(axis=1)

@@ -86,9 +86,10 @@ def with_limit(defects: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
     """The defects with `kim_limit`, the cumulative probability at which a life ends.
 
     The paper takes MAFP × the line's length. Here it is each `pipeline`'s `allowed_per_yr`: Σ MAFP (per km and year) ×
-    length (km) over its inspected pipe, since no defects are known elsewhere. All its defects share that limit.
+    length (km) over its inspected pipe, since no defects are known elsewhere. All its listed defects share that limit.
     """
-    return defects.assign(kim_limit=defects.pipeline.map(lines.set_index("pipeline").allowed_per_yr))
+    limit = defects.pipeline.map(lines.set_index("pipeline").allowed_per_yr).astype(float)
+    return defects.assign(kim_limit=limit.where(defects.origin == "listing"))
 
 
 def defect_remaining_life_yr(defects: pd.DataFrame, p: Parameters) -> Array:

@@ -18,7 +18,7 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS, equipment
 from piperisk.models.threats.rates import Network
 from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import MODES, SLACK_KM, Array, Ints
+from piperisk.models.types import MODES, SLACK_KM, STEELS, Array, Ints
 
 _FEW = 3000
 _RATE_INPUTS = [name for threat in THREATS.values() for name in threat.inputs]
@@ -54,20 +54,23 @@ class Assets:
     def priced_excavations(self, costs: Mapping[str, Any]) -> pd.DataFrame:
         """Each costs so much, and so much more for each metre."""
         found, per_m = self.excavations, costs.get("repair_per_m", 0.0)
-        cost = costs.get("repair", 0.0) + per_m * 1000 * (found.end_km - found.start_km)
+        cost = costs.get("repair", 0.0) + per_m * 1000 * (found.end_km - found.start_km).fillna(0.0)
         return found.assign(cost=cost * self.segments.cost_factor.to_numpy()[found.segment])
 
 
 def in_excavations(anomalies: pd.DataFrame, excavations: pd.DataFrame) -> pd.DataFrame:
     """The anomalies that lie wholly in an `excavation`, give or take a centimetre. A repair there covers them all,
-    whether or not each is a dig itself."""
+    whether or not each is a dig itself. One with no chainage lies only in its `own_excavation`. Each takes the
+    excavation's `value`."""
     reach = excavations[["pipeline", "excavation", "end_km"]].assign(chainage_km=excavations.start_km - SLACK_KM)
     ordered = (
-        rows.astype({"pipeline": object}).sort_values("chainage_km", kind="stable") for rows in (anomalies, reach)
+        rows.dropna(subset="chainage_km").astype({"pipeline": object}).sort_values("chainage_km", kind="stable")
+        for rows in (anomalies, reach)
     )
-    found = pd.merge_asof(*ordered, on="chainage_km", by="pipeline")
-    found = found[found.to_km <= found.end_km + SLACK_KM]
-    return found.astype({"excavation": int}).sort_values("feature", ignore_index=True)
+    found, alone = pd.merge_asof(*ordered, on="chainage_km", by="pipeline"), anomalies.dropna(subset="own_excavation")
+    found = pd.concat([found[found.to_km <= found.end_km + SLACK_KM], alone.assign(excavation=alone.own_excavation)])
+    found = found.astype({"excavation": int}).sort_values("feature", ignore_index=True, kind="stable")
+    return found.assign(value=excavations.value.array[found.excavation - 1])
 
 
 def excavation_gains(repaired: pd.DataFrame, curves: Array, assets: Assets, p: Parameters) -> Array:
@@ -103,8 +106,10 @@ def priced_levels(
     """For each priced measure, its levels: the measure, its value, where it would help, and its cost per km.
 
     Counted services are patrolled with their mains, for no more. They have no plates, and are renewed by the piece.
+    Pipe on a bridge, in a river or in a casing is offered no work in the ground. Protection is restored on steel whose
+    readings fail, or that has none, unless it is inspected: its listed defects would not show the gain.
     """
-    steps, counted = [], kinds.counted.to_numpy(bool)
+    steps, counted, buried = [], kinds.counted.to_numpy(bool), kinds.rated_cover_m.isna().to_numpy()
     for field, table in measures.CHOICES.items():
         prices, now = costs.get(field) or {}, p.lookup(table, kinds[field])
         paid = kinds[field].map(prices).fillna(0.0).to_numpy(float)
@@ -115,13 +120,18 @@ def priced_levels(
             ]
         )
     for field in (field for field in measures.SWITCHES if field in costs):
-        lacks = ~kinds[field].to_numpy(bool) & (~counted | (field in measures.BY_AREA))
+        lacks = ~kinds[field].to_numpy(bool) & (~counted & buried | (field in measures.BY_AREA))
         steps.append([(field, True, lacks, costs[field] * ~counted)])
+    pipe = []  # these exclude each other
     if priced := [name for name in measures.REPLACEMENTS if name in costs]:
         fits = {name: measures.can_replace(name, kinds, kinds.inspected, p).to_numpy() for name in priced}
         each, on_offer = costs.get("renew_service", 0.0), ~counted | ("renew_service" in costs)
-        steps.append([(name, True, fits[name] & on_offer, np.where(counted, each, costs[name])) for name in priced])
-    return steps
+        pipe = [(name, True, fits[name] & on_offer & buried, np.where(counted, each, costs[name])) for name in priced]
+    if measures.RESTORE_CP in costs and p.on_record:
+        fails = (kinds.cp_good_share < 1) | kinds.cathodic_protection.isin([False])
+        fails &= kinds.material.isin(STEELS) & ~kinds.inspected & ~counted & buried
+        pipe.append((measures.RESTORE_CP, True, fails.to_numpy(), np.full(len(kinds), costs[measures.RESTORE_CP])))
+    return [*steps, pipe] if pipe else steps
 
 
 class _Kinds:
@@ -163,7 +173,7 @@ class _Kinds:
         for level in np.unique(levels[self._becomes[kinds, levels] < 0]):
             own = np.unique(kinds[(levels == level) & (self._becomes[kinds, levels] < 0)])
             rows, (measure, value) = self._rows.iloc[own], self.levels[level]
-            if measure in measures.REPLACEMENTS:
+            if measure in measures.ON_THE_PIPE:
                 new.append(measures.applied(rows, measure, rows.index, value, self._assets.as_of.year, self._p))
             else:
                 new.append(rows.assign(**{measure: value}))

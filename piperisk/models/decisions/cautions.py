@@ -6,7 +6,8 @@ Each function gives, for each caution's wording, the rows to which it applies.
 import numpy as np
 import pandas as pd
 
-from piperisk.models.inspections import reassessment
+from piperisk.models.decisions.exceptions import OVERDUE
+from piperisk.models.inspections import protection, reassessment
 from piperisk.models.network.columns import alike
 from piperisk.models.parameters import Parameters
 from piperisk.models.reliability.results import IN_DOUBT
@@ -81,11 +82,28 @@ def on_assessments(segments: pd.DataFrame, pieces: pd.DataFrame, p: Parameters) 
     return {"no recent inspection or pressure test": untested & ~pieces.inspected}
 
 
-def on_the_log(network: Ints, quiet: tuple[bool, ...], other_definition: bool) -> dict[str, Bools]:
-    """For each segment, by its `network`: a log may be too `quiet` on any of them."""
+def on_exceptions(exceptions: pd.DataFrame, segments: pd.DataFrame) -> dict[str, Bools]:
+    """For each segment. We have no rates for a bridge, a river or a casing."""
+
+    def having(*kinds: str) -> Bools:
+        return segments.index.isin(exceptions.segment[exceptions.kind.isin(kinds)])
+
+    return {
+        "a test point fails": having(protection.UNDER, protection.OVER),
+        "assessment overdue": having(OVERDUE),
+        "on a bridge, at the rates of buried pipe": segments.setting.isin(["bridge"]).to_numpy(),
+        "in a river, at the rates of buried pipe": segments.setting.isin(["river"]).to_numpy(),
+        "in a casing, at the rates of buried pipe": segments.setting.isin(["casing"]).to_numpy(),
+    }
+
+
+def on_the_log(network: Ints, quiet: tuple[bool, ...], other_definition: bool, leaked: Bools) -> dict[str, Bools]:
+    """For each segment, by its `network`: a log may be too `quiet` on any of them. Some have `leaked` since their
+    listing."""
     return {
         "incident log may be incomplete": np.array(quiet)[network],
         "log has far more reportable incidents": np.full(len(network), other_definition),
+        "corrosion leak since the listing": leaked,
     }
 
 

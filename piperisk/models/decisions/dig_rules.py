@@ -1,6 +1,6 @@
 """A dig rule, and the facts and sizes of an anomaly that it may ask about. The rules are in data/dig_rules.toml."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -16,6 +16,7 @@ URGENCIES = (IMMEDIATE, EVALUATE, ONE_YEAR, TWO_YEAR, SCHEDULED)  # the soonest 
 CLEARED = "cleared"
 OUTCOMES = (IMMEDIATE, EVALUATE, ONE_YEAR, TWO_YEAR, CLEARED)  # what a rule can say
 PLACES = ("on_weld", "on_seam", "at_crossing")
+OF_INDICATIONS = ("indication", "severe", "moderate", "protected")
 FACTS = (
     *FLAWS,
     *PLACES,
@@ -27,6 +28,7 @@ FACTS = (
     "metal_loss_sized",
     "dent_sized",
     "crack_sized",
+    *OF_INDICATIONS,
 )
 SIZES = ("loss_burst_ratio", "loss_depth_share", "crack_burst_ratio", "crack_depth_share", "dent_share", "dent_mm")
 COMPARISONS = {"at_most": np.less_equal, "under": np.less, "over": np.greater}
@@ -67,9 +69,17 @@ def shipped_rules() -> tuple[Rule, ...]:
     return tuple(Rule(**entry) for entry in data.load("dig_rules.toml")["rules"])
 
 
+def with_indications(rules: Sequence[Rule]) -> list[Rule]:
+    """Rules that say nothing of indications were not written for them, so the shipped ones go first."""
+    silent = not any("indication" in (*rule.all, *rule.any) for rule in rules)
+    return [*(rule for rule in shipped_rules() if silent and "indication" in rule.all), *rules]
+
+
 def facts(anomalies: pd.DataFrame, p: Parameters) -> dict[str, Bools]:
     """Each of `FACTS` for each anomaly. An unknown clock position, seam or `hca` is taken at its worst."""
-    found = {name: anomalies[f"has_{name}"] for name in FLAWS} | {name: anomalies[name] for name in PLACES}
+    found = {name: anomalies[f"has_{name}"] for name in FLAWS} | {
+        name: anomalies[name] for name in (*PLACES, *OF_INDICATIONS)
+    }
     tough = [name for name in p.names("digs.brittle_seam") if not p[f"digs.brittle_seam.{name}"]]
     from_top_deg = np.abs((anomalies.clock_deg.to_numpy(float) + 180) % 360 - 180)
     found |= {

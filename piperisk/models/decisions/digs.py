@@ -258,6 +258,7 @@ def excavation_numbers(digs: pd.DataFrame, gap_km: float) -> Ints:
     """Numbers from 1, for digs in order of `pipeline` and `from_km`, each of which reaches `to_km`.
 
     A dig shares the excavation before it if it starts within `gap_km` of the furthest that any earlier one reaches.
+    One with no chainage shares none.
     """
     reached_km = digs.groupby("pipeline").to_km.cummax().groupby(digs.pipeline).shift()
     return np.cumsum(~(digs.from_km - reached_km <= gap_km).to_numpy())

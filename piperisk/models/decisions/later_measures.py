@@ -29,19 +29,20 @@ def in_rounds(rows: pd.DataFrame, segments: pd.DataFrame) -> tuple[pd.DataFrame,
     rows = rows.sort_values("year", kind="stable")
     repeats = rows.measure.isin(ON_SEGMENTS) & (rows.value == rows.groupby(["measure", "segment"]).value.shift())
     rows, line = rows[~repeats], pd.factorize(segments.pipeline)[0]
-    repaired = np.isin(line, line[rows.segment[rows.measure == "repair"]])
+    repaired = np.isin(line, line[rows.segment[rows.measure == "repair"]]) & (line >= 0)
     site = np.where(repaired, len(segments) + line, np.arange(len(segments)))
     rows = rows.assign(site=site[rows.segment])
     return rows.assign(round=rows.year.where(rows.year > 0).groupby(rows.site).rank("dense").fillna(0)), site
 
 
 def repair_year(flaws: pd.DataFrame, planned: pd.DataFrame) -> Array:
-    """The first year in which a `located` repair covers each flaw whole, `from_km` `to_km` along its `pipeline`;
-    infinite if none does."""
+    """The first year in which a `located` repair covers each flaw whole, `from_km` `to_km` along its `pipeline`, or
+    names its dig as its `value`; infinite if none does."""
     found = np.full(len(flaws), np.inf)
     for one in planned[planned.measure == "repair"].itertuples():
         covers = (flaws.from_km >= one.start_km - SLACK_KM) & (flaws.to_km <= one.end_km + SLACK_KM)
-        found = np.fmin(found, np.where(covers & (flaws.pipeline == one.pipeline), one.year, np.inf))
+        covers = covers & (flaws.pipeline == one.pipeline) | (flaws.value == one.value)
+        found = np.fmin(found, np.where(covers, one.year, np.inf))
     return found
 
 

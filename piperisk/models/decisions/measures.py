@@ -21,10 +21,13 @@ COLUMNS = ["measure", "segment_id", "value", "start_km", "end_km"]
 SWITCHES = ("protection_plate", "warning_sheet", "attended")
 CHOICES = {"patrol": "excavation.patrol_misses", "markers": "excavation.marker_unseen"}
 REPLACEMENTS = {f"replace_{material}": material for material in NEW_MATERIALS}
-ON_SEGMENTS = (*CHOICES, *SWITCHES, "pressure_mpa", *REPLACEMENTS)
+RESTORE_CP = "restore_cp"  # the programme's name for cathodic_protection = yes
+ON_THE_PIPE = (*REPLACEMENTS, RESTORE_CP)  # a programme takes one of these at most
+OF_STEEL = ("cathodic_protection", "coated")
+NUMBERS = ("pressure_mpa", "cover_m")
+ON_SEGMENTS = (*CHOICES, *SWITCHES, *OF_STEEL, *NUMBERS, *ON_THE_PIPE)
 MEASURES = (*ON_SEGMENTS, "remove_valve", "repair")
-# These leave listed anomalies as they are. Inspected pipe is never replaced.
-NOT_ON_ANOMALIES = (*CHOICES, *SWITCHES, *REPLACEMENTS, "remove_valve")
+NOT_ON_ANOMALIES = (*CHOICES, *SWITCHES, *OF_STEEL, RESTORE_CP, "cover_m", "remove_valve")
 RECURRING = ("patrol", "attended")  # paid for every year
 BY_AREA = (*RECURRING, "markers")  # ordered for a whole district or line; the rest is work in the ground
 VALVES = ("gate_valve", "ball_valve", "plug_valve", "valve")
@@ -45,17 +48,25 @@ def can_replace(measure: str, segments: pd.DataFrame, inspected: Any, p: Paramet
     return old & (local | segments.material.isin(STEELS))
 
 
+def fits(measure: str, segments: pd.DataFrame) -> pd.Series:
+    """Protection and coating are for steel, and cover for pipe that is simply buried."""
+    if measure in (*OF_STEEL, RESTORE_CP):
+        return segments.material.isin(STEELS)
+    return segments.rated_cover_m.isna() | (measure != "cover_m")
+
+
 def obsolete(segments: pd.DataFrame, priced: Collection[str], p: Parameters) -> Any:
     """Iron, bare steel and old plastic that a `priced` measure could replace. No one digs it up only for a plate."""
-    fits = [can_replace(name, segments, segments.inspected, p) for name in REPLACEMENTS if name in priced]
+    could = [can_replace(name, segments, segments.inspected, p) for name in REPLACEMENTS if name in priced]
     old = segments.material.isin(("iron", "bare_steel")) | (segments.other_material == "old_plastic")
-    return old.to_numpy() & np.any(fits, axis=0)
+    return old.to_numpy() & np.any(could, axis=0)
 
 
 def _new_pipe(old: pd.DataFrame, material: str, year: int, p: Parameters) -> dict[str, Any]:
     """What changes when pipe is replaced. Its size, pressure and place stay, and steel's grade and wall."""
     gone = [one.name for one in columns.COLUMNS.values() if one.of_pipe or (one.steel_only and material == "pe")]
     changes: dict[str, Any] = {**dict.fromkeys([*gone, "tested_ago_yr"]), "material": material, "installed": year}
+    changes["replaced_yr"] = np.inf  # so that no anomaly is left, whenever it was found
     wall_mm = old.diameter_mm / p[f"segment.diameter_over_wall.{material}"]
     if material == "pe":
         return changes | {"wall_mm": wall_mm, "transmission_weight": 0.0}
@@ -67,7 +78,9 @@ def applied(segments: pd.DataFrame, measure: str, rows: Any, value: Any, year: i
     """The segments with a measure taken on `rows`. Their service stays, since the two services have different rates,
     and so does the cell whose record they share."""
     changes = {measure: value}
-    if measure in REPLACEMENTS:
+    if measure in (RESTORE_CP, "cathodic_protection"):
+        changes = {"cathodic_protection": value, "cp_good_share": None, "cp_trust": None}
+    elif measure in REPLACEMENTS:
         changes = _new_pipe(segments.loc[rows], REPLACEMENTS[measure], year, p)
     out = segments.copy(deep=False)
     for field in (field for field in changes if field in out):
@@ -103,16 +116,16 @@ def located(rows: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
 
 def register_after(segments: pd.DataFrame, rows: pd.DataFrame, year: int, p: Parameters) -> pd.DataFrame:
     """The register once the `located` measures that change whole segments have been taken, in this year."""
-    rows = rows[~(rows.measure.isin(list(REPLACEMENTS)) & (rows.value == "no"))]
+    rows = rows[~(rows.measure.isin(ON_THE_PIPE) & (rows.value == "no"))]
     for (measure, text), same in rows[rows.measure.isin(ON_SEGMENTS)].groupby(["measure", "value"]):
-        value: Any = text == "yes" if measure in SWITCHES else float(str(text)) if measure == "pressure_mpa" else text
+        value: Any = text if measure in CHOICES else float(str(text)) if measure in NUMBERS else text == "yes"
         segments = applied(segments, str(measure), same.segment.to_numpy(), value, year, p)
     return segments
 
 
 def as_repairs(rows: pd.DataFrame, day: date) -> pd.DataFrame:
-    """The `located` repairs as rows of a repair log: each is a sleeve over its whole length, fitted on this day."""
-    repairs = rows.loc[rows.measure == "repair", ["start_km", "end_km", "pipeline"]]
+    """The `located` repairs that have a stretch, as rows of a repair log: each is a sleeve fitted on this day."""
+    repairs = rows.loc[(rows.measure == "repair") & rows.start_km.notna(), ["start_km", "end_km", "pipeline"]]
     return repairs.assign(row=0, kind="sleeve", date=pd.Timestamp(day))
 
 

@@ -39,12 +39,12 @@ def _segment_options(assets: Assets, costs: Mapping[str, Any], p: Parameters) ->
             for measure, value, *_ in taken:
                 rows = (
                     measures.applied(rows, measure, rows.index, value, year, p)
-                    if measure in measures.REPLACEMENTS
+                    if measure in measures.ON_THE_PIPE
                     else rows.assign(**{measure: value})
                 )
             tried.append(rows)
     rows = pd.concat(tried, ignore_index=True)
-    # Only a change of material moves corrosion, and inspected pipe is never offered that.
+    # Only new pipe and protection move corrosion, and inspected pipe is offered neither.
     network = Network(rows, assets.tree, explained=False)
     found = {name: threat.assess(network, p) for name, threat in THREATS.items() if threat.has_rates(p)}
     for name in (name for name in found if THREATS[name].item_rates):

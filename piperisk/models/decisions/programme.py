@@ -5,7 +5,7 @@ paid for every year counts that year's harm only. Years are counted from 0, the 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -16,7 +16,7 @@ from piperisk.models.amounts import AMOUNTS, VALUE
 from piperisk.models.decisions.benefits import Assets, MeasureEffects, valve_rates
 from piperisk.models.decisions.dig_rules import IMMEDIATE
 from piperisk.models.decisions.later_measures import repair_year
-from piperisk.models.decisions.measures import BY_AREA, RECURRING, REPLACEMENTS, obsolete
+from piperisk.models.decisions.measures import BY_AREA, ON_THE_PIPE, RECURRING, REPLACEMENTS, obsolete
 from piperisk.models.decisions.optimisation import Candidates, best_choice
 from piperisk.models.network.counted_services import main_of
 from piperisk.models.parameters import Parameters
@@ -104,7 +104,7 @@ class PossibleWork:
     material that is replaced, not protected. `counted` services are renewed only with their `main`, which is −1 for
     all other pipe, and add nothing to `length_km`. `growth` is the ageing factor of each year. `valves` have a
     `segment` and a `cost`, with their failures in `valve_modes`. `digs` are in order of urgency with a `cost` and a
-    `due` year, and remove `dig_gain`[dig, year, amount].
+    `due` year, may lie `within` one segment, and remove `dig_gain`[dig, year, amount].
     """
 
     effects: MeasureEffects
@@ -156,6 +156,7 @@ def possible_work(
     late = repair_year(reaches, planned) > due_years(reaches.due, assets.as_of, horizon)
     digs = digs[digs.excavation.isin(reaches.excavation[late])]
     digs = digs.assign(can_wait=digs.urgency != IMMEDIATE).sort_values(["can_wait", "due", "excavation"])
+    beyond = digs.end_km >= segments.end_km.to_numpy()[digs.segment]
     return PossibleWork(
         effects=MeasureEffects(assets, items, terms.costs, p),
         site=segments.site.to_numpy(),
@@ -167,7 +168,7 @@ def possible_work(
         length_km=(segments.length_km * ~segments.counted).to_numpy(),
         valves=valves,
         valve_modes=valve_rates(valves, segments, p),
-        digs=digs.assign(due=due_years(digs.due, assets.as_of, horizon)),
+        digs=digs.assign(due=due_years(digs.due, assets.as_of, horizon), within=~beyond),
         dig_gain=dig_gain[digs.index],
         growth=assets.multipliers.growth(horizon),
         terms=terms,
@@ -189,7 +190,7 @@ class Purchase:
 @dataclass
 class Allocation:
     """By year: what is `spent`, the part on `due_digs`, their `shortfall`, the solver's `gap`, and the `AMOUNTS`
-    `avoided`. At first it holds the due digs alone."""
+    `avoided`. At first it holds the due digs alone. Each dig has its `dig_year`, and its pipe is `replaced_in` one."""
 
     work: PossibleWork
     budget: float
@@ -200,6 +201,7 @@ class Allocation:
         self.effects, self.avoided = work.effects.branch(), np.zeros((len(work.growth), len(AMOUNTS)))
         self.spent, self.gap = np.zeros(len(work.growth)), np.zeros(work.terms.years)
         cost, due = work.digs.cost.to_numpy(float), work.digs.due.to_numpy(int)
+        self.replaced_in = np.full(len(due), len(work.growth))
         self.dig_year, self.shortfall = funded_years(due, cost, self.budget, work.terms.years)
         for year in np.unique(self.dig_year[self.dig_year >= 0]):
             self.dig(int(year), np.flatnonzero(self.dig_year == year), compulsory=True)
@@ -241,6 +243,20 @@ class Allocation:
         steady, aged = gain.sum(axis=0)
         self.avoided[year:] += steady + np.outer(work.growth[year:], aged)
         self.purchases.append(Purchase(year, level, rows, cost, gain))
+        if measure in REPLACEMENTS:
+            self._spare_digs(year, rows)
+
+    def _spare_digs(self, year: int, segments: Ints) -> None:
+        """No one digs for an anomaly in a later year than its pipe is replaced."""
+        digs = self.work.digs
+        self.replaced_in[np.isin(digs.segment, segments) & digs.within.to_numpy()] = year
+        for place, one in enumerate(self.purchases):
+            if one.level == REPAIR and (spared := self.replaced_in[one.rows] < one.year).any():
+                self.spent[one.year] -= one.cost[spared].sum()
+                self.due_digs[one.year] -= one.cost[spared].sum()
+                kept = {name: getattr(one, name)[~spared] for name in ("rows", "cost", "gain")}
+                self.purchases[place] = replace(one, **kept)
+        self.purchases = [one for one in self.purchases if len(one.rows)]
 
     @property
     def unfunded(self) -> int:
@@ -249,9 +265,10 @@ class Allocation:
 
     def avoided_by_later_digs(self) -> list[tuple[int, Array]]:
         """For the digs of each year after the first: that year, and what they take off each [year, amount] from
-        then."""
+        then until their pipe is replaced."""
         digs = (one for one in self.purchases if one.level == REPAIR and one.year > 0)
-        return [(one.year, self.work.dig_gain[one.rows].sum(axis=0)[one.year :]) for one in digs]
+        gain = self.work.dig_gain * (np.arange(len(self.work.growth)) < self.replaced_in[:, None])[..., None]
+        return [(one.year, gain[one.rows].sum(axis=0)[one.year :]) for one in digs]
 
     def bought(self, levels: list[int]) -> Ints:
         return np.concatenate([np.zeros(0, int), *(one.rows for one in self.purchases if one.level in levels)])
@@ -267,7 +284,7 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
     span = max(len(work.site), len(work.valves), len(work.digs))
     unopened = work.free & ~work.counted  # a programme digs a main up once
     unopened[plan.bought([level for level, (name, _) in enumerate(effects.levels) if name not in BY_AREA])] = False
-    new_pipe = _replacements(effects)
+    on_the_pipe = [level for level, (name, _) in enumerate(effects.levels) if name in ON_THE_PIPE]
 
     def add(level: int, rows: Ints, cost: Array, benefit: Array, like: int, site: Ints | None = None) -> None:
         own, recurs = level * span + rows, level >= 0 and effects.levels[level][0] in RECURRING
@@ -291,11 +308,13 @@ def _candidates(plan: Allocation, year: int) -> tuple[Candidates, Ints, Ints]:
             areas = np.setdiff1d(areas, work.area[plan.bought(alike)])
             add(level, areas, cost[areas], benefit[areas], alike[0])
         else:
-            add(level, rows, cost, benefit, new_pipe[0] if level in new_pipe else level, work.site[rows])
+            add(level, rows, cost, benefit, on_the_pipe[0] if level in on_the_pipe else level, work.site[rows])
     rows = np.setdiff1d(np.arange(len(work.valves)), plan.bought([VALVE]))
     gain = effects.of_items(work.valves.segment.to_numpy(int)[rows], work.valve_modes[rows])
     add(VALVE, rows, work.valves.cost.to_numpy(float)[rows], work.benefit(gain, year), VALVE)
-    rows = np.flatnonzero((plan.dig_year < 0) & (work.digs.due.to_numpy(int) >= work.terms.years))
+    rows = np.flatnonzero(
+        (plan.dig_year < 0) & (work.digs.due.to_numpy(int) >= work.terms.years) & (plan.replaced_in > year)
+    )
     early = work.early_gain(rows) @ work.terms.aims
     add(REPAIR, rows, work.digs.cost.to_numpy(float)[rows], early @ work.weights(year), REPAIR)
     cost, benefit, group, site, set_up, recurs, level_of, rows = map(np.concatenate, zip(*parts, strict=True))
@@ -331,7 +350,8 @@ def best(work: PossibleWork, budget: float) -> Allocation:
             if level >= 0 and plan.effects.levels[level][0] in BY_AREA:
                 chosen = np.flatnonzero(np.isin(work.area, chosen) & plan.effects.helps[level] & work.free)
             if level == REPAIR:
-                plan.dig(year, chosen)
+                if len(chosen := chosen[plan.replaced_in[chosen] > year]):
+                    plan.dig(year, chosen)
             elif len(chosen := _still_worth_it(plan, year, level, chosen) if candidates.net else chosen):
                 plan.buy(year, level, chosen)
     return plan

@@ -40,8 +40,9 @@ def _lines(one: Purchase, plan: Allocation, segments: pd.DataFrame) -> list[pd.D
     if one.level == REPAIR:
         found = work.digs.iloc[one.rows]
         own = segments.iloc[found.segment]
-        found = found.assign(place=own.pipeline.array, job=pd.factorize(own.pipeline)[0])
-        found = found.assign(length_km=found.end_km - found.start_km, urgent=found.urgency == IMMEDIATE)
+        place = own.pipeline.fillna(own.site_name)
+        found = found.assign(place=place.array, job=pd.factorize(place)[0])
+        found = found.assign(length_km=(found.end_km - found.start_km).fillna(0.0), urgent=found.urgency == IMMEDIATE)
     elif one.level == VALVE:
         found = work.valves.iloc[one.rows]
         own = segments.iloc[found.segment]

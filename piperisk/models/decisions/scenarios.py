@@ -24,7 +24,7 @@ def segment_measures(
     Counted services are replaced only by `renewals`."""
     tables, old = [], chosen.assign(pressure_mpa=chosen.pressure_mpa.clip(upper=most_mpa))[~is_counted(chosen)]
     for measure in measures.ON_SEGMENTS:
-        value = settings[measure]
+        value = settings.get(measure)
         if measure == "pressure_mpa" and most_mpa is not None:
             if value is None:
                 above = chosen.loc[chosen.pressure_mpa > most_mpa, ["segment_id"]]
@@ -37,7 +37,9 @@ def segment_measures(
             old = old[~fit]
         elif measure not in measures.REPLACEMENTS and value is not None:
             own = chosen if measure in OF_THE_MAIN else chosen[~is_counted(chosen)]
-            tables.append(own[["segment_id"]].assign(measure=measure, value=word(value)))
+            tables.append(
+                own.loc[measures.fits(measure, own), ["segment_id"]].assign(measure=measure, value=word(value))
+            )
     return tables
 
 

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from piperisk.models import amounts
 from piperisk.models.evidence import incidents, updating
+from piperisk.models.evidence.after_listing import AFTER_LISTING
 from piperisk.models.evidence.incidents import Period, Places
 from piperisk.models.network import among
 from piperisk.models.network.columns import alike
@@ -163,6 +164,7 @@ def on_inspected_pipe(
     """Corrosion on inspected pipe: what today's failures a year by mode would give over the years of the log, against
     what the classified `log` holds."""
     log, expected = log[log.cause == "corrosion"], years * per_yr[(LEAKS, REPORTABLE, RUPTURES).index(holds) :].sum()
-    located, unlocated = (log.use == "inspected_pipe").sum(), ((log.use == incidents.USED) & log.segment.isna()).sum()
+    located = log.use.isin([incidents.ON_INSPECTED_PIPE, AFTER_LISTING]).sum()
+    unlocated = ((log.use == incidents.USED) & log.segment.isna()).sum()
     disagree = updating.disagrees(expected, int(located), int(unlocated), p["updating.conflict_level"])
     return {"years": years, "expected": expected, "located": located, "unlocated": unlocated, "disagree": disagree}

@@ -12,7 +12,7 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS, threats_in_use
 from piperisk.models.types import DAYS_PER_YEAR, STEELS, Array, Floats, Ints
 
-USED, NO_SERVICES = "used", "no_services"
+USED, NO_SERVICES, ON_INSPECTED_PIPE = "used", "no_services", "inspected_pipe"
 _LENGTHS = ["km", "inspected_km", "known_km"]
 _MOSTLY = 0.5
 
@@ -160,7 +160,7 @@ def classify(
         "retired_pipe": incidents.date > days.last_day,
         NO_SERVICES: (around.km == 0) & (incidents.service == "service_line"),
         "no_such_pipe": around.km == 0,
-        "inspected_pipe": incidents.cause.isin(seen_by_tools) & around.inspected,
+        ON_INSPECTED_PIPE: incidents.cause.isin(seen_by_tools) & around.inspected,
         "no_rate": share == 0,
     }
     return incidents.assign(share=share * incidents.share, use=np.select(list(reasons.values()), list(reasons), USED))

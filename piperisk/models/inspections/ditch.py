@@ -70,24 +70,28 @@ def _of_names(log: pd.DataFrame, rows: pd.DataFrame, named: pd.DataFrame, p: Par
     return found[["entry", "feature"]].assign(inside=True, wholly=known | same, meant=True)
 
 
-def targets(log: pd.DataFrame, rows: pd.DataFrame, named: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+def targets(
+    log: pd.DataFrame, rows: pd.DataFrame, named: pd.DataFrame, dug: pd.DataFrame, p: Parameters
+) -> pd.DataFrame:
     """Each `entry` of the log with its `kind` and `date`, beside each `feature` that it may be about.
 
     That is `inside` its stretch or else only near it, and may be `wholly` in it. It was `listed` by that date or not.
     `named` has the `feature` that an `entry` names. If it gives a stretch too, that is only how far its repair reaches,
-    and the other anomalies there are not `meant` by its findings.
+    and the other anomalies there are not `meant` by its findings. `dug` has the unlisted anomalies that each exposed.
     """
-    parts = [_of_names(log, rows, named, p)]
-    for line, own in log[log.start_km.notna()].groupby("pipeline"):
-        along = _of_stretches(own, rows.loc[rows.pipeline == line, _PLACED], p)
+    parts = [_of_names(log, rows, named, p), dug.assign(meant=~dug.entry.isin(named.entry))]
+    for line, own in log[log.start_km.notna() & log.pipeline.isin(rows.pipeline[~rows.unlisted].unique())].groupby(
+        "pipeline"
+    ):
+        along = _of_stretches(own, rows.loc[(rows.pipeline == line) & ~rows.unlisted, _PLACED], p)
         parts.append(along.assign(meant=~along.entry.isin(named.entry)))
     found = pd.concat(parts).astype({"entry": int, "feature": int, "inside": bool, "wholly": bool, "meant": bool})
     found = (
         found.groupby(["entry", "feature"], as_index=False).any().join(log[["kind", "date", "elapsed_yr"]], on="entry")
     )
     found["listed"] = found.date.to_numpy() >= rows.date[found.feature].to_numpy()
-    # Pipe that was replaced before a listing is the pipe that the listing saw.
-    return found[found.listed | (found.kind != "replaced")]
+    # Pipe that was replaced before a listing is the pipe that the listing saw. Nothing is found under a sleeve by eye.
+    return found[found.listed | (found.kind != "replaced") & ~rows.unlisted[found.feature].to_numpy()]
 
 
 def with_repairs(rows: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:

@@ -32,7 +32,8 @@ EARLIER += ["cut_out", "sleeved", "frame", "distance_m"]
 
 
 class ToolRun(NamedTuple):
-    """A listing. Its zero is at `start_km` on a line that runs between `line_km`. It is aligned only if `by_welds`."""
+    """A listing. Its zero is at `start_km` on a line that runs between `line_km`. It is aligned only if `by_welds`.
+    Unless it is `continuous`, it has seen only what it lists."""
 
     coverage: Coverage
     date: date
@@ -41,6 +42,7 @@ class ToolRun(NamedTuple):
     diameter_mm: float
     detects: Sequence[str]
     by_welds: bool
+    continuous: bool
 
 
 class OtherLineError(ValueError):
@@ -155,7 +157,7 @@ class _Line:
         rows["clock_deg"] = (rows.clock_deg + found.clock_offset_deg) % 360
         lost = ~rows.index.isin(found.defects.old[found.defects.status.isin([MATCHED, MERGED])])
         blind = ~sees(run.detects, rows.bits.to_numpy())
-        blind |= lost & matching.in_a_gap(cover.features, rows.distance_m.to_numpy(float))
+        blind |= lost & (matching.in_a_gap(cover.features, rows.distance_m.to_numpy(float)) | (not run.continuous))
         rows.loc[rows.covered_by < 0, "covered_by"] = rows.loc[(rows.seen_by < 0) & ~blind, "seen_by"] = place
         rows.loc[~blind, "odds"] = _MISSED_ODDS
         self._link(rows, found)

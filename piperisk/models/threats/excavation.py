@@ -46,7 +46,11 @@ def _event(name: str, tree: FaultTree, segments: pd.DataFrame, p: Parameters) ->
         return Factor(name, np.full(len(segments), own))
     key, field = f"excavation.{EVENTS[name][0]}", EVENTS[name][1]
     if field == "cover_m":
-        return Factor(name, digs_past_cover(segments.cover_m.to_numpy(), p[key]), key, field)
+        return Factor(
+            name, digs_past_cover(segments.rated_cover_m.fillna(segments.cover_m).to_numpy(), p[key]), key, field
+        )
+    if field == "protection_plate":  # which does nothing on a bridge, in a river or over a casing
+        return Factor(name, p.lookup(key, segments.protection_plate & segments.rated_cover_m.isna()), key, field)
     return looked_up(name, key, field, segments, p) if field else constant(name, key, np.ones(len(segments), bool), p)
 
 
@@ -131,7 +135,7 @@ THREAT = Threat(
     inputs=(
         *("area", *(field for _, field in EVENTS.values() if field)),
         *("service", "material", "diameter_mm", "wall_mm", "pressure_mpa", "smys_mpa", "smts_mpa", "charpy_j"),
-        "ticket_factor",
+        *("ticket_factor", "rated_cover_m"),
     ),
     rates=rates,
     of_place=True,

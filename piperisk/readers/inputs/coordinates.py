@@ -119,15 +119,15 @@ def place_leaks(reading: Reading, register: Register, pipe: pd.DataFrame, p: Par
         reading.notes.append(Note(template, {"count": len(lost), "reach": reach, "rows": listed}))
 
 
-def place_tickets(reading: Reading, register: Register, pipe: pd.DataFrame, p: Parameters) -> None:
-    """Many tickets are for places with no gas, so one that is near no pipe is no fault."""
-    _snap(reading, register, pipe, "tickets", lambda pairs, _: snapping.pipe_of_valves(pairs, pipe, p), p)
+def place_on_nearest(reading: Reading, kind: str, register: Register, pipe: pd.DataFrame, p: Parameters) -> None:
+    """A row that is near no pipe is left with no segment."""
+    _snap(reading, register, pipe, kind, lambda pairs, _: snapping.pipe_of_valves(pairs, pipe, p), p)
 
 
 def place_items(
     reading: Reading, kind: str, register: Register, pipe: pd.DataFrame, study: Study, p: Parameters
 ) -> list[Problem]:
-    _snap(reading, register, pipe, kind, lambda pairs, _: snapping.pipe_of_valves(pairs, pipe, p), p)
+    place_on_nearest(reading, kind, register, pipe, p)
     rows = reading.frame[reading.frame.fault == "no_map"]
     if len(rows) and (study.inputs.bad_rows == "refuse" or len(rows) == len(reading.frame)):
         message = f"{len(rows):,} rows have coordinates and no segment id, but {register.file} has no geometry."

@@ -11,6 +11,7 @@ from piperisk.models.decisions import measures
 from piperisk.models.decisions.dig_rules import Rule, shipped_rules
 from piperisk.models.inspections import coverage
 from piperisk.models.inspections.history import History
+from piperisk.models.inspections.unlisted import LISTING, none
 from piperisk.models.trees.fault_tree import FaultTree
 from piperisk.models.types import Ints
 from piperisk.questions import Question
@@ -28,6 +29,9 @@ class Inputs:
     logs: dict[str, Reading] = field(default_factory=dict)
     listings: list[Listing] = field(default_factory=list)
     history: History = field(default_factory=History)
+    # Indications and flaws from the ditch. Their features and inspections are numbered after the listings'.
+    unlisted: pd.DataFrame = field(default_factory=none)
+    cp_readings: pd.DataFrame | None = None  # judged
     as_built: "Inputs | None" = None  # before the study's table of measures, if it has one
 
     # Pipe that was out of service by the review date, complete like the segments and numbered after them.
@@ -52,14 +56,24 @@ class Inputs:
     def questions(self) -> list[Question]:
         return [question for _, reading in self.sources() for question in reading.questions]
 
+    def lines(self) -> tuple[str, ...]:
+        """The pipelines that have a listing or an anomaly."""
+        return tuple(
+            dict.fromkeys([*(one.spec.pipeline for one in self.listings), *self.unlisted.pipeline.dropna().unique()])
+        )
+
     def first_features(self) -> Ints:
         """The number of each listing's first feature."""
         return np.cumsum([0, *(len(one.reading.frame) for one in self.listings)])[:-1]
 
     def listing_of_features(self) -> Ints:
-        return np.repeat(
-            np.arange(len(self.listings)), np.array([len(one.reading.frame) for one in self.listings], int)
-        )
+        """The number of each feature's inspection."""
+        counts = np.array([len(one.reading.frame) for one in self.listings] + [1] * len(self.unlisted), int)
+        return np.repeat(np.arange(len(counts)), counts)
+
+    def unlisted_features(self) -> pd.DataFrame:
+        """The `unlisted` anomalies by the number of their feature."""
+        return self.unlisted.set_axis(self.unlisted.index + len(self.history.ids) - len(self.unlisted))
 
     def covers(self) -> list[dict[str, Any]]:
         kept = {"pipeline", "date", "start_km", "depth_tolerance_pct", "length_tolerance_mm", "clustered"}
@@ -70,13 +84,15 @@ class Inputs:
                 "detects": ",".join(one.detects),
                 "from_km": one.from_km,
                 "to_km": one.to_km,
+                "origin": LISTING,
+                "continuous": one.continuous,
             }
             for one in self.listings
         ]
 
     def inspected(self, segments: pd.DataFrame) -> pd.Series:
-        """Whether a listing covers any of each of these segments."""
-        return coverage.inspected(segments, [one.coverage for one in self.listings])
+        """Whether a tool has run through any of each of these segments."""
+        return coverage.inspected(segments, [one.coverage for one in self.listings if one.continuous])
 
     def valve_removals(self) -> pd.DataFrame:
         """A `remove_valve` measure for each valve that the review counts."""

@@ -11,10 +11,12 @@ from typing import Any
 from piperisk import data
 from piperisk.errors import Problems
 from piperisk.input_tables import LISTING, NAMED_ONCE
+from piperisk.models.decisions.dig_rules import with_indications
+from piperisk.models.inspections import unlisted
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats.excavation import EVENTS
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs import logs, measures, register, repairs, scenarios, services, tickets
+from piperisk.readers.inputs import logs, measures, register, repairs, scenarios, services, surveys, tickets
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.listings import Listing, check_ages, follow_listings, place_listings
 from piperisk.readers.listings.listing import read_listing
@@ -23,6 +25,7 @@ from piperisk.readers.records.dig_rules import read_dig_rules
 from piperisk.readers.records.logs import read_equipment, read_incidents, read_repairs, read_rows
 from piperisk.readers.records.openpsa import read_fault_tree
 from piperisk.readers.records.own_columns import Register
+from piperisk.readers.records.potentials import read_potentials
 from piperisk.readers.records.segments import read_segments
 from piperisk.readers.tables.bad_rows import with_offer
 from piperisk.readers.tables.table import read_table
@@ -37,6 +40,8 @@ _PLACE = {
     "repairs": repairs.place_repairs,
     "services": services.place_services,
     "tickets": tickets.place_tickets,
+    "indications": surveys.place_indications,
+    "cp_readings": surveys.place_readings,
 }
 
 
@@ -85,6 +90,7 @@ def read_one(
         "equipment": partial(read_equipment, as_of=study.as_of),
         "incidents": partial(read_incidents, **only, many_operators=operators),
         "repairs": read_repairs,
+        **{name: partial(read_potentials, name) for name in ("indications", "cp_readings")},
         "measures": partial(read_table, "measures"),
         LISTING: read_listing,
     }
@@ -142,18 +148,30 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
             if not problems:
                 check_ages(listings, segments, read.get("repairs"), study)
             history = follow_listings(listings, segments, p, label)
-            if "repairs" in read and not problems:
-                repairs.name_anomalies(read["repairs"], listings, history, study)
+            if tree is not None and not problems:
+                readings = surveys.judged_readings(read.get("cp_readings"), segments, study, p)
+                found = unlisted.none()
+                if "indications" in read:
+                    found = surveys.as_anomalies(read["indications"], readings, segments, tree, p)
+                if "repairs" in read:
+                    found = repairs.with_flaws(read["repairs"], found, history, segments.frame, study)
+                history = unlisted.with_ids(history, found) if len(found) else history
+                if "repairs" in read:
+                    repairs.name_anomalies(read["repairs"], listings, found, history, study)
     Problems(with_offer(problems)).raise_any()
     assert segments is not None and tree is not None
     segments.frame = segments.frame.assign(**logs.totals_by_segment(read, len(segments.frame)))
     if "tickets" in read:
         tickets.add_factors(read["tickets"], segments, tree, study, p)
-    inputs = Inputs(segments, tree, read, listings, history, retired=segments.retired)
+    inputs = Inputs(
+        segments, tree, read, listings, history, found, readings if len(readings) else None, retired=segments.retired
+    )
     if given.dig_rules:
-        inputs = replace(inputs, dig_rules=read_dig_rules(locate(given.dig_rules), given.dig_rules, p))
-    if study.plan:
-        scenarios.check_cost_factors(study.plan.cost_factors, segments, label)
+        inputs = replace(
+            inputs, dig_rules=with_indications(read_dig_rules(locate(given.dig_rules), given.dig_rules, p))
+        )
+    scenarios.check_picks(study.plan.cost_factors if study.plan else (), "plan.cost_factors", segments, label)
+    scenarios.check_picks(study.reassessment, "reassessment", segments, label)
     if given.measures:
         taken = table("measures")
         measures.check_measures(taken, inputs, study, given_p)

@@ -20,7 +20,7 @@ from piperisk.questions import Question
 from piperisk.readers.inputs import register
 from piperisk.readers.inputs.logs import ON_FAULTY_PIPE
 from piperisk.readers.inputs.register import KM_DIGITS, main_diameter_mm
-from piperisk.readers.listings.listing import unsize
+from piperisk.readers.listings.listing import DIG_LOG, unsize
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.bad_rows import is_of_whole_column, note_rows, refuse, set_aside
 from piperisk.readers.tables.quantities import parse_grade
@@ -42,6 +42,7 @@ class Listing:
     from_km: float = np.nan
     to_km: float = np.nan
     discovered: date | None = None  # from which deadlines run, if not from its date
+    continuous: bool = True  # whether it is known to have seen the pipe between its anomalies
 
     @property
     def coverage(self) -> Coverage:
@@ -62,6 +63,20 @@ def _say_what_it_detects(listing: Listing) -> None:
     if listing.spec.detects is None and len(listing.reading.frame):
         template = "The study does not say what its tool detects. By what it lists, that is taken to be {detects}."
         listing.reading.notes.append(Note(template, {"detects": json.dumps(listing.detects)}))
+
+
+def _ask_of_coverage(listing: Listing, study: Study) -> None:
+    """A few digs would look the same as a listing with no welds, and they speak only for the pipe that they exposed."""
+    reading = listing.reading
+    asked = next((one for one in reading.asked if one.topic == DIG_LOG), None)
+    if not (asked or reading.frame.empty or listing.spec.end_km is not None or (reading.frame.kind == "weld").any()):
+        text = Note(
+            "It lists no girth welds. Did a tool run the whole way from km {start} to {end}? If so, give the "
+            "inspection its end_km. Until then its anomalies count, and the pipe between them earns no credit.",
+            {"start": f"{listing.from_km:g}", "end": f"{listing.to_km:g}"},
+        )
+        reading.asked.append(asked := Question("no-welds", text, reading.file, reading.sheet))
+    listing.continuous = asked is None or study.confirms(asked.id)
 
 
 def _discover(listing: Listing, study: Study, p: Parameters) -> None:
@@ -97,6 +112,7 @@ def place_listings(
                 leave_out(listing.reading, listing.reading.frame.row > 0, Note("dated after the review date"))
                 listing.from_km = listing.to_km = np.nan
             _say_what_it_detects(listing)
+            _ask_of_coverage(listing, study)
             _discover(listing, study, p)
     listings = sorted(listings, key=lambda one: (one.spec.pipeline, one.spec.date, one.spec.start_km, one.spec.file))
     for i, one in enumerate(listings):
@@ -252,6 +268,7 @@ def follow_listings(listings: Sequence[Listing], segments: Reading, p: Parameter
             main_diameter_mm(line, one.spec.pipeline) or np.nan,
             one.detects,
             one.spec.align_welds,
+            one.continuous,
         )
         for one in listings
         for line in [lines[one.spec.pipeline]]

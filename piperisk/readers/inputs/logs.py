@@ -186,6 +186,7 @@ def place_equipment(reading: Reading, segments: Register, study: Study, p: Param
 def place_incidents(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
     pipe = every_pipe(segments)
     problems = Problems(by_id(reading, segments, pipe, study))
+    reading.frame["along"] = np.nan
     if has_coordinates(reading):
         from piperisk.readers.inputs import coordinates
 

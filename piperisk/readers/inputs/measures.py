@@ -15,6 +15,13 @@ from piperisk.readers.types import Reading
 from piperisk.study import Study
 
 
+def _named(rows: pd.DataFrame, inputs: Inputs) -> pd.Series:
+    """The unlisted anomaly of each repair that has no stretch, and names one of its segment as its value."""
+    rows = rows[(rows.measure == "repair") & rows.start_km.isna()]
+    features = pd.Series(inputs.history.features_of(rows.value) if len(rows) else [], rows.index, int)
+    return features[features.map(inputs.unlisted_features().segment) == rows.segment]
+
+
 def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters) -> None:
     problems, rows = find_segments(reading, inputs.segments), reading.frame
     problems.raise_any()
@@ -25,7 +32,7 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
     )
     words = {
         **{name: p.names(table) for name, table in measures.CHOICES.items()},
-        **dict.fromkeys(measures.SWITCHES, ("yes", "no")),
+        **dict.fromkeys((*measures.SWITCHES, *measures.OF_STEEL, measures.RESTORE_CP), ("yes", "no")),
     }
     removals = rows[rows.measure == "remove_valve"]
     absent = pd.Series(~measures.among(removals, inputs.valve_removals()), removals.index).reindex(
@@ -35,6 +42,7 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
     unfit = {
         **{name: (~rows.value.isin(known), f"Give one of: {', '.join(known)}.") for name, known in words.items()},
         "pressure_mpa": (~pd.to_numeric(rows.value, errors="coerce").between(1e-4, 30), "Give a pressure in MPa."),
+        "cover_m": (~pd.to_numeric(rows.value, errors="coerce").between(0.01, 30), "Give a cover in m."),
         "replace_pe": (unfit_for["replace_pe"], "Only low-pressure mains and services that are not modern PE can be."),
         "replace_steel": (
             unfit_for["replace_steel"],
@@ -42,8 +50,8 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
         ),
         "remove_valve": (absent, "Give the kind as its value, and any chainage as start_km, as in the equipment file."),
         "repair": (
-            own.start_km.isna() | ~(rows.end_km >= rows.start_km),
-            "Give start_km and end_km along the pipeline.",
+            (own.start_km.isna() | ~(rows.end_km >= rows.start_km)) & ~rows.index.isin(_named(rows, inputs).index),
+            "Give start_km and end_km along the pipeline, or else the dig's id as its value.",
         ),
     }
     known = rows.measure.isin(measures.MEASURES)
@@ -86,12 +94,26 @@ def overpressed(rows: pd.DataFrame, inputs: Inputs, study: Study, p: Parameters)
     return {said: before.segment_id[bad].tolist() for said, bad in faults.items() if bad.any()}
 
 
+def _has_failed_since(done: pd.DataFrame, inputs: Inputs) -> pd.Series:
+    """Protection that was restored in an earlier `year` does not answer a potential that failed then or later."""
+    failed = [inputs.unlisted[inputs.unlisted.failing_km > 0]]
+    failed += [] if inputs.cp_readings is None else [inputs.cp_readings[inputs.cp_readings.under]]
+    last = pd.concat(rows[["segment", "date"]] for rows in failed).groupby("segment").date.max().dt.year
+    restored = done.measure.isin([measures.RESTORE_CP, "cathodic_protection"]) & (done.value == "yes")
+    return restored & (done.segment.map(last).astype(float) >= done.year)
+
+
 def with_table(inputs: Inputs, taken: Reading, study: Study, p: Parameters) -> Inputs:
     """The files with a study's table of measures: those up to this year carried out, and the rest kept for theirs."""
     rows = taken.frame.sort_values([*measures.COLUMNS, "year"])
     rows = rows.assign(year=rows.year.astype(float) - study.as_of.year)
     ahead = rows[(rows.year > 0) & (rows.year < study.horizon_years)]
-    after = with_measures(inputs, later_measures.in_force(rows[~(rows.year > 0)]), study, p)
+    done = later_measures.in_force(rows[~(rows.year > 0)])
+    done = done.assign(year=(done.year + study.as_of.year).where(done.year < 0))
+    after = with_measures(inputs, done[~_has_failed_since(done, inputs)], study, p)
+    replaced = done[done.measure.isin(list(measures.REPLACEMENTS)) & (done.value != "no")].groupby("segment").year.max()
+    pipe = after.segments.frame
+    after.segments.frame = pipe.assign(replaced_yr=replaced.reindex(pipe.index).fillna(pipe.replaced_yr))
     return replace(
         after, logs={**after.logs, "measures": taken}, as_built=inputs, later_measures=ahead if len(ahead) else None
     )
@@ -115,4 +137,6 @@ def with_measures(inputs: Inputs, rows: pd.DataFrame, study: Study, p: Parameter
             replace(one, reading=replace(one.reading, frame=measures.features_without(one.coverage, removed)))
             for one in listings
         ]
-    return replace(inputs, segments=replace(inputs.segments, frame=segments), logs=logs, listings=listings)
+    repaired = [*inputs.repaired_features, *_named(rows, inputs)]
+    pipe = replace(inputs.segments, frame=segments)
+    return replace(inputs, segments=pipe, logs=logs, listings=listings, repaired_features=repaired)

@@ -12,7 +12,9 @@ from piperisk.models.network.columns import FACTOR
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import Array, Bools
 from piperisk.questions import Question
+from piperisk.readers.records.defaults import read_defaults
 from piperisk.readers.records.own_columns import Register, levels
+from piperisk.readers.tables.bad_rows import note_rows
 from piperisk.readers.tables.quantities import parse_grade
 from piperisk.study import Study
 from piperisk.text import Note
@@ -70,8 +72,16 @@ def filled(
     """Pipe with its defaults, numbered from `first`."""
     strengths = parse_grade(p.entries["segment.grade"].value, label)
     frame = columns.fill(frame, study.as_of.year, strengths, classes_confirmed, p)
+    if (crossing := frame.setting.notna() & (frame.setting != "buried")).any():
+        usual_m = p["segment.cover_m"]
+        if p.on_record:
+            usual_m = np.where(frame.transmission_weight == 1, p["segment.transmission.cover_m"], usual_m)
+        usual_m = read_defaults(study.defaults, label).get("cover_m", usual_m)
+        frame["rated_cover_m"] = pd.Series(usual_m, frame.index, float).where(crossing)
     frame = frame.assign(tested_ago_yr=reassessment.tested_ago_yr(frame, study.as_of))
-    return frame.assign(segment=first + np.arange(len(frame)), changed="", proven_mpa=frame.pressure_mpa)
+    return frame.assign(
+        segment=first + np.arange(len(frame)), changed="", replaced_yr=np.nan, proven_mpa=frame.pressure_mpa
+    )
 
 
 def complete(reading: Register, study: Study, p: Parameters, label: str) -> None:
@@ -101,6 +111,8 @@ def complete(reading: Register, study: Study, p: Parameters, label: str) -> None
     _ask(reading, "service", "service", text, reading.frame, service.in_band(reading.frame))
     if reading.retired is not None:
         reading.retired = filled(frames[1], len(frames[0]), study, p, label, confirmed)
+    early = Note("{count} assessments are dated after the review date, and do not count yet (row {row}).")
+    note_rows(reading, reading.frame.assessed > pd.Timestamp(study.as_of), early)
     if future := int((frames[0].installed > study.as_of.year).sum()):
         template = "{count} segments were installed after the review date; they are reviewed as new pipe."
         reading.notes.append(Note(template, {"count": future}))

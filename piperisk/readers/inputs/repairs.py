@@ -1,29 +1,34 @@
 """The repair log, tied to its pipelines and to the anomalies that it names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from piperisk.errors import Problems
+from piperisk.models.inspections import unlisted
 from piperisk.models.inspections.alignment import LONGEST_JOINT_M
 from piperisk.models.inspections.ditch import MEASURED
 from piperisk.models.inspections.history import History, is_dig
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import ANOMALIES
+from piperisk.models.types import ANOMALIES, Ints
 from piperisk.questions import Question
+from piperisk.readers.inputs import places
 from piperisk.readers.inputs.listings import Listing
 from piperisk.readers.inputs.logs import ON_FAULTY_PIPE, sort_rows
 from piperisk.readers.inputs.register import nearest_name, on_faulty_pipe
-from piperisk.readers.records.logs import NAMES
+from piperisk.readers.records.logs import NAMES, PLACES
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.bad_rows import note_rows, refuse_or_leave_out, refuse_or_leave_out_few
 from piperisk.readers.tables.table import leave_out
 from piperisk.readers.types import Reading
 from piperisk.readers.vocabulary import load
 from piperisk.study import Study
+from piperisk.study_keys import StudyKey
 from piperisk.text import Note
 
+_OUR_ID = r"(?i)^\s*[ad]-.*-\d{8}"
 ID_CURE = "Copy it from digs.csv or anomalies.csv, and keep in the study the listing whose date is in it."
 
 
@@ -44,8 +49,20 @@ def _ask_of_fractions(reading: Reading, study: Study) -> None:
                 frame.loc[tiny, name] *= 100
 
 
-def place_repairs(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+def _place_spots(reading: Reading, segments: Register, study: Study, p: Parameters) -> pd.DataFrame:
+    """Takes out the rows that give no stretch and name nothing of ours, and gives them at their place."""
     frame = reading.frame
+    ours = frame.listing_row.notna() | frame.anomaly_id.str.contains(_OUR_ID) | frame.dig_id.str.contains(_OUR_ID)
+    spot = frame.start_km.isna() & ~ours & frame[list(PLACES[:-1])].notna().any(axis=1)
+    spots = replace(reading, frame=frame[spot].reset_index(drop=True))
+    reading.frame = frame[~spot].assign(longitude=np.nan, latitude=np.nan, address=None).reset_index(drop=True)
+    if spot.any():
+        places.place(spots, "repairs", segments, study, p, on_steel=False)
+    return spots.frame.assign(start_km=spots.frame.chainage_km, end_km=spots.frame.chainage_km)
+
+
+def place_repairs(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    spots, frame = _place_spots(reading, segments, study, p), reading.frame
     lines = segments.frame.dropna(subset="start_km").groupby("pipeline").agg({"start_km": "min", "end_km": "max"})
     if len(lines) == 1 and (segments.faulty is None or set(segments.faulty.pipeline.dropna()) <= {*lines.index}):
         frame["pipeline"] = frame.pipeline.fillna(lines.index[0])
@@ -76,13 +93,52 @@ def place_repairs(reading: Reading, segments: Register, study: Study, p: Paramet
         bad_rows,
     )
     Problems([*unknown, *beyond]).raise_any()
+    frame = reading.frame
+    frame["segment"] = places.segments_at(frame.pipeline, frame.start_km, segments.frame).segment.astype("Int64")
+    if len(spots):
+        reading.frame = pd.concat([frame, spots.astype({"segment": "Int64"})[list(frame)]], ignore_index=True)
     leave_out(reading, reading.frame.date > pd.Timestamp(study.as_of), Note("dated after the review date"))
     frame = reading.frame
     longest_km = load("features")["longest"]["sleeve_m"] / 1000
     note = Note("{count} sleeves or wraps are unusually long, and repair all that is under them (row {row}).")
     note_rows(reading, frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km), note)
     _ask_of_fractions(reading, study)
-    sort_rows(reading, "pipeline", "start_km", "end_km", "date", "kind", *NAMES, *MEASURED)
+    sort_rows(
+        reading, "pipeline", "start_km", "end_km", "segment", "date", "kind", *NAMES, *MEASURED, "latitude", "address"
+    )
+
+
+def with_flaws(
+    reading: Reading, indications: pd.DataFrame, history: History, segments: pd.DataFrame, study: Study
+) -> pd.DataFrame:
+    """The unlisted anomalies: these indications, and a flaw for each row that gives a depth and names no listed
+    anomaly. Where the row names an indication and has no place of its own, the flaw lies there."""
+    log = reading.frame.assign(chainage_km=reading.frame.start_km)
+    if (log := log[log[unlisted.DEPTHS].notna().any(axis=1)]).empty:
+        return indications
+    known = unlisted.with_ids(history, indications)
+    named, dug = (known.features_of(log[name]) for name in ("anomaly_id", "dig_id"))
+    named = pd.Series(np.where(named >= 0, named, dug), log.index)
+    at = (named - len(history.ids))[(named >= len(history.ids)) & log.segment.isna()]
+    there = log.loc[at.index].assign(**indications[unlisted.PLACE].iloc[at].set_axis(at.index))
+    rows = pd.concat([log[log.segment.notna() & ~named.between(0, len(history.ids) - 1)], there])
+    rows = unlisted.typed(rows.assign(origin=unlisted.DITCH).sort_index().sort_values("date", kind="stable"))
+    own = segments.iloc[rows.segment].set_axis(rows.index)
+    rows["depth_mm"], ids = (
+        rows.depth_mm.mask(rows.depth_pct / 100 * own.wall_mm >= rows.depth_mm),
+        unlisted.listed_ids(rows, segments),
+    )
+    rows["depth_pct"] = rows.depth_pct.where(rows.depth_mm.isna())
+    note = Note(
+        "{count} measured depths are more than the register's wall, and are taken to go through it (row {row})."
+    )
+    note_rows(reading, reading.frame.row.isin(rows.row[rows.depth_mm > own.wall_mm]), note)
+    rows = rows.assign(listed_id=ids, anomaly_id=ids, depth_mm=rows.depth_mm.clip(upper=own.wall_mm))
+    if len(rows) and study.plan and study.plan.costs.repair is None:
+        text = Note("Flaws measured in a ditch may fall due, but the plan has no cost for a dig. What does one cost?")
+        key = StudyKey(("plan", "costs"), "repair", "What does one excavation cost?")
+        reading.asked.append(Question("dig-cost", text, reading.file, reading.sheet, keys=(key,)))
+    return pd.concat([indications, rows], ignore_index=True)
 
 
 def _listed_row(entry: pd.Series, listings: Sequence[Listing], first: Sequence[int]) -> int | tuple[str, str]:
@@ -114,13 +170,21 @@ def _listed_row(entry: pd.Series, listings: Sequence[Listing], first: Sequence[i
     return message, "Give the row as digs.csv does, or give its anomaly_id."
 
 
+def _origins(features: Ints, listings: Sequence[Listing], first: Sequence[int], others: pd.DataFrame) -> pd.DataFrame:
+    """The `pipeline` and the `date` of each feature. The `others` are numbered after those of the listings."""
+    of_listings = pd.DataFrame([(one.spec.pipeline, one.spec.date) for one in listings], columns=["pipeline", "date"])
+    rows = pd.concat([of_listings.astype(others[["pipeline", "date"]].dtypes), others[["pipeline", "date"]]])
+    at = np.searchsorted(first, features, "right") - 1 + np.maximum(features - first[-1], 0)
+    return rows.iloc[at].reset_index(drop=True)
+
+
 def _contradiction(
-    entry: pd.Series, listings: Sequence[Listing], first: Sequence[int], history: History
+    entry: pd.Series, listings: Sequence[Listing], first: Sequence[int], others: pd.DataFrame, history: History
 ) -> tuple[str, str] | None:
     """What else a row says that cannot be of the anomaly that it names."""
     name, cure = history.ids[entry.feature], "Correct the one that is wrong, or leave it empty."
-    line = listings[np.searchsorted(first, entry.feature, "right") - 1].spec.pipeline
-    if pd.notna(entry.pipeline) and entry.pipeline != line:
+    line = _origins(np.array([entry.feature]), listings, first, others).pipeline[0]
+    if pd.notna(entry.pipeline) and pd.notna(line) and entry.pipeline != line:
         return f'{name} is on "{line}", but the row has "{entry.pipeline}".', cure
     if pd.notna(entry.listing_row) and entry.field != "listing_row":
         other = _listed_row(entry, listings, first)
@@ -129,22 +193,26 @@ def _contradiction(
     if pd.notna(entry.start_km) and not entry.of_dig:
         own = np.flatnonzero(history.ids == name)
         places = np.searchsorted(first, own, "right") - 1
-        at_km = [listings[i].reading.frame.chainage_km[at - first[i]] for i, at in zip(places, own, strict=True)]
+        frames = [*(one.reading.frame for one in listings), others]
+        at_km = [frames[i].chainage_km[at - first[i]] for i, at in zip(places, own, strict=True)]
         at_km += history.earlier.chainage_km[history.earlier.feature.isin(own)].tolist()
         if min(max(entry.start_km - km, km - entry.end_km) for km in at_km) > LONGEST_JOINT_M / 1000:
             return f"{name} is at km {at_km[-1]:.4f}, far from km {entry.start_km:g} to {entry.end_km:g}.", cure
     return None
 
 
-def name_anomalies(reading: Reading, listings: Sequence[Listing], history: History, study: Study) -> None:
+def name_anomalies(
+    reading: Reading, listings: Sequence[Listing], others: pd.DataFrame, history: History, study: Study
+) -> None:
     """Gives each row that names an anomaly or a dig its `feature`, and says whether it is `of_dig`.
 
-    Beside a stretch, an id that we do not know, or a row that lies elsewhere, is the operator's own.
+    The `others` are the unlisted anomalies. Beside a place, an id that we do not know, or a row that lies elsewhere, is
+    the operator's own.
     """
     frame, first = reading.frame, np.cumsum([0, *(len(one.reading.frame) for one in listings)]).tolist()
     frame["feature"], frame["of_dig"], frame["field"], frame["fault"] = -1, False, "", None
     for name in (name for name in NAMES if frame[name].notna().any()):
-        asked = frame[frame[name].notna() & (frame.feature < 0) & (frame.start_km.notna() | frame.fault.isna())]
+        asked = frame[frame[name].notna() & (frame.feature < 0) & (frame.segment.notna() | frame.fault.isna())]
         if name == "listing_row":
             found = [_listed_row(entry, listings, first) for _, entry in asked.iterrows()]
         else:
@@ -159,9 +227,11 @@ def name_anomalies(reading: Reading, listings: Sequence[Listing], history: Histo
             [None if isinstance(one, int) else one for one in found], asked.index, object
         )
     told = frame[(frame.feature >= 0) & frame[["pipeline", "start_km", "listing_row"]].notna().any(axis=1)]
-    clashes = {at: said for at, entry in told.iterrows() if (said := _contradiction(entry, listings, first, history))}
+    clashes = {
+        at: said for at, entry in told.iterrows() if (said := _contradiction(entry, listings, first, others, history))
+    }
     frame.loc[list(clashes), "fault"] = pd.Series(clashes, dtype=object)
-    own = frame.fault.notna() & frame.start_km.notna() & ((frame.feature < 0) | (frame.field == "listing_row"))
+    own = frame.fault.notna() & frame.segment.notna() & ((frame.feature < 0) | (frame.field == "listing_row"))
     frame.loc[own, ["feature", "fault"]] = -1, None
     note = Note("{count} rows name no anomaly that we know, and are placed by their chainage (row {row}).")
     note_rows(reading, own, note)
@@ -176,8 +246,8 @@ def name_anomalies(reading: Reading, listings: Sequence[Listing], history: Histo
         frame.of_dig & (frame.feature >= 0),
     )
     named = frame[frame.feature.notna()]
-    specs = [listings[place].spec for place in np.searchsorted(first, named.feature.to_numpy(int), "right") - 1]
-    frame.loc[named.index, "pipeline"] = [one.pipeline for one in specs]
-    early = named.index[named.date < pd.to_datetime([one.date for one in specs])]
+    origins = _origins(named.feature.to_numpy(int), listings, first, others).set_axis(named.index)
+    frame.loc[named.index, "pipeline"] = origins.pipeline
+    early = named.index[named.date < origins.date]
     note = Note("{count} rows are dated before the listing of the anomaly that they name (row {row}).")
     note_rows(reading, frame.index.isin(early), note)

@@ -20,7 +20,7 @@ from piperisk.readers.tables.quantities import parse_quantity
 from piperisk.readers.tables.selecting import folded
 from piperisk.readers.types import Mask
 from piperisk.readers.vocabulary import choices, squash
-from piperisk.study import CostFactor, Scenario, Study
+from piperisk.study import CostFactor, Reassessment, Scenario, Study
 
 _MOST_NAMED = 5
 
@@ -83,7 +83,9 @@ def _picked(register: Register, name: str, values: list[str], label: str) -> Mas
     return found
 
 
-def chosen_segments(scenario: Scenario | CostFactor, register: Register, label: str = "where") -> pd.DataFrame:
+def chosen_segments(
+    scenario: Scenario | CostFactor | Reassessment, register: Register, label: str = "where"
+) -> pd.DataFrame:
     """Those that match every key of its `where`, in one of its values."""
     picks = [_picked(register, name, values, label) for name, values in scenario.where.items()]
     return register.frame[np.all(picks, axis=0)] if picks else register.frame
@@ -97,13 +99,13 @@ def cost_factors(factors: Iterable[CostFactor], register: Register) -> Array:
     return found
 
 
-def check_cost_factors(factors: Iterable[CostFactor], register: Register, label: str) -> None:
+def check_picks(entries: Iterable[CostFactor | Reassessment], key: str, register: Register, label: str) -> None:
     problems = Problems()
-    for number, one in enumerate(factors, 1):
+    for number, one in enumerate(entries, 1):
         with problems.gathering():
             if chosen_segments(one, register, label).empty:
                 cure = "Spell the names in its `where` as the register does, or remove it."
-                problems.append(Problem(label, f"entry {number} of plan.cost_factors picks no segment.", cure))
+                problems.append(Problem(label, f"entry {number} of {key} picks no segment.", cure))
     problems.raise_any()
 
 

@@ -27,7 +27,7 @@ def place_tickets(reading: Reading, segments: Register, study: Study, p: Paramet
     if logs.has_coordinates(reading):
         from piperisk.readers.inputs import coordinates  # the map libraries are slow to load
 
-        coordinates.place_tickets(reading, segments, live, p)
+        coordinates.place_on_nearest(reading, "tickets", segments, live, p)  # many are for places with no gas
     frame = reading.frame
     note = Note("{count} rows have no count and are one item each (row {row}).")
     note_rows(reading, frame["count"].isna() & ("count" in reading.headers), note)

@@ -15,26 +15,15 @@ from piperisk.readers.tables.quantities import GRADE_CURE, find_grade, tensile_f
 from piperisk.readers.types import PLAIN
 from piperisk.readers.vocabulary import schema, squash, without_rates
 
-_OWN = (
-    "segment_id",
-    "start_km",
-    "end_km",
-    "geometry",
-    "status",
-    "retired",
-    "other_material",
-    "from_number",
-    "to_number",
-    "main_id",
-    "service_length_m",
-    "ticket_factor",
-)
+_OWN = ("segment_id", "start_km", "end_km", "geometry", "status", "retired", "from_number", "to_number")
 
 
 def read_defaults(table: Mapping[str, object], label: str) -> dict[str, object]:
     """Keys and values in any known spelling and unit, as our fields in our units."""
     origin, segments = Origin(label, PLAIN), schema("segments")
-    allowed = [name for name, field in segments.fields.items() if name not in _OWN and not field.second_to]
+    allowed = [
+        name for name, field in segments.fields.items() if not (name in _OWN or field.derived or field.second_to)
+    ]
     found: dict[str, object] = {}
     for key, given in table.items():
         place = f"defaults.{key}"

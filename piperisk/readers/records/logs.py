@@ -13,6 +13,7 @@ import numpy as np
 from piperisk.errors import suggest
 from piperisk.models.anomalies.status import NOTHING_FOUND, SIGNED
 from piperisk.models.inspections.ditch import MEASURED
+from piperisk.questions import Question
 from piperisk.readers.formats.cells import MAX_ROWS, Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.leak_details import add_details, offer_only_date
@@ -23,12 +24,13 @@ from piperisk.readers.tables.headers import interpret
 from piperisk.readers.tables.nearest import what_it_is
 from piperisk.readers.tables.parsing import blank
 from piperisk.readers.tables.selecting import column_named, commonest, drop, folded, header_words, open_rows
-from piperisk.readers.tables.table import Table, is_marked, leave_out, open_grid
+from piperisk.readers.tables.table import Table, is_marked, leave_out
 from piperisk.readers.types import PLAIN, Layout, Mask, Reading, TableSource
 from piperisk.readers.vocabulary import Field, load, missing_words, schema, squash
 from piperisk.text import Note, expand
 
 NAMES = ("anomaly_id", "listing_row", "dig_id")  # by which the repair log names what was dug, the surest first
+PLACES = ("chainage_km", "segment_id", "address", "street", "longitude", "easting", "geometry")
 _OFFERED = 5
 _DEGREES, _PLANE = ["longitude", "latitude"], ["easting", "northing"]
 
@@ -217,13 +219,19 @@ def _incidents(grid: Grid, shapes: list[Any] | None, crs: str | None, only: Mask
 
 
 def read_repairs(path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
-    """Digs and repairs, each over a stretch of chainage or of anomalies that it names."""
+    """Digs and repairs, each over a stretch of chainage, of anomalies that it names, or at a place."""
     origin = Origin(label or path.name, layout, "repairs")
-    grid = open_grid(path, origin)
-    return leaving_out(grid, origin, lambda rows, own: _repairs(Table(grid, schema("repairs"), own, only=rows)))
+    grid, shapes, crs = open_rows(path, schema("repairs"), origin)
+    return leaving_out(grid, origin, partial(_repairs, grid, shapes, crs))
 
 
-def _repairs(table: Table) -> Reading:
+def _repairs(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask, origin: Origin) -> Reading:
+    table = Table(grid, schema("repairs"), origin, ["kind", "geometry"] if shapes else ["kind"], rows)
+    if "kind" not in table.columns and not any(map(table.header, MEASURED[:-1])):
+        table.refuse_absent("kind")
+    if table.header("start_km") and not table.header("end_km") and not any(map(table.header, (*NAMES, *PLACES))):
+        table.refuse_absent("end_km")
+        table.absent.add("end_km")
     start, end = table.floats("start_km"), table.floats("end_km")
     table.refuse(
         end < start,
@@ -231,9 +239,10 @@ def _repairs(table: Table) -> Reading:
         lambda i: f"The repair ends ({end[i]:g} km) before it starts ({start[i]:g} km).",
         "Swap or correct the two.",
     )
-    unnamed = np.all([table[name].isna() for name in NAMES], axis=0) & ~table.refused("start_km", "end_km")
+    unnamed = np.all([table[name].isna() for name in (*NAMES, *PLACES)], axis=0) & (shapes is None)
+    unnamed &= ~table.refused("start_km", "end_km")
     for name, own, other in (("start_km", start, end), ("end_km", end, start)):
-        cure = "Give start_km and end_km, or else an anomaly_id, a dig_id, or a listing_row as a whole number."
+        cure = "Give start_km and end_km, an anomaly_id, a dig_id, a listing_row as a whole number, or a segment_id."
         lacks = np.isnan(own) & (unnamed | ~np.isnan(other) & ~table.refused(name))
         table.refuse(lacks, name, lambda _, name=name: f"The row has no {name}.", cure)  # type: ignore[misc]
     for name in ("by", "reason"):
@@ -250,7 +259,11 @@ def _repairs(table: Table) -> Reading:
         lambda _: "The row says that nothing was found, and gives a measured size.",
         'Write "examined" if something was measured. Else empty the sizes.',
     )
-    reading = table.reading()
+    reading = _with_coordinates(table, shapes and list(compress(shapes, rows)), crs)
+    if "kind" not in table.columns:
+        text = Note("No column says what was done. Was each dig only examined? Until one says, it is taken so.")
+        reading.asked.append(Question("no-kind", text, reading.file, reading.sheet))
+        reading.frame["kind"] = reading.frame.kind.fillna("examined")
     if (unit := next((one.unit for one in table.columns.get("length_mm", ())), None)) and unit.name in ("m", "ft"):
         reading.frame["length_mm"] = np.nan  # that of the dig or the sleeve
         reading.unused.append(reading.headers.pop("length_mm"))

@@ -1,0 +1,125 @@
+"""Test-point readings and survey indications: each put on its pipe, and all together turned into columns of the
+register and into anomalies."""
+
+import numpy as np
+import pandas as pd
+
+from piperisk.models.evidence import indications
+from piperisk.models.inspections import protection, surveys, unlisted
+from piperisk.models.network import among
+from piperisk.models.parameters import Parameters
+from piperisk.models.threats.rates import Network
+from piperisk.models.trees.fault_tree import FaultTree
+from piperisk.models.types import STEELS
+from piperisk.questions import Question
+from piperisk.readers.inputs import places
+from piperisk.readers.inputs.logs import sort_rows
+from piperisk.readers.records.own_columns import Register
+from piperisk.readers.tables.bad_rows import note_rows
+from piperisk.readers.tables.table import leave_out
+from piperisk.readers.types import Reading
+from piperisk.study import Study
+from piperisk.text import Note
+
+_PLACE = ["segment", "chainage_km", "longitude", "latitude", "address"]
+_READINGS = {"segment": int, "date": "M8[s]", "potential_mv": float, "reading": "str", "electrode": "str", "point": int}
+
+
+def _place(reading: Reading, kind: str, segments: Register, study: Study, p: Parameters) -> None:
+    leave_out(reading, reading.frame.date > pd.Timestamp(study.as_of), Note("dated after the review date"))
+    places.place(reading, kind, segments, study, p, on_steel=True)
+    other = ~segments.frame.material.iloc[reading.frame.segment].isin(STEELS).to_numpy()
+    note_rows(reading, other, Note("{count} rows are on pipe that is not steel, and move no rate (row {row})."))
+    if not p.on_record:
+        reading.notes.append(Note("On the papers' basis, this table moves no rate."))
+
+
+def place_readings(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    _place(reading, "cp_readings", segments, study, p)
+    sort_rows(reading, *_PLACE, "test_point", "date", "reading", "potential_mv", "on_mv", "off_mv")
+
+
+def place_indications(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    _place(reading, "indications", segments, study, p)
+    if len(sizes := reading.frame.ir_pct.dropna()) and 0 < sizes.max() <= 1:
+        text = Note(
+            "No indication is over 1 % IR. Is that right? Until it is confirmed they are taken for fractions.",
+            {"count": len(sizes)},
+        )
+        reading.asked.append(asked := Question("tiny-ir", text, reading.file, reading.sheet, reading.headers["ir_pct"]))
+        reading.frame["ir_pct"] *= 1 if study.confirms(asked.id) else 100
+    sort_rows(reading, "date", *_PLACE, "ir_pct", "signal_db", "severity", "potential_mv", "on_mv")
+
+
+def judged_readings(reading: Reading | None, segments: Register, study: Study, p: Parameters) -> pd.DataFrame:
+    """A row for each potential, on each main that its test `point` may be on. The register takes their shares.
+
+    A test point is known by its name, or else by its place. Pipe laid since a reading takes nothing from it."""
+    if reading is None or reading.frame.empty:
+        none = pd.DataFrame(columns=list(_READINGS)).astype(_READINGS)
+        return none.assign(cse_mv=0.0, criterion_mv=0.0, under=False, over=False, off=False, proof=False)
+    rows, pipe = reading.frame, segments.frame
+    entry, segment = among.pairs(rows.among)
+    rows = pd.concat([rows[rows.among.isna()], rows.iloc[entry].assign(segment=segment)], ignore_index=True)
+    beside = [rows.assign(potential_mv=rows[f"{state}_mv"], reading=state) for state in ("on", "off")]
+    rows = pd.concat([rows, *beside], ignore_index=True).dropna(subset="potential_mv")
+    where = rows[_PLACE[1:]].where(rows.test_point.isna(), axis=0).join(rows[["segment", "test_point"]])
+    rows = rows.assign(point=where.groupby(list(where), dropna=False).ngroup())
+    rows = protection.judged(
+        rows[~unlisted.relaid_since(rows.date, pipe.iloc[rows.segment], study.as_of.year)], pipe, p
+    )
+    if p.on_record:
+        segments.frame = pipe.assign(**protection.shares(rows, study.as_of, p).astype(float))
+    doubted = rows[~rows.under & ~rows.over].groupby("segment").proof.any()
+    if count := int((~doubted).sum()):
+        template = "On {count} segments the good readings lower no rate: they are not off, or name no electrode."
+        reading.notes.append(Note(template, {"count": count}))
+    return rows[
+        ["row", "test_point", "chainage_km", *_READINGS, "cse_mv", "criterion_mv", "under", "over", "off", "proof"]
+    ]
+
+
+def _with_sizes(reading: Reading, pipe: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """Where most rows of a line give only a potential, those are the readings of a close-interval survey. Elsewhere a
+    row with no size is taken at its worst."""
+    rows = reading.frame.assign(severity=surveys.severity(reading.frame, p), length_km=np.nan)
+    potential_mv = np.fmax(rows.potential_mv, rows.on_mv)
+    bare = rows.severity.isna() & potential_mv.notna()
+    bare &= bare.groupby([rows.pipeline, rows.date.dt.year], dropna=False).transform("mean") > 0.5
+    if bare.any():
+        template = "{count} rows give only a potential. Each stretch that fails is one indication (row {row})."
+        note_rows(reading, bare, Note(template))
+    if bare.all() and reading.unused and {"ir_pct", "severity", "signal_db"}.isdisjoint(reading.headers):
+        text = Note(
+            "No column gives % IR or a severity, so the rows are read as potentials alone. Is that right? These "
+            "columns are not used: {headers}.",
+            {"headers": ", ".join(reading.unused)},
+        )
+        reading.asked.append(Question("no-sizes", text, reading.file, reading.sheet))
+    if (unsized := rows.severity.isna() & ~bare).any():
+        text = Note(
+            "Indications with no % IR and no severity: {count}, such as in row {row}. How large are they? Until the "
+            "file says, they are taken as severe.",
+            {"count": int(unsized.sum()), "row": int(rows.row[unsized].min())},
+        )
+        reading.asked.append(Question("unsized", text, reading.file, reading.sheet))
+    under = potential_mv > protection.criterion_mv(pipe.iloc[rows.segment], p)
+    found = [rows[~bare].fillna({"severity": surveys.SEVERE})]
+    found += [surveys.dips(rows.assign(under=under)[bare], p)] if (bare & under).any() else []
+    return pd.concat(found).sort_index().reset_index(drop=True)
+
+
+def as_anomalies(
+    reading: Reading, readings: pd.DataFrame, segments: Register, tree: FaultTree, p: Parameters
+) -> pd.DataFrame:
+    """The indications as `unlisted` anomalies. The register takes the factor on the corrosion that they leave it."""
+    if reading.frame.empty or (rows := _with_sizes(reading, segments.frame, p)).empty:
+        return unlisted.none()
+    pipe = segments.frame
+    rows = surveys.with_protection(rows, pipe, readings, p).assign(origin=unlisted.SURVEY, end_km=rows.chainage_km)
+    rows["listed_id"] = unlisted.listed_ids(rows, pipe)
+    rows["anomaly_id"] = unlisted.lasting_ids(rows, p)
+    if p.on_record:
+        factor, lengths = indications.shared_out(rows, Network(pipe, tree, explained=False), p)
+        segments.frame, rows = pipe.assign(survey_factor=factor), rows.join(lengths)
+    return unlisted.typed(rows.assign(potential_mv=rows.potential_mv.fillna(rows.on_mv)))
