@@ -50,7 +50,8 @@ def _side(run: Path, record: Mapping[str, Any]) -> _Side:
         # The log ends where it did whatever the review date, so that its later years come with its own step.
         inputs = inputs.model_copy(update={"observed_until": study.log_end})
     listings = [one.model_copy(update={"file": by_hash[one.file]}) for one in study.inspections]
-    study = study.model_copy(update={"inputs": inputs, "inspections": listings, "scenarios": [], "horizon_years": 1})
+    rates_only = {"scenarios": [], "reassessment": [], "horizon_years": 1}
+    study = study.model_copy(update={"inputs": inputs, "inspections": listings, **rates_only})
     stored = {key: Parameter(**entry) for key, entry in record["parameters"].items() if key in p.entries}
     copies = {digest: kept_input(run, record, written) for written, digest in by_hash.items()}
     return _Side(

@@ -142,6 +142,8 @@ class Explainer:
         d, named = self.d, "grade" if _DEFAULT_KEYS.get(field) == "grade" and field not in self.headers else field
         if field in s.changed.split(","):
             return d.say("changed by a measure")
+        if field in ("cp_good_share", "cp_trust", "rated_cover_m"):
+            return d.word("cp_readings") if field.startswith("cp_") else d.say("assumed")
         if pd.notna(getattr(s, "service_length_m", None)) and (origin := self._of_counted(s, field)):
             return origin
         if {field, named} & set(s.defaulted.split(",")):

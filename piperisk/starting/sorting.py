@@ -84,6 +84,8 @@ def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) 
                     fields.add(field.name)
                     worded = True
     met = sum(not fields.isdisjoint(group) for group in table.needs) / len(table.needs)
+    if met < 1 and "chainage_km" in table.fields:  # a place alone does not tell it from a leak log
+        fields -= schema("incidents").fields.keys() - {"date"}
     name = (source.sheet or source.path.stem).replace("_", " ")
     hinted = bool(re.search(INPUT_TABLES[kind].file_names or "", name, re.IGNORECASE))
     if INPUT_TABLES[kind].by_name:

@@ -38,6 +38,11 @@ def test_each_severity_and_protection_has_its_urgency(tmp_path):
     assert set(found.digs.due[found.digs.urgency == "one_year"]) == {pd.Timestamp("2026-06-01")}
 
 
+def test_only_an_off_potential_shows_that_an_indication_is_protected(tmp_path):
+    rows = [indication(mv=-1000, reading="on"), indication(2.5, mv=100, electrode="zinc"), indication(3.5, mv=-1000)]
+    assert assess(tmp_path, indications=rows).digs.urgency.tolist() == ["immediate", "one_year", "one_year"]
+
+
 def test_protected_indications_move_their_line_s_corrosion_and_keep_its_total(tmp_path):
     found = assess(tmp_path, indications=[indication(mv=-1000), indication(2.5, 10, -1000)])
     rates = corrosion(found)

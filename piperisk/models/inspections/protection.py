@@ -27,10 +27,15 @@ def is_restored(segments: pd.DataFrame) -> Bools:
     return np.asarray(changed & segments.cathodic_protection.astype("boolean").fillna(True).to_numpy(bool))
 
 
+def against_cse(potential_mv: pd.Series, electrode: pd.Series, p: Parameters) -> pd.Series:
+    """An electrode that is not stated is taken for copper sulphate."""
+    return potential_mv + p.lookup("cp.to_cse_mv", electrode.fillna("cse"))
+
+
 def judged(readings: pd.DataFrame, segments: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """Each reading as `cse_mv`, against copper sulphate, with its `criterion_mv`. It is `under` or `over` protected,
-    or else may be `proof` of protection. An electrode that is not stated is taken for copper sulphate."""
-    cse_mv = readings.potential_mv + p.lookup("cp.to_cse_mv", readings.electrode.fillna("cse"))
+    or else may be `proof` of protection."""
+    cse_mv = against_cse(readings.potential_mv, readings.electrode, p)
     criterion = criterion_mv(segments.iloc[readings.segment], p)
     under, over, off = cse_mv > criterion, cse_mv < p["cp.floor_mv"], (readings.reading == "off").fillna(False)
     proof = off & readings.electrode.notna() & ~under & ~over

@@ -51,10 +51,11 @@ def dips(readings: pd.DataFrame, p: Parameters) -> pd.DataFrame:
 
     It has the `length_km` that its readings stand for. They are in order of date, segment and chainage.
     """
-    of_survey = readings.groupby(["date", "segment"]).chainage_km
-    gaps_km, most_km = (of_survey.diff(), -of_survey.diff(-1)), p["surveys.dip_gap_m"] / 1000
-    joins = readings.under.shift(fill_value=False) & (gaps_km[0] <= most_km)
-    rows = readings.assign(dip=(~joins).cumsum(), length_km=pd.concat(gaps_km, axis=1).mean(axis=1))[readings.under]
-    rows = rows.assign(length_km=np.fmin(rows.length_km, most_km).groupby(rows.dip).transform("sum"))
+    keys, most_km = ["date", "segment"], p["surveys.dip_gap_m"] / 1000
+    along = readings.groupby(keys).chainage_km
+    spacing_km = pd.concat([along.diff(), -along.diff(-1)], axis=1).mean(axis=1)
+    rows = readings.assign(length_km=np.fmin(spacing_km, most_km))[readings.under]
+    rows["dip"] = (~(rows.groupby(keys).chainage_km.diff() <= most_km)).cumsum()
+    rows["length_km"] = rows.groupby("dip").length_km.transform("sum")
     worst = np.fmax(rows.potential_mv, rows.on_mv).groupby(rows.dip).idxmax()
     return rows.loc[worst].assign(severity=MODERATE).drop(columns="dip")

@@ -102,6 +102,10 @@ def place_repairs(reading: Reading, segments: Register, study: Study, p: Paramet
     longest_km = load("features")["longest"]["sleeve_m"] / 1000
     note = Note("{count} sleeves or wraps are unusually long, and repair all that is under them (row {row}).")
     note_rows(reading, frame.kind.isin(["sleeve", "wrap"]) & (frame.end_km - frame.start_km > longest_km), note)
+    unsized = (
+        (frame.kind == "examined") & frame.length_mm.notna() & frame[[*unlisted.DEPTHS, *NAMES]].isna().all(axis=1)
+    )
+    note_rows(reading, unsized, Note("{count} digs give a length and no depth, so they add no flaw (row {row})."))
     _ask_of_fractions(reading, study)
     sort_rows(
         reading, "pipeline", "start_km", "end_km", "segment", "date", "kind", *NAMES, *MEASURED, "latitude", "address"

@@ -40,7 +40,12 @@ def place_readings(reading: Reading, segments: Register, study: Study, p: Parame
 
 
 def place_indications(reading: Reading, segments: Register, study: Study, p: Parameters) -> None:
+    """Its potentials are then against copper sulphate, and `potential_mv` is off."""
     _place(reading, "indications", segments, study, p)
+    rows = reading.frame
+    off_mv, on_mv = (protection.against_cse(rows[name], rows.electrode, p) for name in ("potential_mv", "on_mv"))
+    is_on = rows.reading.isin(["on"])
+    reading.frame = rows.assign(potential_mv=off_mv.mask(is_on), on_mv=on_mv.fillna(off_mv.where(is_on)))
     if len(sizes := reading.frame.ir_pct.dropna()) and 0 < sizes.max() <= 1:
         text = Note(
             "No indication is over 1 % IR. Is that right? Until it is confirmed they are taken for fractions.",

@@ -1,7 +1,7 @@
 """The small tables: equipment, incidents and repairs."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -226,12 +226,13 @@ def read_repairs(path: TableSource, layout: Layout = PLAIN, *, label: str | None
 
 
 def _repairs(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask, origin: Origin) -> Reading:
-    table = Table(grid, schema("repairs"), origin, ["kind", "geometry"] if shapes else ["kind"], rows)
+    table = Table(grid, schema("repairs"), origin, ["kind", "start_km"], rows)
     if "kind" not in table.columns and not any(map(table.header, MEASURED[:-1])):
         table.refuse_absent("kind")
-    if table.header("start_km") and not table.header("end_km") and not any(map(table.header, (*NAMES, *PLACES))):
-        table.refuse_absent("end_km")
-        table.absent.add("end_km")
+    if shapes is None and table.columns.keys().isdisjoint((*NAMES, *PLACES)):
+        for name in (name for name in ("start_km", "end_km") if name not in table.columns):
+            table.refuse_absent(name)
+            table.absent.add(name)
     start, end = table.floats("start_km"), table.floats("end_km")
     table.refuse(
         end < start,
@@ -283,13 +284,17 @@ def _is_pasted(unused: list[str]) -> bool:
     return not {"assessed_depth_pct", "assessed_burst_mpa", "urgency"}.isdisjoint(unused)
 
 
-def read_rows(kind: str, path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
-    """A table that needs no more than its vocabulary says."""
+def read_rows(
+    kind: str, path: TableSource, layout: Layout = PLAIN, *, label: str | None = None, one_of: Sequence[str] = ()
+) -> Reading:
+    """A table that needs no more than its vocabulary says. Any `one_of` some fields will do for the first of them."""
     origin = Origin(label or path.name, layout, kind)
     grid, shapes, crs = open_rows(path, schema(kind), origin)
 
     def read(rows: Mask, own: Origin) -> Reading:
-        table = Table(grid, schema(kind), own, ["geometry"] if shapes else [], rows)
+        table = Table(grid, schema(kind), own, [*one_of[:1], *["geometry"] * bool(shapes)], rows)
+        if one_of and table.columns.keys().isdisjoint(one_of):
+            table.refuse_absent(one_of[0])
         more = {"other_material": what_it_is(table, "material")} if "material" in table.schema.fields else {}
         if "geometry" in table.schema.fields:
             reading = _with_coordinates(table, shapes and list(compress(shapes, rows)), crs)

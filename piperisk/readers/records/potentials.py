@@ -12,13 +12,14 @@ from piperisk.study_keys import StudyKey
 from piperisk.text import Note
 
 _POTENTIALS = ["potential_mv", "on_mv", "off_mv"]
+_SIZES = ["ir_pct", "severity", "signal_db", *_POTENTIALS]
 _VOLTS_UNDER = 20  # no table of potentials in mV stays so near to 0
 
 
 def _check_unit(reading: Reading, kind: str, name: str) -> list[Problem]:
     """Steel in soil is negative against every electrode but zinc. Most readings that are not have lost their sign."""
     rows, header = reading.frame, reading.headers[name]
-    values = rows[name][rows.get("electrode", rows.row) != "zinc"].dropna()
+    values = rows[name][~rows.electrode.isin(["zinc"])].dropna()
     if values.empty:
         return []
     key = StudyKey(("layout", kind, "units"), name, f'In which unit is "{header}"?', ("V", "minus mV", "minus V"))
@@ -39,7 +40,7 @@ def _check_unit(reading: Reading, kind: str, name: str) -> list[Problem]:
 
 
 def read_potentials(kind: str, path: TableSource, layout: Layout = PLAIN, *, label: str | None = None) -> Reading:
-    reading = read_rows(kind, path, layout, label=label)
+    reading = read_rows(kind, path, layout, label=label, one_of=_SIZES if kind == "indications" else ())
     given = [name for name in _POTENTIALS if name in reading.headers]
     if kind == "cp_readings":
         leave_out(reading, reading.frame[given].isna().all(axis=1), Note("It has no potential."))
