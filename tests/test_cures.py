@@ -103,6 +103,11 @@ def logged(fault, text, answers=None, register=MAINS):
     return Case(fault, register, answers or {}, LOG, {"log.csv": text})
 
 
+def read_at_a_test_point(fault, potential, unit):
+    text = f"date,segment_id,Potential\n2025-01-01,T1,{potential}\n"
+    return Case(fault, TRUNK, {"potential_mv": unit}, 'cp_readings = "cp.csv"\n', {"cp.csv": text})
+
+
 def quoted(pattern, template):
     return lambda study, told: template.format(study=study, cure=re.search(pattern, told)[0])
 
@@ -156,6 +161,15 @@ CASES = {
     "silent log": logged(
         "kept up", "date,cause\n" + "2016-03-01,corrosion\n" * 6, answers={"observed_until": "2016-04-01"}
     ),
+    "potentials in volts": read_at_a_test_point("too small to be in mV", -0.9, "V"),
+    "potentials with no sign": read_at_a_test_point("lost their minus sign", 900, "minus mV"),
+    "cost of a flaw's dig": Case(
+        "no cost for a dig",
+        TRUNK,
+        {"repair": 1},
+        'repairs = "digs.csv"\n' + PLAN.format(""),
+        {"digs.csv": "date,kind,segment_id,depth_pct\n2025-01-01,examined,T1,40\n"},
+    ),
     "leak grades": logged("Which are hazardous", "date,grade\n2020-03-01,A\n", {"A": "1"}),
     "main or service": logged(
         "a main or a service",
@@ -204,10 +218,11 @@ CASES = {
     "fractions": listed("fractions of the wall", LISTED.replace(",20,", ",0.2,")),
     "listing's unit": listed("has no unit", LISTED.replace("Length [mm]", "Length"), {"length_mm": "mm"}),
     "two depths": listed(
-        "disagrees", "Distance [m],Event,Depth [%],Depth [mm],Wall [mm],Length [mm]\n5,Metal loss,20,7,10,30\n"
+        "disagrees",
+        "Distance [m],Event,Depth [%],Depth [mm],Wall [mm],Length [mm]\n5,Metal loss,20,7,10,30\n9,Weld,,,,\n",
     ),
     "two shares": listed(
-        "as metal loss", "Distance [m],Event,Depth [%],Metal loss [%],Length [mm]\n5,Metal loss,20,40,30\n"
+        "as metal loss", "Distance [m],Event,Depth [%],Metal loss [%],Length [mm]\n5,Metal loss,20,40,30\n9,Weld,,,\n"
     ),
     "welds in one place": listed(
         "Every weld",

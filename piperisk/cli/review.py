@@ -42,7 +42,7 @@ def init(
 ) -> None:
     """Start a study from your own files. With no files, write the example study, commented."""
     if files and example:
-        raise InputError(Problem("--example", "an example brings its own files.", "Give your files, or --example."))
+        raise InputError(Problem("--example", "an example brings its own files.", "Leave out one or the other."))
     if files:
         from piperisk.starting import start_study
 

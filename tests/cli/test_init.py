@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from piperisk.cli import app
-from piperisk.cli.review import EXAMPLE
+from piperisk.cli.review import EXAMPLE, Example
 from piperisk.errors import InputError
 from piperisk.readers.inputs.gather import read_inputs, read_study
 from tests.shared import DATA, needs_data
@@ -131,3 +131,31 @@ def test_a_real_listing(tmp_path):
     (tmp_path / "a.csv").write_text(TRUNK.replace(",0,3,", ",0,55.1,").replace("508", "812.8"))
     init(tmp_path, tmp_path / "a.csv", DATA / "ili/line_32in_2014.csv")
     assert answered(tmp_path / "study.toml").listings[0].to_km == pytest.approx(55, abs=0.2)
+
+
+def test_surveys_test_points_and_digs_are_known_by_their_korean_headers(tmp_path):
+    names = {"indications": "피복손상.csv", "cp_readings": "방식전위.csv", "repairs": "직접검사.csv"}
+    names |= {"incidents": "누출대장.csv", "segments": "배관대장.geojson"}
+    files = {f"{i}.dat": (Example.korea.folder / name).read_bytes() for i, name in enumerate(names.values())}
+    _, study = started(tmp_path, files)
+    assert tomllib.loads(study.read_text("utf-8"))["inputs"] == dict(zip(names, files, strict=True))
+    assert set(answered(study).unlisted.origin) == {"survey", "ditch"}
+
+
+def test_a_log_of_digs_with_measured_pits_is_not_taken_for_a_listing(tmp_path):
+    files = {
+        "a.csv": TRUNK,
+        "b.csv": "Pipeline,Chainage [km],Survey date,%IR\nT,1.2,2025-06-01,40\n",
+        "c.csv": "Segment ID,Test point,Date,Off potential [mV]\nT1,TP1,2025-05-01,-900\n",
+        "d.csv": "Pipeline,Chainage [km],Dig date,Action,Pit depth [%],Length [mm]\nT,1.2,2025-08-01,recoat,30,40\n",
+    }
+    study = tomllib.loads(started(tmp_path, files)[1].read_text("utf-8"))
+    assert study["inputs"] == dict(zip(["segments", "indications", "cp_readings", "repairs"], files, strict=True))
+    assert "inspections" not in study
+
+
+def test_an_example_is_written_whole_and_takes_no_files(tmp_path):
+    with pytest.raises(InputError, match="its own files"):
+        init(tmp_path / "korea", "--example", "korea", EXAMPLE / "incidents.csv")
+    init(tmp_path / "korea", "--example", "korea")
+    assert {one.name for one in (tmp_path / "korea").iterdir()} == {one.name for one in Example.korea.folder.iterdir()}
