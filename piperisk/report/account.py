@@ -41,7 +41,10 @@ def account(query: Query) -> dict[str, pd.DataFrame]:
     """What was used, left out and assumed."""
     return {
         "assumed": query("FROM assumed_inputs"),
-        "anomalies": query("SELECT status, kind, count(*) AS count FROM assessment_status GROUP BY ALL ORDER BY ALL"),
+        "anomalies": query(
+            "SELECT status, kind, count(*) AS count FROM assessment_status WHERE kind <> 'indication' "
+            "GROUP BY ALL ORDER BY ALL"
+        ),
         "incidents": query("SELECT use, count(*) AS count FROM incident_use GROUP BY ALL ORDER BY ALL"),
         "inspections": query("FROM inspections WHERE origin = 'listing' ORDER BY inspection"),
         "idle_repairs": query("FROM idle_repairs"),

@@ -40,6 +40,7 @@ def test_each_severity_and_protection_has_its_urgency(tmp_path):
 
 def test_only_an_off_potential_shows_that_an_indication_is_protected(tmp_path):
     rows = [indication(mv=-1000, reading="on"), indication(2.5, mv=100, electrode="zinc"), indication(3.5, mv=-1000)]
+    rows = [{"reading": "off"} | row for row in rows]
     assert assess(tmp_path, indications=rows).digs.urgency.tolist() == ["immediate", "one_year", "one_year"]
 
 
@@ -171,6 +172,67 @@ def test_a_close_interval_survey_gives_one_indication_for_each_dip(tmp_path):
     )
     assert found.digs.chainage_km.tolist() == [1.5, 3.2] and len(found.anomalies) == 2 and found.questions.empty
     assert corrosion(found).A1 > corrosion(found).A3 > corrosion(found).B0
+
+
+def cips(day=SURVEYED, low=-650):
+    """Protection fails on the 300 m from km 1.2, and worst at km 1.35."""
+    km = np.arange(1.001, 2, 0.002).round(3)
+    return [indication(at, None, low - 100 * abs(at - 1.35) if 1.2 < at < 1.5 else -1000, day) for at in km]
+
+
+def test_a_stretch_that_fails_counts_until_it_is_read_again_and_not_until_it_is_dug(tmp_path):
+    keys, old = "[model]\nsurveys.staying_share = 1", cips("2024-06-01")
+    dug = assess(tmp_path, keys, indications=old, repairs=[dig(1.35, kind="recoat")])
+    again, mended = (assess(tmp_path, keys, indications=old + cips(low=mv)) for mv in (-650, -1000))
+    factors = [corrosion(one).A1 / corrosion(one).A0 for one in (dug, again, mended)]
+    assert factors == pytest.approx([0.7 + 0.3 * UNPROTECTED] * 2 + [1], rel=1e-3)
+    assert dug.digs.empty and len(mended.digs) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "points"),
+    [
+        ([indication(mv=-1000, date="2024-06-01"), indication(ir=20, mv=-700)], []),
+        ([indication(mv=None), *cips()], [reading(-1000)]),
+        ([indication(mv=None, date="2024-06-01")], [reading(-700, "2024-05-30"), reading(-1000, "2025-04-01")]),
+        ([indication(mv=-7800)], []),
+        ([indication(mv=-1000), indication(3, 10, -1000, reading="on")], []),
+    ],
+    ids=["failed since", "in a failing stretch", "failed at the time", "beyond belief", "not said to be off"],
+)
+def test_an_indication_is_not_taken_as_protected_against_the_evidence(tmp_path, rows, points):
+    found = assess(tmp_path, indications=rows, cp_readings=[reading(-1000, segment="B0"), *points])
+    assert found.digs.set_index("chainage_km").urgency[1.42] == "immediate"
+
+
+def test_a_row_given_twice_counts_once(tmp_path):
+    once, twice = (assess(tmp_path, indications=[indication()] * count) for count in (1, 2))
+    assert len(twice.digs) == 1 and corrosion(twice).equals(corrosion(once))
+
+
+@pytest.mark.parametrize(
+    ("topic", "tables"),
+    [
+        ("older-pipe", {"indications": [indication(date="1925-06-01")]}),
+        ("no-depth", {"indications": [indication()], "repairs": [dig(**{"Remaining wall (mm)": 0.9})]}),
+        ("tiny-ir", {"indications": [indication(3, 12, date="2020-06-01"), indication(ir=0.7), indication(2, 0.6)]}),
+        ("unsized", {"indications": [indication(3, 12), indication(ir=None), indication(2, None)]}),
+        ("unused-column", {"indications": [indication(ir=50, mv=-900, **{"Rectifier status": "ON"})]}),
+    ],
+)
+def test_what_could_hide_a_dig_is_a_question(tmp_path, topic, tables):
+    assert [one.rsplit("-", 1)[0] for one in assess(tmp_path, **tables).questions.id] == [topic]
+
+
+def test_a_repair_planned_for_an_earlier_year_does_not_answer_what_was_found_later(tmp_path):
+    survey = [indication(date="2023-02-01"), {"segment_id": "M0", "date": "2023-02-01", "ir_pct": 80}]
+    tables = {"segments": pd.concat([lines("A"), mains(1)]), "indications": survey}
+    plan = assess(tmp_path, PLAN, "2023-03-01", **tables).programme().plan
+    assert assess(tmp_path, measures=plan, **tables).digs.empty
+    pit = assess(tmp_path, measures=plan, **tables, repairs=[dig(date="2024-06-01", depth_pct=90, length_mm=40)])
+    assert pit.digs.origin.tolist() == ["ditch"]
+    tables["indications"] = survey + [row | {"date": SURVEYED} for row in survey]
+    assert set(assess(tmp_path, measures=plan, **tables).digs.segment_id) == {"A1", "M0"}
 
 
 def test_a_size_that_is_blank_unread_or_a_fraction_clears_nothing_in_silence(tmp_path):

@@ -204,3 +204,13 @@ def test_such_leaks_count_with_no_segment_and_a_rupture_counts_as_one(tmp_path):
     assert corrosion(nowhere).sum() == pytest.approx(1 / 16, rel=0.01)
     burst = assess(tmp_path, tool, incidents=leaks("A2", "2024-06-01", mode="rupture"))
     assert burst.segments.rupture_per_yr[2] >= 1 / 16
+
+
+def test_a_sleeve_somewhere_on_a_segment_repairs_a_flaw_only_in_its_own_dig_or_by_its_id(tmp_path):
+    def digs(*more):
+        rows = [{"segment_id": "M1", "date": "2025-08-01", "kind": "examined", **DEEP}]
+        return assess(tmp_path, segments=mains(), repairs=rows + [{"kind": "sleeve", **one} for one in more]).digs
+
+    assert len(digs({"segment_id": "M1", "date": "2025-10-01"})) == 1
+    assert digs({"segment_id": "M1", "date": "2025-08-01"}).empty
+    assert digs({"anomaly_id": digs().anomaly_id[0], "date": "2025-10-01"}).empty

@@ -124,9 +124,11 @@ def register_after(segments: pd.DataFrame, rows: pd.DataFrame, year: int, p: Par
 
 
 def as_repairs(rows: pd.DataFrame, day: date) -> pd.DataFrame:
-    """The `located` repairs that have a stretch, as rows of a repair log: each is a sleeve fitted on this day."""
-    repairs = rows.loc[(rows.measure == "repair") & rows.start_km.notna(), ["start_km", "end_km", "pipeline"]]
-    return repairs.assign(row=0, kind="sleeve", date=pd.Timestamp(day))
+    """The `located` repairs that have a stretch, as rows of a repair log: each is a sleeve, fitted on this day
+    unless it was `done_by` an earlier one."""
+    rows = rows[(rows.measure == "repair") & rows.start_km.notna()]
+    fitted = rows.done_by.fillna(pd.Timestamp(day)) if "done_by" in rows else pd.Timestamp(day)
+    return rows[["start_km", "end_km", "pipeline"]].assign(row=0, kind="sleeve", date=fitted)
 
 
 def removals(segments: pd.DataFrame, equipment: pd.DataFrame | None, listings: Sequence[Coverage]) -> pd.DataFrame:

@@ -30,7 +30,8 @@ def _surveyed(indications: pd.DataFrame, segments: pd.DataFrame) -> pd.Series:
 
 def shared_out(indications: pd.DataFrame, network: Network, p: Parameters) -> tuple[Array, pd.DataFrame]:
     """Each segment's factor on its own corrosion; and for each indication the km of its segment's corrosion that it
-    has `drawn_km`, and the `failing_km` of pipe whose protection it takes away.
+    has `drawn_km`, and the `failing_km` of pipe whose protection it takes away. One with a `length_km` of its own takes
+    none, since its segment's share of good readings counts that.
 
     An indication weighs as much as e km of its pipe, by its severity. Of a line's corrosion B the share s stays where
     it is, and the rest is shared between the pipe and the indications, whose weights come to E. So the pipe keeps
@@ -48,7 +49,7 @@ def shared_out(indications: pd.DataFrame, network: Network, p: Parameters) -> tu
     kept, stays = line.map((own / (own + drawn)).drop(index=-1, errors="ignore")).to_numpy(), p["surveys.staying_share"]
     lengths = {
         "drawn_km": weight_km * (1 - stays) * np.nan_to_num(kept[at]),
-        "failing_km": weight_km * indications.failing,
+        "failing_km": weight_km * (indications.failing & indications.length_km.isna()),
     }
     return stays + (1 - stays) * kept, pd.DataFrame(lengths)
 

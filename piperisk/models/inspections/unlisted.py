@@ -18,7 +18,7 @@ from piperisk.models.inspections.alignment import LONGEST_JOINT_M
 from piperisk.models.inspections.earlier import CARRIED
 from piperisk.models.inspections.history import ANOMALY, History
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import DAYS_PER_YEAR, FLAWS, SLACK_KM, Bools
+from piperisk.models.types import FLAWS, SLACK_KM, Bools
 
 LISTING, SURVEY, DITCH = "listing", "survey", "ditch"
 INDICATION = "indication"
@@ -114,7 +114,8 @@ def in_digs(log: pd.DataFrame, anomalies: pd.DataFrame, p: Parameters) -> pd.Dat
 
     A dig exposes an indication within `surveys.reach_m`. A flaw may be anywhere in the dig that found it, so a later
     repair must take in all of that. A dig known only by its segment or address tells nothing of where on it it was: it
-    exposes an anomaly known in the same words only if that is the only one.
+    exposes an anomaly known in the same words only if that is the only one. And a segment alone is not enough to show
+    that a repair on another day covers a flaw.
     """
     digs = log.assign(chainage_km=log.start_km)
 
@@ -131,19 +132,21 @@ def in_digs(log: pd.DataFrame, anomalies: pd.DataFrame, p: Parameters) -> pd.Dat
     keys = [rows[[rows.columns[0], "segment", "address"]].astype({"segment": int, "address": "str"}) for rows in vague]
     alike, close = earlier(keys[0].merge(keys[1])), earlier(near(digs, anomalies, p["surveys.reach_m"]))
     wholly = (close.origin == SURVEY) | close.holds.fillna(close.alone).astype(bool)
-    found = pd.concat([close.assign(wholly=wholly), alike[alike.alone].assign(wholly=True)])
+    same_day = log.date[alike.this].to_numpy() == anomalies.date[alike.that].to_numpy()
+    alike["wholly"] = (alike.origin == SURVEY) | alike.address.notna() | same_day
+    found = pd.concat([close.assign(wholly=wholly), alike[alike.alone]])
     return found[["wholly"]].assign(entry=found.this, feature=found.that, inside=True)
 
 
 def _measurable(found: pd.DataFrame, rows: pd.DataFrame, named: pd.DataFrame, p: Parameters) -> pd.DataFrame:
     """Of the `ditch.targets`, those that a depth can be of. Unless the entry names it, that is no flaw of the same day,
-    and none that was repaired long before."""
+    and none that was repaired in an earlier dig."""
     own = rows.loc[found.feature].set_axis(found.index)
     repaired = (
         found.date.where(found.wholly & found.kind.isin(RESTORING_STRENGTH)).groupby(found.feature).transform("min")
     )
     repaired = repaired.fillna(own.date.where(own.repaired))
-    gone = (found.date - repaired).dt.days > p["ditch.no_growth_yr"] * DAYS_PER_YEAR
+    gone = (found.date - repaired).dt.days > p["ditch.same_dig_days"]
     is_named = found.entry.isin(named.entry[rows.kind.reindex(named.feature).to_numpy() != INDICATION])
     same_day = own.unlisted & (found.date <= own.date)
     return found[(own.kind != INDICATION) & (is_named | ~(gone | same_day))]

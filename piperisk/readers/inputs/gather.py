@@ -152,9 +152,10 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
                 readings = surveys.judged_readings(read.get("cp_readings"), segments, study, p)
                 found = unlisted.none()
                 if "indications" in read:
-                    found = surveys.as_anomalies(read["indications"], readings, segments, tree, p)
+                    found = surveys.as_anomalies(read["indications"], readings, segments, tree, study.as_of.year, p)
                 if "repairs" in read:
                     found = repairs.with_flaws(read["repairs"], found, history, segments.frame, study)
+                surveys.ask_of_new_pipe(read, found, segments.frame, study)
                 history = unlisted.with_ids(history, found) if len(found) else history
                 if "repairs" in read:
                     repairs.name_anomalies(read["repairs"], listings, found, history, study)

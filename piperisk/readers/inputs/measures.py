@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from piperisk.data import thresholds
@@ -95,12 +96,16 @@ def overpressed(rows: pd.DataFrame, inputs: Inputs, study: Study, p: Parameters)
 
 
 def _has_failed_since(done: pd.DataFrame, inputs: Inputs) -> pd.Series:
-    """Protection that was restored in an earlier `year` does not answer a potential that failed then or later."""
-    failed = [inputs.unlisted[inputs.unlisted.failing_km > 0]]
+    """Protection that was restored in an earlier `year` does not answer a potential that failed then or later. Nor
+    does a repair by name answer an indication that a later year's survey found again."""
+    found = inputs.unlisted
+    failed = [found[(found.failing_km > 0) | found.potential_mv.notna() & found.protected.isin([False])]]
     failed += [] if inputs.cp_readings is None else [inputs.cp_readings[inputs.cp_readings.under]]
     last = pd.concat(rows[["segment", "date"]] for rows in failed).groupby("segment").date.max().dt.year
     restored = done.measure.isin([measures.RESTORE_CP, "cathodic_protection"]) & (done.value == "yes")
-    return restored & (done.segment.map(last).astype(float) >= done.year)
+    seen = inputs.unlisted_features().groupby("anomaly_id").date.transform("max").dt.year
+    again = _named(done, inputs).map(seen).astype(float).reindex(done.index) > done.year
+    return again | restored & (done.segment.map(last).astype(float) >= done.year)
 
 
 def with_table(inputs: Inputs, taken: Reading, study: Study, p: Parameters) -> Inputs:
@@ -110,6 +115,7 @@ def with_table(inputs: Inputs, taken: Reading, study: Study, p: Parameters) -> I
     ahead = rows[(rows.year > 0) & (rows.year < study.horizon_years)]
     done = later_measures.in_force(rows[~(rows.year > 0)])
     done = done.assign(year=(done.year + study.as_of.year).where(done.year < 0))
+    done["done_by"] = (done.year + 1 - 1970).to_numpy().astype("M8[Y]").astype("M8[s]") - np.timedelta64(1, "D")
     after = with_measures(inputs, done[~_has_failed_since(done, inputs)], study, p)
     replaced = done[done.measure.isin(list(measures.REPLACEMENTS)) & (done.value != "no")].groupby("segment").year.max()
     pipe = after.segments.frame

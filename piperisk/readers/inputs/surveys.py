@@ -1,6 +1,8 @@
 """Test-point readings and survey indications: each put on its pipe, and all together turned into columns of the
 register and into anomalies."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -44,16 +46,22 @@ def place_indications(reading: Reading, segments: Register, study: Study, p: Par
     _place(reading, "indications", segments, study, p)
     rows = reading.frame
     off_mv, on_mv = (protection.against_cse(rows[name], rows.electrode, p) for name in ("potential_mv", "on_mv"))
-    is_on = rows.reading.isin(["on"])
+    is_on = ~rows.reading.isin(["off"]) & rows.reading.notna().any()
     reading.frame = rows.assign(potential_mv=off_mv.mask(is_on), on_mv=on_mv.fillna(off_mv.where(is_on)))
-    if len(sizes := reading.frame.ir_pct.dropna()) and 0 < sizes.max() <= 1:
+    sizes = rows.ir_pct.groupby(rows.date.dt.year)
+    tiny = sizes.transform("max").between(0, 1, "right") & ((sizes.transform("count") > 1) | (rows.ir_pct.max() <= 1))
+    if tiny.any():
         text = Note(
-            "No indication is over 1 % IR. Is that right? Until it is confirmed they are taken for fractions.",
-            {"count": len(sizes)},
+            "No indication of {years} is over 1 % IR. Is that right? Until it is confirmed they are taken for "
+            "fractions.",
+            {"years": ", ".join(map(str, sorted(set(rows.date[tiny].dt.year))))},
         )
         reading.asked.append(asked := Question("tiny-ir", text, reading.file, reading.sheet, reading.headers["ir_pct"]))
-        reading.frame["ir_pct"] *= 1 if study.confirms(asked.id) else 100
-    sort_rows(reading, "date", *_PLACE, "ir_pct", "signal_db", "severity", "potential_mv", "on_mv")
+        reading.frame.loc[tiny, "ir_pct"] *= 1 if study.confirms(asked.id) else 100
+    told, rows = ["date", *_PLACE, "ir_pct", "signal_db", "severity", "potential_mv", "on_mv"], reading.frame
+    twice = rows.duplicated(told) & (rows.chainage_km.notna() | rows.latitude.notna())
+    leave_out(reading, twice, Note("It repeats an earlier row."))
+    sort_rows(reading, *told)
 
 
 def judged_readings(reading: Reading | None, segments: Register, study: Study, p: Parameters) -> pd.DataFrame:
@@ -85,12 +93,15 @@ def judged_readings(reading: Reading | None, segments: Register, study: Study, p
 
 
 def _with_sizes(reading: Reading, pipe: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """Where most rows of a line give only a potential, those are the readings of a close-interval survey. Elsewhere a
-    row with no size is taken at its worst."""
+    """Where most of a year's rows of a line give only a potential, those are `bare`: the readings of a close-interval
+    survey. Beside sized rows they must be close too. Any other row with no size is taken at its worst."""
     rows = reading.frame.assign(severity=surveys.severity(reading.frame, p), length_km=np.nan)
     potential_mv = np.fmax(rows.potential_mv, rows.on_mv)
     bare = rows.severity.isna() & potential_mv.notna()
-    bare &= bare.groupby([rows.pipeline, rows.date.dt.year], dropna=False).transform("mean") > 0.5
+    share = bare.groupby([rows.pipeline, rows.date.dt.year], dropna=False).transform("mean")
+    along, gap_km = rows[bare].groupby(["date", "pipeline"]).chainage_km, p["surveys.dip_gap_m"] / 1000
+    close = rows.index.isin(rows.index[bare][np.fmin(along.diff().abs(), along.diff(-1).abs()) <= gap_km])
+    bare &= (share == 1) | (share > 0.5) & close
     if bare.any():
         template = "{count} rows give only a potential. Each stretch that fails is one indication (row {row})."
         note_rows(reading, bare, Note(template))
@@ -109,22 +120,42 @@ def _with_sizes(reading: Reading, pipe: pd.DataFrame, p: Parameters) -> pd.DataF
         )
         reading.asked.append(Question("unsized", text, reading.file, reading.sheet))
     under = potential_mv > protection.criterion_mv(pipe.iloc[rows.segment], p)
-    found = [rows[~bare].fillna({"severity": surveys.SEVERE})]
-    found += [surveys.dips(rows.assign(under=under)[bare], p)] if (bare & under).any() else []
-    return pd.concat(found).sort_index().reset_index(drop=True)
+    return rows.assign(bare=bare, under=under, severity=rows.severity.mask(unsized, surveys.SEVERE))
 
 
 def as_anomalies(
-    reading: Reading, readings: pd.DataFrame, segments: Register, tree: FaultTree, p: Parameters
+    reading: Reading, readings: pd.DataFrame, segments: Register, tree: FaultTree, this_year: int, p: Parameters
 ) -> pd.DataFrame:
-    """The indications as `unlisted` anomalies. The register takes the factor on the corrosion that they leave it."""
-    if reading.frame.empty or (rows := _with_sizes(reading, segments.frame, p)).empty:
+    """The indications as `unlisted` anomalies. The register takes the factor on the corrosion that they leave it, and
+    the stretches on which protection fails."""
+    if reading.frame.empty:
         return unlisted.none()
     pipe = segments.frame
-    rows = surveys.with_protection(rows, pipe, readings, p).assign(origin=unlisted.SURVEY, end_km=rows.chainage_km)
+    table = _with_sizes(reading, pipe, p)
+    dips = [surveys.dips(table[table.bare], p)] if (table.bare & table.under).any() else []
+    if (rows := pd.concat([table[~table.bare], *dips]).sort_index().reset_index(drop=True)).empty:
+        return unlisted.none()
+    rows = surveys.with_protection(rows, table, pipe, readings, p)
+    rows = rows.assign(origin=unlisted.SURVEY, end_km=rows.chainage_km)
     rows["listed_id"] = unlisted.listed_ids(rows, pipe)
     rows["anomaly_id"] = unlisted.lasting_ids(rows, p)
     if p.on_record:
+        stretches = rows[rows.length_km.notna() & ~unlisted.relaid_since(rows.date, pipe.iloc[rows.segment], this_year)]
+        good = surveys.good_shares(stretches, table, pipe, p).reindex(pipe.index).astype(float)
+        pipe = pipe.assign(cp_good_share=np.fmin(pipe.cp_good_share, good), cp_trust=pipe.cp_trust.fillna(0 * good))
         factor, lengths = indications.shared_out(rows, Network(pipe, tree, explained=False), p)
         segments.frame, rows = pipe.assign(survey_factor=factor), rows.join(lengths)
     return unlisted.typed(rows.assign(potential_mv=rows.potential_mv.fillna(rows.on_mv)))
+
+
+def ask_of_new_pipe(read: Mapping[str, Reading], found: pd.DataFrame, pipe: pd.DataFrame, study: Study) -> None:
+    """What was `found` before its pipe was laid went with the old pipe, so a wrong year would clear a dig."""
+    gone = found[unlisted.relaid_since(found.date, pipe.iloc[found.segment], study.as_of.year)]
+    for origin, rows in gone.groupby("origin").row:
+        reading = read["indications" if origin == unlisted.SURVEY else "repairs"]
+        text = Note(
+            "Rows dated before the register has their pipe laid: {count}, such as row {row}. Was that pipe replaced? "
+            "What they found is taken to have gone with it.",
+            {"count": len(rows), "row": int(rows.min())},
+        )
+        reading.asked.append(Question("older-pipe", text, reading.file, reading.sheet))

@@ -19,6 +19,7 @@ from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.leak_details import add_details, offer_only_date
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, read_phmsa_incidents
 from piperisk.readers.records.service_status import read_status, without_status
+from piperisk.readers.tables.asking import has_numbers
 from piperisk.readers.tables.bad_rows import leaving_out, note_rows
 from piperisk.readers.tables.headers import interpret
 from piperisk.readers.tables.nearest import what_it_is
@@ -268,6 +269,8 @@ def _repairs(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask, 
     if (unit := next((one.unit for one in table.columns.get("length_mm", ())), None)) and unit.name in ("m", "ft"):
         reading.frame["length_mm"] = np.nan  # that of the dig or the sleeve
         reading.unused.append(reading.headers.pop("length_mm"))
+    if not any(map(table.header, MEASURED[:-1])) and not _is_pasted(reading.unused):
+        reading.asked += _unread_depths(table)
     if _is_pasted(reading.unused):
         listed = [name for name in MEASURED if squash(reading.headers.get(name, "")) == squash(name)]
         reading.frame[listed] = np.nan
@@ -278,6 +281,22 @@ def _repairs(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask, 
         )
         reading.notes.append(Note(template))
     return reading
+
+
+def _unread_depths(table: Table) -> list[Question]:
+    """A dig closes its indication, so a pit that is measured in a column of another name would vanish."""
+    unused, cue = table.unused(), load("wider")["measured"]
+    if table.origin.layout.format_1 or not table.origin.layout.columns.keys().isdisjoint(MEASURED[:-1]):
+        return []
+    for header, cells in zip(table.grid.headers, table.grid.columns, strict=True):
+        if header in unused and re.search(cue, header, re.IGNORECASE) and has_numbers(cells):
+            text = Note(
+                'Column "{header}" may measure a flaw, and no depth is read. Does it? If so, head the depths "measured '
+                'depth [mm]" or "measured depth [%]". A remaining wall is no depth: take it from the whole wall first.',
+                {"header": header},
+            )
+            return [Question("no-depth", text, table.origin.file, table.origin.sheet, header)]
+    return []
 
 
 def _is_pasted(unused: list[str]) -> bool:
