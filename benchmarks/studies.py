@@ -36,7 +36,7 @@ def trunk_lines(folder: Path, defects: int) -> Path:
             "Orientation [deg]": rng.integers(0, 360, count),
         }
         pd.DataFrame(listing).to_csv(folder / f"{line}.csv", index=False)
-        text += f'[[inspections]]\npipeline = "{line}"\nfile = "{line}.csv"\ndate = 2025-01-01\n'
+        text += f'[[inspections]]\npipeline = "{line}"\nfile = "{line}.csv"\ndate = 2025-01-01\nend_km = {km}\n'
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
 
