@@ -148,7 +148,7 @@ def as_anomalies(
     return unlisted.typed(rows.assign(potential_mv=rows.potential_mv.fillna(rows.on_mv)))
 
 
-def ask_of_new_pipe(read: Mapping[str, Reading], found: pd.DataFrame, pipe: pd.DataFrame, study: Study) -> None:
+def check_years_laid(read: Mapping[str, Reading], found: pd.DataFrame, pipe: pd.DataFrame, study: Study) -> None:
     """What was `found` before its pipe was laid went with the old pipe, so a wrong year would clear a dig."""
     gone = found[unlisted.relaid_since(found.date, pipe.iloc[found.segment], study.as_of.year)]
     for origin, rows in gone.groupby("origin").row:
