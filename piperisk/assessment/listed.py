@@ -17,7 +17,6 @@ from piperisk.models.types import DAYS_PER_YEAR, Bools
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
 from piperisk.store.tables import Output, Tables
-from piperisk.study import Study
 from piperisk.threads import in_order
 
 BLOCK = 32_768  # anomalies at a time against the rules
@@ -70,20 +69,14 @@ def _then_and_now(db: Database, rows: pd.DataFrame, inputs: Inputs, p: Parameter
     return found
 
 
-def _is_replaced(rows: pd.DataFrame, inputs: Inputs, this_year: int) -> Bools:
+def _is_replaced(rows: pd.DataFrame, inputs: Inputs) -> Bools:
     """Whether each anomaly's pipe has been replaced since: by a measure, or for an unlisted one by the register."""
-    pipe, found = inputs.segments.frame, np.zeros(len(rows), bool)
-    if rows.unlisted.any():
-        own = rows[rows.unlisted]
-        found[rows.unlisted] = unlisted.relaid_since(
-            own.date, (inputs.as_built or inputs).segments.frame.iloc[own.segment], this_year
-        )
-    return np.asarray(found | (rows.date.dt.year.to_numpy() < pipe.replaced_yr.to_numpy()[rows.segment]))
+    others, replaced_yr = inputs.unlisted_features(), inputs.segments.frame.replaced_yr.to_numpy()
+    by_measure = rows.date.dt.year.to_numpy() < replaced_yr[rows.segment]
+    return np.asarray(by_measure | rows.index.isin(others.index[others.relaid]))
 
 
-def _classified(
-    db: Database, inputs: Inputs, this_year: int, named: pd.DataFrame, scope: Scope, p: Parameters
-) -> pd.DataFrame:
+def _classified(db: Database, inputs: Inputs, named: pd.DataFrame, scope: Scope, p: Parameters) -> pd.DataFrame:
     inspections = scope.inspections(inputs)
     rows = db.frame(f"FROM located_anomalies WHERE {OF_LISTINGS} ORDER BY feature", inspections)
     rows = status.in_millimetres(rows.set_axis(rows.feature.to_numpy(np.int64)), p, thresholds())
@@ -92,7 +85,7 @@ def _classified(
     rows = rows.assign(line_depth_mm=one_listing.line_depth_mm(pits), line_crack_mm=one_listing.line_depth_mm(cracks))
     if inputs.repaired_features:
         rows["repaired"] |= rows.anomaly_id.isin(inputs.history.ids[inputs.repaired_features])
-    rows["repaired"] |= _is_replaced(rows, inputs, this_year)
+    rows["repaired"] |= _is_replaced(rows, inputs)
     log, others = db.frame(_LOG, list(scope.lines)).set_index("entry"), inputs.unlisted_features().iloc[scope.unlisted]
     rows = _from_the_ditch(db, rows, log, named, others, p) if len(log) else ditch.with_no_records(rows)
     rows = status.with_status(covered.with_repairs(rows))
@@ -110,7 +103,6 @@ def _classified(
 
 def locate_anomalies(
     out: Output,
-    study: Study,
     inputs: Inputs,
     _: Pipe,
     named: NamedAnomalies,
@@ -127,7 +119,7 @@ def locate_anomalies(
         with_source(inputs, "repairs").rename_axis("entry").reset_index().reindex(columns=db.columns("repairs")),
     )
     if len(features := scope.features(inputs)) and inputs.history.ids.iloc[features].notna().any():
-        db.fill("anomalies", anomalies := _classified(db, inputs, study.as_of.year, named.rows, scope, p))
+        db.fill("anomalies", anomalies := _classified(db, inputs, named.rows, scope, p))
         for (old, new), match in (item for item in inputs.history.matches.items() if item[0][1] in inspections):
             rows = match.defects
             repaired = (rows.status == NOT_FOUND) & rows.old.isin(anomalies.feature[anomalies.repaired])

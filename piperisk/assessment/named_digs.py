@@ -77,10 +77,8 @@ def name_anomalies(study: Study, inputs: Inputs, p: Parameters, calculation: Cal
     digs = digs[~digs.feature.isin(_alone(others[others.index.isin(digs.feature)], inputs, p))]
     dates = pd.to_datetime([*(one.spec.date for one in inputs.listings), *others.date])
     listed = dates[inputs.listing_of_features()[digs.feature]]
-    days, digs = (
-        dates[: len(inputs.listings)].union(listed).sort_values(),
-        digs.assign(day=np.maximum(digs.date, listed)),
-    )
+    days = dates[: len(inputs.listings)].union(listed).sort_values()
+    digs = digs.assign(day=np.maximum(digs.date, listed))
     for _, own in digs.groupby(days.searchsorted(digs.day, "right")):
         given = _as_it_stood(study, inputs, own.day.min().date(), p)
         given |= {kind: calculation[kind] for kind in (Parameters, Cluster)}

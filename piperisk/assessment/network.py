@@ -79,18 +79,15 @@ class Scope:
     def of_measures(cls, rows: pd.DataFrame, inputs: Inputs, features: Sequence[int] = ()) -> Self:
         """That of a table of measures, and of the repair of these features."""
         segments, others = inputs.segments.frame, inputs.unlisted_features()
-        rows, repaired = (
-            measures.located(rows, segments),
-            inputs.listing_of_features()[list(features)] if features else (),
-        )
+        rows = measures.located(rows, segments)
+        repaired = inputs.listing_of_features()[list(features)] if features else ()
         lines = {inputs.listings[place].spec.pipeline for place in repaired if place < len(inputs.listings)}
         acting = [
             rows.segment[~rows.measure.isin(measures.NOT_ON_ANOMALIES)],
             others.segment[others.index.isin(features)],
+            np.flatnonzero(segments.pipeline.isin(lines)),
         ]
-        found = cls.of_anomalies(
-            np.concatenate([*acting, np.flatnonzero(segments.pipeline.isin(lines))]).astype(int), inputs
-        )
+        found = cls.of_anomalies(np.concatenate(acting).astype(int), inputs)
         touched = np.union1d(rows.segment, found.segments).astype(int)
         return replace(found, segments=touched, valves=bool((rows.measure == "remove_valve").any()))
 

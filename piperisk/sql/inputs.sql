@@ -112,7 +112,7 @@ CREATE TABLE features (
 -- What else is known of indications, and of flaws measured in a ditch: see models/inspections/unlisted.py.
 CREATE TABLE unlisted (
     feature INTEGER PRIMARY KEY, anomaly_id VARCHAR NOT NULL, segment INTEGER NOT NULL, address VARCHAR, ir_pct DOUBLE,
-    signal_db DOUBLE, severity VARCHAR, potential_mv DOUBLE, protected BOOLEAN, drawn_km DOUBLE, failing_km DOUBLE
+    severity VARCHAR, potential_mv DOUBLE, protected BOOLEAN, drawn_km DOUBLE, failing_km DOUBLE
 );
 
 -- Each potential against copper sulphate: of a test `point`, or with none of a survey.

@@ -18,7 +18,7 @@ from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS, equipment
 from piperisk.models.threats.rates import Network
 from piperisk.models.trees.fault_tree import FaultTree
-from piperisk.models.types import MODES, SLACK_KM, STEELS, Array, Ints
+from piperisk.models.types import MODES, SLACK_KM, Array, Ints
 
 _FEW = 3000
 _RATE_INPUTS = [name for threat in THREATS.values() for name in threat.inputs]
@@ -129,7 +129,7 @@ def priced_levels(
         pipe = [(name, True, fits[name] & on_offer & buried, np.where(counted, each, costs[name])) for name in priced]
     if measures.RESTORE_CP in costs and p.on_record:
         fails = (kinds.cp_good_share < 1) | kinds.cathodic_protection.isin([False])
-        fails &= kinds.material.isin(STEELS) & ~kinds.inspected & ~counted & buried
+        fails &= measures.fits(measures.RESTORE_CP, kinds) & ~kinds.inspected & ~counted & buried
         pipe.append((measures.RESTORE_CP, True, fails.to_numpy(), np.full(len(kinds), costs[measures.RESTORE_CP])))
     return [*steps, pipe] if pipe else steps
 

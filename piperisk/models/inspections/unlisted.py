@@ -24,9 +24,9 @@ LISTING, SURVEY, DITCH = "listing", "survey", "ditch"
 INDICATION = "indication"
 PLACE = ["segment", "pipeline", "chainage_km", "end_km", "longitude", "latitude", "address"]
 DEPTHS = ["depth_mm", "depth_pct", "dent_depth_pct", "crack_depth_pct"]
-_NUMBERS = [*PLACE[2:6], *DEPTHS, "length_mm", "ir_pct", "signal_db", "potential_mv", "drawn_km", "failing_km"]
+_NUMBERS = [*PLACE[2:6], *DEPTHS, "length_mm", "ir_pct", "potential_mv", "drawn_km", "failing_km"]
 _TEXTS = ["origin", "pipeline", "address", "listed_id", "anomaly_id", "surface", "severity"]
-_TYPES = {"row": int, "segment": int, "date": "M8[s]", "protected": "boolean"}
+_TYPES = {"row": int, "segment": int, "date": "M8[s]", "protected": "boolean", "relaid": "boolean"}
 _TYPES |= dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_TEXTS, "str")
 ENDLESS_MM = 1000 * LONGEST_JOINT_M  # no burst model tells a longer flaw from this
 _M_PER_DEGREE = 111_195
@@ -97,9 +97,7 @@ def lasting_ids(indications: pd.DataFrame, p: Parameters) -> pd.Series:
     """One that a later survey finds again keeps its id. They are in order of date."""
     pairs = near(indications, indications, p["surveys.reach_m"])
     days = [indications.date[pairs[name]].to_numpy() for name in ("this", "that")]
-    apart = (indications.chainage_km[pairs.this].to_numpy() - indications.chainage_km[pairs.that].to_numpy()).astype(
-        float
-    )
+    apart = indications.chainage_km[pairs.this].to_numpy(float) - indications.chainage_km[pairs.that].to_numpy(float)
     pairs = pairs.assign(day=days[0], apart=abs(apart))[days[0] > days[1]].sort_values(["day", "apart", "this", "that"])
     first, taken = dict[int, int](), set()
     for this, that, day in pairs[["this", "that", "day"]].itertuples(index=False):

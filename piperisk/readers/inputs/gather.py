@@ -155,7 +155,7 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
                     found = surveys.as_anomalies(read["indications"], readings, segments, tree, study.as_of.year, p)
                 if "repairs" in read:
                     found = repairs.with_flaws(read["repairs"], found, history, segments.frame, study)
-                surveys.check_years_laid(read, found, segments.frame, study)
+                found = surveys.with_relaid(read, found, segments.frame, study)
                 history = unlisted.with_ids(history, found) if len(found) else history
                 if "repairs" in read:
                     repairs.name_anomalies(read["repairs"], listings, found, history, study)

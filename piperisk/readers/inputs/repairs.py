@@ -128,15 +128,13 @@ def with_flaws(
     rows = pd.concat([log[log.segment.notna() & ~named.between(0, len(history.ids) - 1)], there])
     rows = unlisted.typed(rows.assign(origin=unlisted.DITCH).sort_index().sort_values("date", kind="stable"))
     own = segments.iloc[rows.segment].set_axis(rows.index)
-    rows["depth_mm"], ids = (
-        rows.depth_mm.mask(rows.depth_pct / 100 * own.wall_mm >= rows.depth_mm),
-        unlisted.listed_ids(rows, segments),
-    )
+    rows["depth_mm"] = rows.depth_mm.mask(rows.depth_pct / 100 * own.wall_mm >= rows.depth_mm)
     rows["depth_pct"] = rows.depth_pct.where(rows.depth_mm.isna())
     note = Note(
         "{count} measured depths are more than the register's wall, and are taken to go through it (row {row})."
     )
     note_rows(reading, reading.frame.row.isin(rows.row[rows.depth_mm > own.wall_mm]), note)
+    ids = unlisted.listed_ids(rows, segments)
     rows = rows.assign(listed_id=ids, anomaly_id=ids, depth_mm=rows.depth_mm.clip(upper=own.wall_mm))
     if len(rows) and study.plan and study.plan.costs.repair is None:
         text = Note("Flaws measured in a ditch may fall due, but the plan has no cost for a dig. What does one cost?")
@@ -185,11 +183,10 @@ def _origins(features: Ints, listings: Sequence[Listing], first: Sequence[int], 
 def _contradiction(
     entry: pd.Series, listings: Sequence[Listing], first: Sequence[int], others: pd.DataFrame, history: History
 ) -> tuple[str, str] | None:
-    """What else a row says that cannot be of the anomaly that it names."""
+    """What else a row says that cannot be of the anomaly that it names, which is on this `line`."""
     name, cure = history.ids[entry.feature], "Correct the one that is wrong, or leave it empty."
-    line = _origins(np.array([entry.feature]), listings, first, others).pipeline[0]
-    if pd.notna(entry.pipeline) and pd.notna(line) and entry.pipeline != line:
-        return f'{name} is on "{line}", but the row has "{entry.pipeline}".', cure
+    if pd.notna(entry.pipeline) and pd.notna(entry.line) and entry.pipeline != entry.line:
+        return f'{name} is on "{entry.line}", but the row has "{entry.pipeline}".', cure
     if pd.notna(entry.listing_row) and entry.field != "listing_row":
         other = _listed_row(entry, listings, first)
         if isinstance(other, int) and history.ids[other] != name:
@@ -231,6 +228,7 @@ def name_anomalies(
             [None if isinstance(one, int) else one for one in found], asked.index, object
         )
     told = frame[(frame.feature >= 0) & frame[["pipeline", "start_km", "listing_row"]].notna().any(axis=1)]
+    told = told.assign(line=_origins(told.feature.to_numpy(int), listings, first, others).pipeline.array)
     clashes = {
         at: said for at, entry in told.iterrows() if (said := _contradiction(entry, listings, first, others, history))
     }

@@ -148,10 +148,11 @@ def as_anomalies(
     return unlisted.typed(rows.assign(potential_mv=rows.potential_mv.fillna(rows.on_mv)))
 
 
-def check_years_laid(read: Mapping[str, Reading], found: pd.DataFrame, pipe: pd.DataFrame, study: Study) -> None:
-    """What was `found` before its pipe was laid went with the old pipe, so a wrong year would clear a dig."""
-    gone = found[unlisted.relaid_since(found.date, pipe.iloc[found.segment], study.as_of.year)]
-    for origin, rows in gone.groupby("origin").row:
+def with_relaid(read: Mapping[str, Reading], found: pd.DataFrame, pipe: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """What was `found` before its pipe was `relaid` went with the old pipe. A wrong year would clear a dig, so it is
+    a question."""
+    found = found.assign(relaid=unlisted.relaid_since(found.date, pipe.iloc[found.segment], study.as_of.year))
+    for origin, rows in found[found.relaid].groupby("origin").row:
         reading = read["indications" if origin == unlisted.SURVEY else "repairs"]
         text = Note(
             "Rows dated before the register has their pipe laid: {count}, such as row {row}. Was that pipe replaced? "
@@ -159,3 +160,4 @@ def check_years_laid(read: Mapping[str, Reading], found: pd.DataFrame, pipe: pd.
             {"count": len(rows), "row": int(rows.min())},
         )
         reading.asked.append(Question("older-pipe", text, reading.file, reading.sheet))
+    return found

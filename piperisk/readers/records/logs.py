@@ -228,7 +228,8 @@ def read_repairs(path: TableSource, layout: Layout = PLAIN, *, label: str | None
 
 def _repairs(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask, origin: Origin) -> Reading:
     table = Table(grid, schema("repairs"), origin, ["kind", "start_km"], rows)
-    if "kind" not in table.columns and not any(map(table.header, MEASURED[:-1])):
+    has_depth = any(map(table.header, MEASURED[:-1]))
+    if "kind" not in table.columns and not has_depth:
         table.refuse_absent("kind")
     if shapes is None and table.columns.keys().isdisjoint((*NAMES, *PLACES)):
         for name in (name for name in ("start_km", "end_km") if name not in table.columns):
@@ -269,8 +270,6 @@ def _repairs(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask, 
     if (unit := next((one.unit for one in table.columns.get("length_mm", ())), None)) and unit.name in ("m", "ft"):
         reading.frame["length_mm"] = np.nan  # that of the dig or the sleeve
         reading.unused.append(reading.headers.pop("length_mm"))
-    if not any(map(table.header, MEASURED[:-1])) and not _is_pasted(reading.unused):
-        reading.asked += _unread_depths(table)
     if _is_pasted(reading.unused):
         listed = [name for name in MEASURED if squash(reading.headers.get(name, "")) == squash(name)]
         reading.frame[listed] = np.nan
@@ -280,6 +279,8 @@ def _repairs(grid: Grid, shapes: list[Any] | None, crs: str | None, rows: Mask, 
             'Head your own "measured depth [%]", "measured length [mm]" and so on.'
         )
         reading.notes.append(Note(template))
+    elif not has_depth:
+        reading.asked += _unread_depths(table)
     return reading
 
 
