@@ -16,7 +16,7 @@ LISTING = "listing"
 class InputTable:
     """`name` is its key under [inputs] and [layout], and `position` orders it among the others. `init` looks for it
     only if it has `file_names`, a pattern of the words that hint at it. If it is known only `by_name`, its headers
-    are too like another kind's. `keys` of [inputs] say more of the same file.
+    are too like another kind's. `keys` of [inputs] say more of the same file. A study may name `several` files of it.
     """
 
     name: str
@@ -24,6 +24,7 @@ class InputTable:
     position: int
     file_names: str | None = None
     by_name: bool = False
+    several: bool = False
     keys: Sequence[str] = ()
 
 
@@ -34,7 +35,7 @@ def _declared() -> list[InputTable]:
 
 
 INPUT_TABLES = {table.name: table for table in sorted(_declared(), key=lambda table: (table.position, table.name))}
-# Those that a study names once, under [inputs]. Listings stand under [[inspections]].
+# Those that have one key under [inputs]. Listings stand under [[inspections]].
 NAMED_ONCE = tuple(name for name in INPUT_TABLES if name != LISTING)
 # Those that are known by their headers, in a file or on a sheet.
 RECOGNISED = tuple(name for name, table in INPUT_TABLES.items() if table.file_names)

@@ -7,10 +7,20 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    create_model,
+)
 
 from piperisk.errors import InputError, Problem, Problems, suggest
-from piperisk.input_tables import NAMED_ONCE
+from piperisk.input_tables import INPUT_TABLES, NAMED_ONCE
 from piperisk.models.amounts import AMOUNTS, PRICED, VALUE
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
@@ -60,16 +70,26 @@ class FileLayout(_Section):
     where: dict[str, Annotated[list[str], BeforeValidator(_as_cells), Field(min_length=1)]] = {}
 
 
-def _for_each_table(kind: Any, default: Any) -> Any:
-    fields: dict[str, Any] = dict.fromkeys(NAMED_ONCE, (kind, default))
+def _each_once(value: Any) -> Any:
+    if not isinstance(value, str | list | tuple | None) or not all(isinstance(one, str) for one in value or ()):
+        raise ValueError('Give a file in quotes, or a list of them such as ["2026.csv", "2027.csv"]')
+    if isinstance(value, list | tuple) and len(set(value)) < len(value):
+        raise ValueError("Name each file once")
+    return value
+
+
+def _for_each_table(kind: Any, default: Any, several: Any) -> Any:
+    fields: dict[str, Any] = {name: (several if INPUT_TABLES[name].several else kind, default) for name in NAMED_ONCE}
     return create_model("_ForEachTable", __base__=_Section, **fields)
 
 
-_TableLayouts, _TableFiles = _for_each_table(FileLayout, FileLayout()), _for_each_table(str | None, None)
+_TableLayouts = _for_each_table(FileLayout, FileLayout(), FileLayout)
+_TableFiles = _for_each_table(str | None, None, Annotated[str | list[str] | None, BeforeValidator(_each_once)])
 
 
 class Layouts(_TableLayouts):  # type: ignore[valid-type, misc]
     listings: dict[str, FileLayout] = {}  # noqa: RUF012  by "FILE" or "FILE#SHEET"
+    files: dict[str, FileLayout] = {}  # noqa: RUF012  for one of several files of a kind, in place of that kind's
 
 
 class InputFiles(_TableFiles):  # type: ignore[valid-type, misc]
@@ -83,6 +103,12 @@ class InputFiles(_TableFiles):  # type: ignore[valid-type, misc]
     fault_tree: str | None = None
     dig_rules: str | None = None
     bad_rows: Literal["refuse", "leave_out"] = "refuse"
+    previous: str | None = None
+
+    def paths(self, key: str) -> list[str]:
+        """The files under a key: none, one or several."""
+        named = getattr(self, key)
+        return [path for path in ([named] if isinstance(named, str) else named or ()) if path]
 
 
 class Learning(_Section):
@@ -187,15 +213,35 @@ class Values(_Values):  # type: ignore[valid-type, misc]
     """What it is worth to avoid one of each. None is shipped."""
 
 
+def _one_budget(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return check(value.tolist() if hasattr(value, "tolist") and not hasattr(value, "keys") else value)
+    except ValidationError:
+        raise ValueError(
+            "Give one amount of 0 or more for every year, a list from the first year, or each year's as in "
+            "{ 2026 = 900_000, 2027 = 600_000 }"
+        ) from None
+
+
+_ByYear = Annotated[dict[Annotated[int, Field(ge=1800, le=2300)], Money], Field(min_length=1)]
+
+
 class Plan(_Section):
-    budget: Money
+    budget: Annotated[Money | Annotated[list[Money], Field(min_length=1)] | _ByYear, WrapValidator(_one_budget)]
     currency: str = ""
-    years: int = Field(1, ge=1, le=100)
+    years: int | None = Field(None, ge=1, le=100)
     objective: Literal[_OBJECTIVES] | None = None  # type: ignore[valid-type]
     discount_rate: float | None = Field(None, ge=0, lt=1)
     costs: Costs
     values: Values = Values()
     cost_factors: list[CostFactor] = []
+
+    def budgets(self, first_year: int) -> dict[int, float | None]:
+        """That of each year of the programme. With no `years`, it has as many as have a budget of their own."""
+        given = dict(enumerate(self.budget, first_year)) if isinstance(self.budget, list) else self.budget
+        count = self.years or (max(max(given) - first_year + 1, 1) if isinstance(given, dict) else 1)
+        years = range(first_year, first_year + count)
+        return {year: given.get(year) if isinstance(given, dict) else given for year in years}
 
 
 class Study(_Section):
@@ -220,6 +266,10 @@ class Study(_Section):
         """Whether this is the study of a stored run of format 1, which no later check on inputs may refuse."""
         return self._run_format == 1
 
+    def before_format(self, number: int) -> bool:
+        """Whether this is the study of a stored run that is older than this format."""
+        return self._run_format is not None and self._run_format < number
+
     @property
     def log_end(self) -> date:
         return min(self.as_of, self.inputs.observed_until or self.as_of)
@@ -238,8 +288,8 @@ class Study(_Section):
     def files(self) -> Counter[str]:
         """Every path in the study, as written, and how often it is named."""
         given = self.inputs
-        named = [*(getattr(given, name) for name in NAMED_ONCE), given.fault_tree, given.dig_rules]
-        return Counter(path for path in [*named, *(i.file for i in self.inspections)] if path)
+        named = [path for key in (*NAMED_ONCE, "fault_tree", "dig_rules") for path in given.paths(key)]
+        return Counter([*named, *(one.file for one in self.inspections)])
 
 
 def parse_toml(text: str, label: str, loads: Callable[[str], dict[str, Any]] = tomllib.loads) -> dict[str, Any]:
@@ -301,9 +351,16 @@ def plan_faults(study: Study, p: Parameters, label: str, text: str = "") -> Iter
     """Where the plan does not fit the rest of the study."""
     if (plan := study.plan) is None:
         return
-    if plan.years > study.horizon_years:
-        message = f"the plan runs for {plan.years} years, beyond the horizon of {study.horizon_years}."
-        cure = f"At the top of the study, above any heading, set horizon_years = {plan.years}"
+    budgets = plan.budgets(study.as_of.year)
+    if lacking := [str(year) for year, amount in budgets.items() if amount is None]:
+        message = (
+            f"the programme runs from {min(budgets)} to {max(budgets)}, but has no budget for {', '.join(lacking)}."
+        )
+        cure = "Give each of those years its amount, which may be 0, or give the plan fewer years."
+        yield Problem(label, message, cure, row=line_of(text, "budget"))
+    if len(budgets) > study.horizon_years:
+        message = f"the plan runs for {len(budgets)} years, beyond the horizon of {study.horizon_years}."
+        cure = f"At the top of the study, above any heading, set horizon_years = {len(budgets)}"
         yield Problem(label, message, cure, row=line_of(text, "years"))
     amount = AMOUNTS.get("casualties" if plan.objective == VALUE else str(plan.objective))
     if amount and p.basis not in amount.bases:

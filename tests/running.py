@@ -19,9 +19,10 @@ import pandas as pd
 import psutil
 import pytest
 
-from piperisk import assess, interrupts
+from piperisk import assess, interrupts, open_run
 from piperisk.assessment.calculation import Store
 from piperisk.assessment.network import Loaded
+from piperisk.assessment.previous import previous_of
 from piperisk.assessment.results import NetworkResults
 from piperisk.assessment.stages import begin
 from piperisk.cli import main
@@ -30,8 +31,9 @@ from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.store import manifest, runs
 from piperisk.store.database import DATABASE, Database
+from piperisk.store.run_folder import Draft
 from piperisk.study import Study
-from piperisk.tasks.publish import record_parameters
+from piperisk.tasks.publish import ResultFiles, record_parameters
 
 PIPERISK = [sys.executable, "-m", "piperisk"]
 TRUNK = {
@@ -164,12 +166,33 @@ def as_in_a_run(path):
     """A database with every table of a run, made with no Prefect."""
     study, p = read_study(path, path.name)
     with tempfile.TemporaryDirectory() as folder, Database(Path(folder, DATABASE)) as db:
-        inputs = read_inputs(study, p, path.name, lambda name: path.parent / name)
+        inputs = read_inputs(study, p, path.name, lambda name: path.parent / name, previous_of(study, path))
         calculation = begin(Store(db, of_run=True), study, p, inputs)
         for kind in calculation.stages:
             calculation[kind]
         record_parameters(db, calculation)
         yield SimpleNamespace(db=db, frame=db.frame, inputs=inputs, p=p)
+
+
+def stored(path, out):
+    """The folder of a run with its database and its manifest, made with no Prefect. It serves as a previous run."""
+    (out / "inputs").mkdir(parents=True)
+    (study, p), draft = read_study(path, path.name), Draft(out)
+    draft.keep(path.name, path)
+    inputs = read_inputs(
+        study, p, path.name, lambda name: draft.keep(name, path.parent / name), previous_of(study, path)
+    )
+    with Database(out / DATABASE) as db:
+        calculation = begin(Store(db, of_run=True), study, p, inputs)
+        for kind in calculation.stages:
+            calculation[kind]
+        facts = {"as_of": str(study.as_of), "study": path.name, "lang": "en", "units": "si", "basis": p.basis}
+        record = ResultFiles(db, draft, {"plan.csv": "plan"}).finish(
+            record_parameters(db, calculation), kind="review", **facts
+        )
+        db.checkpoint()
+    manifest.finish(out, record)
+    return open_run(out)
 
 
 def views(path, *names):

@@ -1,6 +1,6 @@
 """A study assessed in the caller's own process. Nothing here loads Prefect."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from datetime import date
 from functools import cached_property
 from os import PathLike
@@ -16,8 +16,10 @@ from piperisk.assessment.decisions import PlanKeys, Projects, under_scenario
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.evidence import Questions
 from piperisk.assessment.exceptions import Exceptions
+from piperisk.assessment.follow_up import Decided, FollowUp
 from piperisk.assessment.leaks import Leaks
 from piperisk.assessment.listed import Anomalies
+from piperisk.assessment.previous import previous_of
 from piperisk.assessment.results import KmResults, SegmentResults
 from piperisk.assessment.stages import in_memory
 from piperisk.errors import InputError, Problem, Problems, RunError, suggest
@@ -62,6 +64,11 @@ class Programme:
         what it buys is its difference from "digs_only".
         """
         return _table(self._calculation, Projects, "programme_results")
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """What came of each decision in this programme, and what it costs, as in decisions.csv."""
+        return _table(self._calculation, Decided, "decision_results")
 
 
 class Assessment:
@@ -130,6 +137,26 @@ class Assessment:
         """The questions that are open, as in questions.csv."""
         return _table(self._calculation, Questions, "open_questions")
 
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """What came of each decision, and what it costs, as in decisions.csv."""
+        return _table(self._calculation, Decided, "decision_results")
+
+    @cached_property
+    def follow_up(self) -> pd.DataFrame:
+        """The state of each line of the previous run's plan, as in follow_up.csv."""
+        return _table(self._calculation, FollowUp, "follow_up")
+
+    @cached_property
+    def dig_follow_up(self) -> pd.DataFrame:
+        """Each anomaly of this dig list or of the previous one, as in dig_follow_up.csv."""
+        return _table(self._calculation, FollowUp, "dig_follow_up")
+
+    @cached_property
+    def forecast_check(self) -> pd.DataFrame:
+        """The previous run's forecast against the leaks since, as in forecast_check.csv."""
+        return _table(self._calculation, FollowUp, "forecast_check")
+
     def what_if(self, **keys: Any) -> "Assessment":
         """The same network with some measures taken on the review date. This assessment stays as it is.
 
@@ -161,7 +188,11 @@ class Assessment:
         base = self._calculation
         study, table = base[Study], dict[str, Any]()
         merge(table, study.plan.model_dump() if study.plan else {})
-        merge(table, keys)
+        merge(table, {key: value for key, value in keys.items() if key != "budget"})
+        if "budget" in keys:  # a budget for each year says how many there are
+            by_year = isinstance(keys["budget"], Sized) and not isinstance(keys["budget"], str)
+            years = len(study.plan.budgets(study.as_of.year)) if study.plan and not by_year else None
+            table |= {"budget": keys["budget"], "years": keys.get("years", years)}
         plan = parse_section(Plan, table, "programme")
         Problems(plan_faults(study.model_copy(update={"plan": plan}), base[Parameters], "programme")).raise_any()
         if "cost_factors" in keys:
@@ -213,7 +244,8 @@ def assess(
         raise InputError(Problem(shared[0], message, cure))
     frames = {**inspections, **{labels[name]: frame for name, frame in tables.items()}}
     with one_blas_thread():
-        inputs = read_inputs(spec, p, path.name, lambda name: frames.get(name, in_study_folder(path, name)))
+        past = previous_of(spec, path)
+        inputs = read_inputs(spec, p, path.name, lambda name: frames.get(name, in_study_folder(path, name)), past)
     return Assessment(in_memory(spec, p, inputs))
 
 

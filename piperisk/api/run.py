@@ -105,6 +105,26 @@ class Run:
         return self.sql("FROM open_questions")
 
     @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """What came of each decision, and what it costs, as in decisions.csv. A run of format 1 or 2 has none."""
+        return self.sql("FROM decision_results")
+
+    @cached_property
+    def follow_up(self) -> pd.DataFrame:
+        """The state of each line of the previous run's plan, as in follow_up.csv. Empty with no previous run."""
+        return self.sql("FROM follow_up")
+
+    @cached_property
+    def dig_follow_up(self) -> pd.DataFrame:
+        """Each anomaly of this dig list or of the previous one, as in dig_follow_up.csv. Empty with no previous run."""
+        return self.sql("FROM dig_follow_up")
+
+    @cached_property
+    def forecast_check(self) -> pd.DataFrame:
+        """The previous run's forecast against the leaks since, as in forecast_check.csv."""
+        return self.sql("FROM forecast_check")
+
+    @cached_property
     def over_km(self) -> float:
         """The length that exceeds its limit, whether that applies or is only indicative."""
         return float(self.sql("SELECT coalesce(sum(length_km), 0) AS km FROM km_results WHERE mafp_ratio > 1").km[0])

@@ -22,7 +22,7 @@ from piperisk.models.inspections import defect_growth, readings, reassessment, t
 from piperisk.models.inspections.earlier import IN_DOUBT
 from piperisk.models.parameters import Parameters
 from piperisk.models.threats import THREATS
-from piperisk.models.types import MODES, Ints
+from piperisk.models.types import DAYS_PER_YEAR, MODES, Ints
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database, lists
 from piperisk.store.tables import Output, Tables
@@ -116,6 +116,7 @@ def assess_metal_loss(
         if len(runs := db.frame(_CURRENT_RUNS, inspections)):
             db.insert("next_inspections", reassessment.next_inspections(runs, defects, p))
         if defects is not None:
+            defects = defects.assign(in_year=(study.as_of.timetuple().tm_yday - 1) / DAYS_PER_YEAR)
             _put_outlooks(db, defects, assessed(defects, study.horizon_years, cluster, p), p)
 
     as_listed = metal_loss.assign(depth_mm=metal_loss.listed_depth_mm, length_mm=metal_loss.listed_length_mm)

@@ -1,5 +1,6 @@
 """Scenarios, the ways under the limit, and the programme for a budget."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,15 +9,26 @@ import pandas as pd
 from piperisk.assessment.calculation import Calculation
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.network import Equipment, Pipe
+from piperisk.assessment.orders import described, refuse_unmet
 from piperisk.assessment.updated import Hazards
 from piperisk.assessment.verdicts import KmTotals, KmVerdicts
 from piperisk.assessment.what_if import LaterChanges, changes_by, every_hazard, with_taken
 from piperisk.errors import InputError, Problem
 from piperisk.models.amounts import AMOUNTS, PER_FAILURE, PRICED
-from piperisk.models.decisions import benefits, later_measures, measures, mitigation, programme, projects
+from piperisk.models.decisions import (
+    benefits,
+    later_measures,
+    measures,
+    mitigation,
+    orders,
+    possible_work,
+    programme,
+    projects,
+)
 from piperisk.models.decisions.benefits import Assets
 from piperisk.models.decisions.measures import COLUMNS
-from piperisk.models.decisions.programme import Allocation, Terms
+from piperisk.models.decisions.possible_work import Terms
+from piperisk.models.decisions.programme import Allocation
 from piperisk.models.decisions.scenarios import repair_measures
 from piperisk.models.inspections.history import is_dig
 from piperisk.models.network.counted_services import is_counted
@@ -64,9 +76,12 @@ class Mitigations:
 
 @dataclass(frozen=True)
 class Projects:
-    """The programme, and what it and its comparisons do year by year."""
+    """The programme, and what it and its comparisons do year by year. Where there are decisions it keeps what was
+    `chosen`, and the amounts that are `unknown`."""
 
     tables: Tables
+    chosen: Allocation | None
+    unknown: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -108,15 +123,16 @@ def try_scenarios(out: Output, study: Study, kms: KmTotals, calculation: Calcula
     return Scenarios(out.tables)
 
 
-def set_budget(keys: PlanKeys, p: Parameters) -> Budget:
+def set_budget(study: Study, keys: PlanKeys, p: Parameters) -> Budget:
     if (plan := keys.plan) is None:
         return Budget(None)
-    objective = plan.objective or programme.usual_objective(p)
+    objective = plan.objective or possible_work.usual_objective(p)
     discount_rate = p["measures.discount_rate"] if plan.discount_rate is None else plan.discount_rate
     costs = {name.removesuffix("_per_km"): cost for name, cost in plan.costs.model_dump(exclude_none=True).items()}
     values = {PRICED[name]: price for name, price in plan.values.model_dump(exclude_none=True).items()}
     least_km = p["measures.least_area_km"]
-    return Budget(Terms(plan.budget, plan.currency, plan.years, objective, discount_rate, costs, values, least_km))
+    budget = np.array(list(plan.budgets(study.as_of.year).values()), float)
+    return Budget(Terms(budget, plan.currency, objective, discount_rate, costs, values, least_km))
 
 
 def list_assets(
@@ -170,7 +186,8 @@ def draw_up_programme(
     db.run("programme")
     db.run("outcomes", name="plan")
     if terms is None:
-        return Projects(out.tables)
+        return Projects(out.tables, None)
+    decided = [] if inputs.decisions is None else orders.in_force(inputs.decisions, first_year, p)
     now = pd.concat(every_hazard(hazards, later, np.arange(hazards.pieces)).values()).assign(from_year=0)
     unknown = [name for name in PER_FAILURE if now[name].isna().any()]
     if lacking := [name for name, aim in zip(AMOUNTS, terms.aims, strict=True) if aim and name in unknown]:
@@ -184,8 +201,9 @@ def draw_up_programme(
     planned = measures.located(planned, segments)
     repaired = repaired.assign(repair_year=later_measures.repair_year(repaired, planned))
     gains = benefits.excavation_gains(repaired, curves, assets, p)
-    work = programme.possible_work(assets, items, gains, digs.reaches(), planned, terms, p)
+    work = possible_work.possible_work(assets, items, gains, digs.reaches(), planned, terms, decided, p)
     nothing, chosen = later_measures.network_totals(now, work.growth), programme.best(work, terms.budget)
+    refuse_unmet(chosen, inputs, segments, first_year, p)
 
     def put(name: str, share: float, spent: Array, by_year: Array) -> None:
         found = pd.DataFrame(by_year, columns=list(AMOUNTS)).assign(**dict.fromkeys(unknown, np.nan))
@@ -200,7 +218,10 @@ def draw_up_programme(
         jobs = jobs.assign(**{f"{name}_avoided": np.nan for name in unknown})
         if not terms.values or terms.values.keys() & unknown:
             jobs = jobs.assign(benefit=np.nan, benefit_cost_ratio=np.nan)
-        db.fill("projects", jobs.assign(year=first_year + jobs.year))
+        db.fill(
+            "projects",
+            jobs.assign(year=first_year + jobs.year, decision=described(inputs).reindex(jobs.decision).array),
+        )
         db.fill("plan", lines.assign(year=first_year + lines.year))
         change, first = _carried_out(calculation, chosen, lines)
         if np.isfinite(repaired.repair_year).any():  # this year's what-if takes off what a planned repair would, too
@@ -215,8 +236,10 @@ def draw_up_programme(
 
     spent, years = chosen.spent[: terms.years], first_year + np.arange(terms.years)
     by_year = {"due_digs_cost": chosen.due_digs, "shortfall": chosen.shortfall, "gap": chosen.gap}
-    db.insert("programme_years", {"year": years, "spent": spent, **by_year})
+    db.insert("programme_years", {"year": years, "budget": terms.budget, "spent": spent, **by_year})
     whole = {
+        "budget": terms.budget.mean(),
+        "years": terms.years,
         "spent": spent.sum(),
         "unfunded": chosen.unfunded,
         "shortfall": chosen.shortfall.max(),
@@ -224,7 +247,7 @@ def draw_up_programme(
         "why_empty": programme.why_empty(chosen),
     }
     db.fill("budget", pd.DataFrame([{**vars(terms), **whole}]))
-    return Projects(out.tables)
+    return Projects(out.tables, chosen if decided else None, unknown)
 
 
 def _carried_out(base: Calculation, chosen: Allocation, lines: pd.DataFrame) -> tuple[Array, Calculation | None]:

@@ -15,6 +15,7 @@ from piperisk.models.decisions import benefits, dig_sizes, digs
 from piperisk.models.decisions.dig_rules import CLEARED
 from piperisk.models.inspections.earlier import IN_DOUBT
 from piperisk.models.parameters import Parameters
+from piperisk.models.previous import follow_up
 from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
 from piperisk.store.database import Database
@@ -113,6 +114,7 @@ def _judge(
     modelled = db.frame(_MODELLED, inspections)
     modelled["over_limit_yr"] = digs.over_limit_yr(modelled, db.frame("FROM defects_at_crossing"))
     anomalies = anomalies.join(modelled.set_index("feature").over_limit_yr, on="feature")
+    anomalies = anomalies.assign(limit_due=follow_up.kept_limit_dues(anomalies, inputs.previous_digs))
     anomalies = dig_sizes.cautious(anomalies, modelled, p)
     blocks = (anomalies.iloc[first : first + BLOCK] for first in range(0, len(anomalies), BLOCK))
     found = pd.concat(in_order(lambda block: digs.judged(block, inputs.dig_rules, study.horizon_years, p), blocks))

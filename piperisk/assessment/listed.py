@@ -9,6 +9,7 @@ from piperisk.assessment.network import OF_LISTINGS, Pipe, Scope, with_source
 from piperisk.data import thresholds
 from piperisk.models.anomalies import interaction, status
 from piperisk.models.decisions import dig_sizes, digs
+from piperisk.models.decisions.measures import as_years
 from piperisk.models.inspections import ditch, one_listing, tool_checks, unlisted
 from piperisk.models.inspections import earlier as covered
 from piperisk.models.inspections.matching import NOT_FOUND, RETIRED
@@ -72,7 +73,7 @@ def _then_and_now(db: Database, rows: pd.DataFrame, inputs: Inputs, p: Parameter
 def _is_replaced(rows: pd.DataFrame, inputs: Inputs) -> Bools:
     """Whether each anomaly's pipe has been replaced since: by a measure, or for an unlisted one by the register."""
     others, replaced_yr = inputs.unlisted_features(), inputs.segments.frame.replaced_yr.to_numpy()
-    by_measure = rows.date.dt.year.to_numpy() < replaced_yr[rows.segment]
+    by_measure = as_years(rows.date) < replaced_yr[rows.segment]
     return np.asarray(by_measure | rows.index.isin(others.index[others.relaid]))
 
 

@@ -31,16 +31,23 @@ def _as_it_stood(study: Study, inputs: Inputs, day: date, p: Parameters) -> dict
     kept = log.frame[(log.frame.date < pd.Timestamp(day)) & ~log.frame.of_dig].reset_index(drop=True)
     listings = [one for one in inputs.listings if one.spec.date <= day]
     others = inputs.unlisted
-    others = others[(others.date <= pd.Timestamp(day)) & ((others.origin == SURVEY) | others.row.isin(kept.row))]
+    logged = others[["part", "row"]].merge(kept[["part", "row"]].drop_duplicates(), how="left", indicator="found").found
+    others = others[(others.date <= pd.Timestamp(day)) & ((others.origin == SURVEY) | (logged == "both"))]
     if len(listings) < len(inputs.listings) or len(others) < len(inputs.unlisted):
         then = with_ids(follow([run for run in history.runs if run.date <= day], p, thresholds()), others)
         feature = pd.Series(then.features_of(history.listed_ids.reindex(kept.feature.fillna(-1))), dtype="Int64")
         kept, history = kept.assign(feature=feature.mask(feature < 0)), then
+    limit_digs = inputs.previous_digs
+    if limit_digs is not None and history is not inputs.history:
+        limit_digs = limit_digs.assign(
+            feature=history.features_of(inputs.history.listed_ids.reindex(limit_digs.feature))
+        )
     inputs = replace(
         inputs,
         listings=listings,
         history=history,
         unlisted=others.reset_index(drop=True),
+        previous_digs=limit_digs,
         logs={**inputs.logs, "repairs": replace(log, frame=kept)},
     )
     files = study.inputs

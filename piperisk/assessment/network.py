@@ -11,7 +11,7 @@ import pandas as pd
 from piperisk.models.decisions import measures
 from piperisk.models.inspections import protection, reassessment, unlisted
 from piperisk.models.limits import limit_applies, segment_limits
-from piperisk.models.network import places, stretches
+from piperisk.models.network import numbered, places, stretches
 from piperisk.models.parameters import Parameters
 from piperisk.models.types import DAYS_PER_YEAR, Bools, Ints
 from piperisk.readers.inputs.files import Inputs
@@ -27,6 +27,7 @@ _LOADED_BY_STAGES = (
     "incidents",
     "repairs",
     "measures",
+    "decisions",
     "indications",
     "cp_readings",
     "inspection",
@@ -168,13 +169,17 @@ def record_sources(db: Database, sources: Sequence[tuple[str, Reading]]) -> None
 
 
 def with_source(inputs: Inputs, kind: str) -> pd.DataFrame:
-    found = [one.frame.assign(source=source) for source, (own, one) in enumerate(inputs.sources()) if own == kind]
-    return found[0] if found else pd.DataFrame()
+    kinds = [own for own, _ in inputs.sources()]
+    if kind not in kinds:
+        return pd.DataFrame()
+    rows = (inputs.segments if kind == "segments" else inputs.logs[kind]).frame
+    return rows.assign(source=kinds.index(kind) + rows.get("part", 0))
 
 
 def _load_unlisted(db: Database, inputs: Inputs, p: Parameters) -> None:
     rows, kinds = inputs.unlisted_features(), [kind for kind, _ in inputs.sources()]
     source = rows.origin.map({unlisted.SURVEY: "indications", unlisted.DITCH: "repairs"}).map(kinds.index)
+    source += rows.part.fillna(0).astype(int)
     rows = rows.assign(feature=rows.index, inspection=len(inputs.listings) + np.arange(len(rows)), source=source)
     own = rows[["inspection", "source", "origin", "pipeline", "date"]]
     db.insert("inspections", own.assign(discovered=rows.date, continuous=False, detects=""))
@@ -221,7 +226,20 @@ def load(out: Output, study: Study, inputs: Inputs, p: Parameters) -> Loaded:
     return Loaded(out.tables)
 
 
-def lay_out(out: Output, inputs: Inputs, _: Loaded, scope: Scope, p: Parameters, earlier: Pipe | None) -> Pipe:
+def _stretches(mains: pd.DataFrame, study: Study, inputs: Inputs, p: Parameters) -> pd.DataFrame:
+    if inputs.previous:
+        return stretches.gather(mains, inputs.previous.pieces[~inputs.previous.pieces.chained])
+    if study.before_format(3):
+        return stretches.gather(mains, numbered.kilometres(mains))
+    if mains.start_km.notna().all():
+        return stretches.gather(mains)
+    as_built = inputs.as_built.segments.frame.loc[mains.index] if inputs.as_built else mains  # no measure moves pipe
+    return stretches.gather(mains, stretches.in_base_year(as_built, inputs.retired, p))
+
+
+def lay_out(
+    out: Output, study: Study, inputs: Inputs, _: Loaded, scope: Scope, p: Parameters, earlier: Pipe | None
+) -> Pipe:
     """No measure moves pipe, so a what-if keeps the pieces, their credit and the kilometres."""
     db, segments = out.db, with_source(inputs, "segments")
     rows = segments.iloc[scope.segments] if earlier else segments
@@ -235,7 +253,11 @@ def lay_out(out: Output, inputs: Inputs, _: Loaded, scope: Scope, p: Parameters,
         out.lay_over(earlier.tables, "segment", scope.segments, "segments")
         return Pipe(out.tables, segments, earlier.pieces)
     segments = rows.join(stretches.mains_of(rows))
-    segments = segments.assign(stretch=stretches.gather(segments[segments.main.isna()]))
+    parts = _stretches(segments[segments.main.isna()], study, inputs, p)
+    first = parts[parts.part == 0].set_index("segment_id").stretch
+    segments = segments.assign(stretch=segments.segment_id.map(first).astype("Int64"))
+    ids = parts.drop_duplicates(["stretch", "part"], ignore_index=True).km_id
+    db.create("stretch_ids", ids.rename_axis("nth").reset_index())
     db.fill("segments", segments)
     db.run("cut")
     pieces = db.frame(_PIECES)

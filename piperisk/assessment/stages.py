@@ -6,6 +6,7 @@ from piperisk.assessment import (
     digs,
     evidence,
     exceptions,
+    follow_up,
     hazards,
     leaks,
     listed,
@@ -67,6 +68,8 @@ STAGES = (
     Stage(decisions.find_mitigations, _DECISIONS, tries=True),
     Stage(decisions.draw_up_programme, _DECISIONS, tries=True),
     Stage(decisions.compare_outcomes, _DECISIONS),
+    Stage(follow_up.weigh_decisions, _DECISIONS, tries=True),
+    Stage(follow_up.follow, _DECISIONS, tries=True),
 )
 
 
@@ -82,7 +85,8 @@ def begin(store: Store, study: Study, p: Parameters, inputs: Inputs, dask: str |
     found = Calculation(STAGES, store, {**given, decisions.PlanKeys: decisions.PlanKeys(study.plan)})
     found.parameters_used |= inputs.parameters_used
     if inputs.as_built:
-        undone = Scope.of_measures(inputs.logs["measures"].frame, inputs)
+        taken = inputs.logs["measures"].frame
+        undone = Scope.of_measures(taken[~taken.in_register], inputs)
         found.past = found.with_given({Inputs: inputs.as_built, Scope: undone})
     return found
 

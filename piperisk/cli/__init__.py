@@ -25,6 +25,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     review.rank_operators,
     audit.explain,
     audit.diff,
+    audit.sign,
     audit.verify,
     serve.serve,
 )

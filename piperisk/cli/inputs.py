@@ -43,11 +43,13 @@ def check(
 ) -> None:
     """Read everything that a study names; say what was understood, assumed and left out."""
     from piperisk.assessment.anomalies import Flaws
+    from piperisk.assessment.decisions import Projects
     from piperisk.assessment.digs import Digs
     from piperisk.assessment.evidence import Log, Questions
     from piperisk.assessment.exceptions import Exceptions
     from piperisk.assessment.leaks import Leaks
     from piperisk.assessment.network import Equipment
+    from piperisk.assessment.previous import previous_of
     from piperisk.assessment.stages import in_memory
     from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
     from piperisk.report.account import account_lines, state_lines
@@ -56,9 +58,13 @@ def check(
 
     with _asking(questions and not strict):
         spec, p = read_study(study, str(study))
-        inputs = read_inputs(spec, p, study.name, lambda written: in_study_folder(study, written))
+        inputs = read_inputs(
+            spec, p, study.name, lambda written: in_study_folder(study, written), previous_of(spec, study)
+        )
         with in_memory(spec, p, inputs) as calculation:
             asked = calculation[Questions]
+            if inputs.decisions is not None and not (questions or leaks):
+                calculation[Projects]  # which refuses an order that cannot be met
             if questions:
                 print_questions(asked.open)
             elif leaks:
@@ -70,6 +76,7 @@ def check(
                     *question_lines(asked.open),
                     *source_lines(inputs.sources()),
                     "",
+                    *([f"Previous run: {spec.inputs.previous}, of {inputs.previous.as_of}"] if inputs.previous else []),
                     *account_lines(account.frame),
                 ]
                 lines += state_lines(calculation[Digs].tables.frame) if spec.inspections or len(inputs.unlisted) else []

@@ -126,6 +126,7 @@ def backtest(
     import pandas as pd
 
     from piperisk.assessment.evidence import Log
+    from piperisk.assessment.previous import previous_of
     from piperisk.assessment.stages import in_memory
     from piperisk.models.evidence.backtest import SHARES, at_cut
     from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
@@ -139,7 +140,8 @@ def backtest(
         message = f"{day} is not within the log, which runs from {period.start} to {period.end}."
         raise InputError(Problem("--cut", message, "Choose a day with some years of the log on each side."))
     spec = spec.model_copy(update={"inspections": [one for one in spec.inspections if one.date < day], "scenarios": []})
-    with in_memory(spec, p, read_inputs(spec, p, study.name, lambda name: in_study_folder(study, name))) as calculation:
+    inputs = read_inputs(spec, p, study.name, lambda name: in_study_folder(study, name), previous_of(spec, study))
+    with in_memory(spec, p, inputs) as calculation:
         past = calculation[Log].past
     found = at_cut(past, day, p) if (past.pipe.first_day < pd.Timestamp(day)).any() else None
     if found is None or not found.scored:

@@ -1,7 +1,6 @@
 """The review and the ranking of operators, as Prefect flows."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from prefect import flow
@@ -23,7 +22,6 @@ def review_flow(
     calculation: Calculation,
     draft: Draft,
     facts: dict[str, Any],
-    previous: Path | None,
     strict: bool,
     progress: Callable[[str], None],
 ) -> dict[str, Any]:
@@ -36,7 +34,7 @@ def review_flow(
             refuse_if_any(calculation[Questions].open)
     progress("Writing the report")
     defects.result()
-    return as_task(report)(calculation, files, facts, previous)
+    return as_task(report)(calculation, files, facts)
 
 
 def _report_operators(calculation: Calculation, draft: Draft, facts: dict[str, Any]) -> dict[str, Any]:

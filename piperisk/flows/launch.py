@@ -16,19 +16,21 @@ import duckdb
 from piperisk.assessment import operators, stages
 from piperisk.assessment.calculation import Store
 from piperisk.assessment.cluster import connect
+from piperisk.assessment.previous import previous_of
 from piperisk.errors import InputError, RunError
 from piperisk.flows.server.api import Api
+from piperisk.models.previous.past_run import PastRun
 from piperisk.questions import refuse_if_any, still_open
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
 from piperisk.readers.records.operators import read_operator_files
-from piperisk.store import manifest
+from piperisk.store import manifest, past_runs
 from piperisk.store.database import DATABASE, Database
 from piperisk.store.run_folder import draft_in, require_free
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """With no `out`, the run gets a new folder under `runs`. With a `previous` run, its report opens with what changed.
+    """With no `out`, the run gets a new folder under `runs`. A `previous` run stands in for the study's own.
 
     `locate` finds the file for a path in the study, if that is not beside the study. `run_format` is that of
     the stored run that is being made again. If `strict`, an open question refuses the review.
@@ -40,7 +42,7 @@ class RunOptions:
     lang: str | None = None  # the study's
     units: str = "si"
     dask: str | None = None
-    previous: Path | None = None
+    previous: PastRun | None = None
     locate: Callable[[str], Path] | None = None
     run_format: int | None = None
     strict: bool = False
@@ -75,7 +77,9 @@ def run_review(api: Api, study_path: Path, options: RunOptions, progress: Callab
     with draft_in(options.runs if out is None else out.resolve().parent) as draft:
         progress("Reading the inputs")
         study, p = read_study(draft.keep(label, study_path), str(study_path), options.as_of, options.run_format)
-        inputs = read_inputs(study, p, label, lambda written: draft.keep(written, locate(written)))
+        if previous := options.previous or previous_of(study, study_path):
+            draft.write(past_runs.KEPT, past_runs.as_text(previous))
+        inputs = read_inputs(study, p, label, lambda written: draft.keep(written, locate(written)), previous)
         if options.strict:
             refuse_if_any(still_open(inputs.questions(), (one.question for one in study.answers)))
         if options.dask is not None:
@@ -87,6 +91,8 @@ def run_review(api: Api, study_path: Path, options: RunOptions, progress: Callab
             "units": options.units,
         }
         facts |= {"basis": p.basis, "basis_version": p.basis_version}
+        if previous:
+            facts["previous"] = {"as_of": str(previous.as_of), "fingerprint": previous.fingerprint}
         progress("Starting Prefect")
         with plain_failures(api):
             from piperisk.flows.definitions import review_flow
@@ -94,7 +100,7 @@ def run_review(api: Api, study_path: Path, options: RunOptions, progress: Callab
             api.wait()
             with Database(draft.path / DATABASE, scale=stages.scale(study, inputs)) as db:
                 calculation = stages.begin(Store(db, of_run=True), study, p, inputs, options.dask)
-                record = review_flow(calculation, draft, facts, options.previous, options.strict, progress)
+                record = review_flow(calculation, draft, facts, options.strict, progress)
                 db.checkpoint()
             manifest.finish(draft.path, record, on_cluster=options.dask is not None)
         return draft.publish(options.runs / str(study.as_of) if out is None else out, numbered=out is None)

@@ -13,7 +13,7 @@ from typing import Any
 from piperisk import data
 from piperisk.flows.launch import RunOptions, run_ranking, run_review
 from piperisk.flows.server.api import Api
-from piperisk.store import manifest, runs
+from piperisk.store import manifest, past_runs, runs
 from piperisk.store.folders import removed_afterwards
 
 # Another processor stops the fits at slightly other values, and can move a due date by a day. The answer must stand.
@@ -37,6 +37,7 @@ def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable
             options = RunOptions(
                 out,
                 as_of=date.fromisoformat(record["as_of"]),
+                previous=past_runs.kept_in(run, record),
                 locate=kept,
                 run_format=record["format_version"],
                 **shown,
@@ -61,7 +62,7 @@ def recompute(api: Api, run: Path, record: Mapping[str, Any], progress: Callable
                 lines.append(f"{name}: differs")
             same &= bool(moved) and (name not in _ANSWERS or all(size <= _ELSEWHERE for _, size in found))
         for name in ("report.html", "segments.geojson"):
-            if name in unequal and not moved and _own_part(run / name) != _own_part(out / name):
+            if name in unequal and not moved:
                 lines.append(f"{name}: differs")
                 same = False
     if moved_files and record["version"] != again["version"]:
@@ -90,8 +91,3 @@ def _since(version: str, files: set[str]) -> list[str]:
 
 def _numbered(version: str) -> list[int]:
     return [int(part) for part in re.findall(r"\d+", version)]
-
-
-def _own_part(path: Path) -> bytes | None:
-    """A scheduled run's report opens with a comparison to the run before it, which is no input of its own."""
-    return re.sub(rb'(?s)<div id="changes".*?</div>\n?', b"", path.read_bytes(), count=1) if path.exists() else None

@@ -1,6 +1,7 @@
 """One slot of a schedule, as a Prefect flow. It needs nothing of `piperisk serve`, so a work pool can run it too."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -25,8 +26,11 @@ from piperisk.flows.launch import RunOptions, run_review
 from piperisk.flows.server.api import OwnApi
 from piperisk.flows.server.crashes import crashes_if_stopped
 from piperisk.flows.server.replies import fault_of
-from piperisk.report.changes import stored_kms
+from piperisk.models.network import numbered
+from piperisk.models.previous import same_pipe
 from piperisk.report.summary import overview, summary_lines
+from piperisk.store import past_runs
+from piperisk.store.database import Database
 from piperisk.store.history import ScheduleHistory, Slot
 from piperisk.store.runs import open_review
 
@@ -52,9 +56,9 @@ def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
     retry_condition_fn=_may_pass,
 )
 def attempt(job: Job, day: date, previous: Path | None, progress: Callable[[str], None]) -> Path:
-    options = RunOptions(
-        runs=Path(job.out), as_of=day, lang=job.lang, units=job.units, dask=job.dask, previous=previous
-    )
+    cure = "Restore it from a copy, or move it away."
+    past = past_runs.from_folder(previous, str(previous), cure) if previous else None
+    options = RunOptions(runs=Path(job.out), as_of=day, lang=job.lang, units=job.units, dask=job.dask, previous=past)
     return run_review(OwnApi(get_current_settings().api.url or "", None), Path(job.study), options, progress)
 
 
@@ -81,7 +85,7 @@ def scheduled_review(
 
         try:
             with interrupts.last_word(close):
-                run = attempt(job, due.date(), history.last_run(Path(out)), get_run_logger().info)
+                run = attempt(job, due.date(), history.last_run(Path(out), due.date()), get_run_logger().info)
                 _conclude(job, history, slot, run)
         except Exception as error:
             if slot.run is None:
@@ -113,10 +117,21 @@ def _superseded(due: datetime, now: datetime) -> bool:
         return bool(client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(later), limit=1))
 
 
+def _alerted(ids: list[str], db: Database, record: Mapping[str, Any]) -> list[str]:
+    """This run's kilometres that an alert has told of. With a previous run it has kept that one's ids. With none, the
+    history may still have the numbers that earlier releases gave to stretches, which are found again by their pipe."""
+    if "previous" in record or not any(re.search(r"#\d+$", name) for name in ids):
+        return ids
+    pieces = past_runs.from_tables(db.frame, record).pieces
+    old = numbered.kilometres(db.frame("FROM segments WHERE main IS NULL"))
+    return ids + same_pipe.mostly_in(pieces, old[old.km_id.isin(set(ids) - set(pieces.km_id))])
+
+
 def _conclude(job: Job, history: ScheduleHistory, slot: Slot, run: Path) -> None:
     """Enter the run in the history, and tell the Prefect server."""
     with open_review(run) as (record, db):
-        found, kms = overview(db.frame), stored_kms(db.frame)
+        found, kms = overview(db.frame), past_runs.comparable(db.frame("FROM km_results"))
+        alerted = _alerted(history.alerted, db, record)
         kms = kms.sort_values(["limit_applies", "rank", "km_id"], ascending=[False, True, True])
         history.name = db.frame("SELECT name FROM review").name[0]
     slot.status, slot.run, slot.fingerprint = "done", run.name, record["fingerprint"]
@@ -127,7 +142,7 @@ def _conclude(job: Job, history: ScheduleHistory, slot: Slot, run: Path) -> None
     job.save(history)
 
     name, over = slug(deployment.name or job.name(on_pool=False)), kms[kms.mafp_ratio > 1]
-    newly, report = over[~over.km_id.isin(history.alerted)], str(run / "report.html")
+    newly, report = over[~over.km_id.isin(alerted)], str(run / "report.html")
     binding = int(newly.limit_applies.sum())
     counts = {"count": len(newly), "count_where_applies": binding, "count_indicative": len(newly) - binding}
     if len(newly):

@@ -1,7 +1,7 @@
 """What goes into a reader beside the file, and what comes out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -68,6 +68,11 @@ class Reading:
     crs: str | None = None  # of the coordinates as the file gives them, if it or its layout names one
     bad_rows: list[BadRow] = field(default_factory=list, kw_only=True)
     asked: list[Question] = field(default_factory=list, kw_only=True)
+    parts: "list[Reading]" = field(default_factory=list, kw_only=True)  # if it is `joined` from several files
+
+    @property
+    def files(self) -> "list[Reading]":
+        return self.parts or [self]
 
     @property
     def rows_used(self) -> int:
@@ -77,6 +82,13 @@ class Reading:
     def questions(self) -> list[Question]:
         """What was `asked`, but not of a column that found a use afterwards."""
         return [one for one in self.asked if one.topic != UNUSED_COLUMN or one.column in self.unused]
+
+
+def joined(parts: Sequence[Reading]) -> Reading:
+    """The files of one kind as one table. Each row has the number of its file as its `part`."""
+    frames = [one.frame.assign(part=number) for number, one in enumerate(parts)]
+    frame = pd.concat([rows for rows in frames if len(rows)] or frames[:1], ignore_index=True)
+    return replace(parts[0], frame=frame, parts=list(parts))
 
 
 PLAIN = Layout()

@@ -71,7 +71,10 @@ def account_lines(query: Query) -> list[str]:
     lines += silence(silent_since(query))
     for row in found["idle_repairs"].itertuples():
         idle = "covers no whole anomaly" if row.is_repair else "meets no anomaly that was known by its date"
-        lines.append(f"The {'repair' if row.is_repair else 'dig'} in row {row.row} {idle}")
+        lines.append(
+            f"The {'repair' if row.is_repair else 'dig'} in row {row.row} {idle}"
+            + (f" ({row.file})" if pd.notna(row.file) else "")
+        )
     if (unlisted_km := query(UNLISTED).km[0]) and basis == RECORD:
         lines.append(NATIONAL_EQUIPMENT.format(length=d.length(unlisted_km)).removesuffix("."))
     elif unlisted_km:

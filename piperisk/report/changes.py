@@ -1,56 +1,35 @@
 """What changed from one review to another, and the text of `piperisk diff`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import PurePosixPath
-from typing import Any
+from datetime import date
 
 import pandas as pd
 
 from piperisk.models.amounts import AMOUNTS
-from piperisk.models.parameters import PAPERS
-from piperisk.report import Query
-from piperisk.report.display import Display, figure, ratio
-from piperisk.report.urgent import dig_now, digs_first, urgent_digs, with_urgent_digs
+from piperisk.models.previous import same_pipe
+from piperisk.models.previous.past_run import PastRun
+from piperisk.report.display import Display, change, figure, fixed, ratio
+from piperisk.report.urgent import digs_first, named
 
 _MOST = 50
-_TOTALS = (
-    "Large leaks and ruptures a year",
-    "Risk, people exposed a year",
-    "Km over an indicative limit",
-    "Km over the limit where it applies",
-)
-
-
-def comparable(kms: pd.DataFrame) -> pd.DataFrame:
-    """What two reviews are compared by, from their kilometres' results in any format. An amount that a run does not
-    have is unknown. One of format 1 has no places either, and does not say where the limit applies."""
-    kms = kms.assign(
-        place=kms.get("place", kms.km_id),
-        ultimate_per_yr=kms.large_leak_per_yr + kms.rupture_per_yr,
-        failures_per_yr=kms.small_leak_per_yr + kms.large_leak_per_yr + kms.rupture_per_yr,
-    )
-    own = ["km_id", "place", "length_km", "mafp_ratio", "rank", "limit_applies", "ultimate_per_yr"]
-    return kms.reindex(columns=[*own, *(f"{name}_per_yr" for name in AMOUNTS)]).astype({"limit_applies": "boolean"})
-
-
-def stored_kms(query: Query) -> pd.DataFrame:
-    return comparable(query("FROM km_results"))
+_FIRST = ("failures", "casualties")
 
 
 @dataclass(frozen=True)
 class Changes:
     """`kms` has each kilometre's `mafp_ratio` and `rank`, and the same with `_then`; unknown where it was not there.
 
-    Its `place` and `limit_applies` are those of the later review, if that has them.
+    A rank is the one that the report goes by: `by_casualties` where the limit does not apply. `gone` are the places of
+    the kilometres whose pipe has mostly left the review.
     """
 
-    since: str
+    since: date
     fingerprint: str
     kms: pd.DataFrame
+    gone: list[str]
     files: list[str]
     parameters: list[str]
-    urgent: pd.Series  # the later review's immediate or overdue digs, by place
 
     @property
     def newly_over(self) -> pd.DataFrame:
@@ -79,83 +58,125 @@ class Changes:
         distance = (self.kms["rank"] - self.kms.rank_then).abs()
         return self.kms.loc[distance[distance > 0].sort_values(ascending=False, kind="stable").index]
 
-
-def digests(record: Mapping[str, Any]) -> dict[str, str]:
-    """The hash of each input, by its path in the study. A Shapefile's is that of all its parts."""
-
-    def whole(copy: PurePosixPath) -> str:
-        if copy.suffix.lower() != ".shp":
-            return str(record["sha256"][str(copy)])
-        others = set(record["paths"].values()) - {str(copy)}
-        parts = {name for name in record["sha256"] if PurePosixPath(name).with_suffix(copy.suffix) == copy}
-        return "".join(record["sha256"][name] for name in sorted(parts - others))
-
-    return {written: whole(PurePosixPath(copy)) for written, copy in record["paths"].items()}
+    def moves(self, d: Display) -> list[tuple[str, pd.DataFrame]]:
+        """Those of each ranking that the report goes by, under their titles."""
+        titles = {False: d.say("Moves in rank"), True: d.say("Moves in rank by casualties")}
+        kinds = sorted(set(self.kms.by_casualties))
+        return [(titles[kind], self.moved[self.moved.by_casualties == kind]) for kind in kinds]
 
 
-def changes(old: Query, old_record: Mapping[str, Any], new: Query, new_record: Mapping[str, Any]) -> Changes:
-    kms = stored_kms(new).merge(stored_kms(old), on="km_id", how="outer", suffixes=("", "_then"))
-    kms["place"] = kms.place.fillna(kms.place_then)
-    kms["limit_applies"] = kms.limit_applies.fillna(kms.limit_applies_then).fillna(True).astype(bool)
-    urgent = urgent_digs(new, "km")
-    then, now = digests(old_record), digests(new_record)
-    values = [
-        {key: entry["value"] for key, entry in record["parameters"].items()} for record in (old_record, new_record)
-    ]
-    same_basis = old_record.get("basis", PAPERS) == new_record.get("basis", PAPERS)
+def changes(old: PastRun, new: PastRun) -> Changes:
+    kms = new.kms.merge(same_pipe.matched(old, new), how="left", on="km_id")
+    then = old.kms.set_index("km_id").reindex(kms.km_id_then).set_axis(kms.index)
+    applies = kms.limit_applies.fillna(then.limit_applies).fillna(True).astype(bool)
+    by_casualties = ~applies & kms.casualty_rank.notna() & old.kms.casualty_rank.notna().any()
+    kms = kms.assign(
+        limit_applies=applies,
+        by_casualties=by_casualties,
+        urgent_digs=kms.urgent_digs.fillna(0).astype(int),
+        rank=kms["rank"].mask(by_casualties, kms.casualty_rank),
+        rank_then=then["rank"].mask(by_casualties, then.casualty_rank),
+    )
+    gone = ~old.kms.km_id.isin([*same_pipe.mostly_in(old.pieces, new.pieces), *kms.km_id_then.dropna()])
+    moved = [key for key, value in new.parameters.items() if old.parameters.get(key, value) != value]
     return Changes(
-        old_record["as_of"],
-        old_record["fingerprint"],
-        with_urgent_digs(kms.sort_values(["rank", "km_id"], ignore_index=True), urgent),
-        sorted(name for name in {*then, *now} if then.get(name) != now.get(name)),
-        [key for key, value in values[1].items() if values[0].get(key, value) != value] if same_basis else ["basis"],
-        urgent.rename(dict(zip(kms.km_id, kms.place, strict=True))),
+        old.as_of,
+        old.fingerprint,
+        kms.sort_values(["by_casualties", "rank", "km_id"], ignore_index=True),
+        old.kms.place[gone].tolist(),
+        sorted(name for name in {*old.files, *new.files} if old.files.get(name) != new.files.get(name)),
+        moved if old.basis == new.basis else ["basis"],
     )
 
 
-def _totals(kms: pd.DataFrame, applies: pd.Series) -> tuple[float, ...]:
+def _totals(kms: pd.DataFrame, applies: pd.Series, d: Display) -> dict[str, float]:
     """`applies` stands in, by `km_id`, for a run that does not say where the limit applies."""
-    binding = kms.limit_applies.astype("boolean").fillna(kms.km_id.map(applies).astype("boolean")).fillna(True)
-    over_km = kms.length_km.where(kms.mafp_ratio > 1, 0.0)
-    return kms.ultimate_per_yr.sum(), kms.risk_per_yr.sum(), over_km[~binding].sum(), over_km[binding].sum()
+    binding = kms.limit_applies.fillna(kms.km_id.map(applies).astype("boolean")).fillna(True)
+    over = d.convert(kms.length_km.where(kms.mafp_ratio > 1, 0.0), "km")
+    found = {name: kms[f"{name}_per_yr"].sum(skipna=False) for name in (*AMOUNTS, "ultimate")}
+    return found | {"indicative": over[~binding].sum(), "over": over[binding].sum()}
 
 
-def _listed(title: str, lines: Sequence[str], count: int) -> Iterator[str]:
+def _listed(title: str, lines: Sequence[str], count: int, d: Display) -> Iterator[str]:
     yield f"\n{title}: {count:,}"
     yield from (f"  {line}" for line in lines)
     if count > len(lines):
-        yield f"  and {count - len(lines):,} more"
+        yield "  " + d.say("and {count} more", count=fixed(count - len(lines)))
 
 
-def diff_lines(found: Changes, old: pd.DataFrame, steps: Sequence[tuple[str, pd.DataFrame]]) -> Iterator[str]:
+def _then_and_now(totals: pd.DataFrame, d: Display) -> Iterator[str]:
+    unit = d.unit("km")
+    names = [*_FIRST, *(name for name, amount in AMOUNTS.items() if name not in _FIRST and not amount.screening)]
+    titles = {name: d.say("{quantity} a year", quantity=d.title(name)) for name in names} | {
+        "ultimate": d.say("Large leaks and ruptures a year"),
+        "risk": d.say("Risk, people exposed a year"),
+        "indicative": d.say("{unit} over an indicative limit", unit=unit.capitalize()),
+        "over": d.say("{unit} over the limit where it applies", unit=unit.capitalize()),
+    }
+    for name, title in titles.items():
+        then, now = totals[name].iloc[[0, -1]]
+        if pd.notna(then) or pd.notna(now):
+            share = f" ({change(now, then)})" if name in names and then > 0 and pd.notna(now) else ""
+            yield f"{title}: {d.say('{then} to {now}', then=figure(then, 3), now=figure(now, 3))}{share}"
+
+
+def _by_cause(totals: pd.DataFrame, columns: dict[str, tuple[str, str]], causes: Sequence[str]) -> Iterator[str]:
+    """`columns` have their heading and their format. A change that is not known is blank."""
+    yield " ".join(f"{heading:>14}" for heading, _ in columns.values())
+    for cause, step in zip(causes, totals.diff().iloc[1:].to_dict("records"), strict=True):
+        cells = (
+            format(step[name], f"+z{form}") if pd.notna(step[name]) else "–" for name, (_, form) in columns.items()
+        )
+        yield " ".join(f"{cell:>14}" for cell in cells) + f"  {cause}"
+
+
+def diff_lines(
+    found: Changes, old: pd.DataFrame, steps: Sequence[tuple[str, pd.DataFrame]], d: Display
+) -> Iterator[str]:
     """`steps` are the causes, each with the kilometres once it has acted."""
     if not steps:
-        yield "No change: the inputs, parameters, date and results are the same."
+        yield d.say("No change: the inputs, parameters, date and results are the same.")
         return
-    yield from dig_now(found.urgent)
-    stages = [old, *(kms for _, kms in steps)]
-    totals = pd.DataFrame([_totals(kms, found.kms.set_index("km_id").limit_applies) for kms in stages])
-    ratios = pd.concat([kms.set_index("km_id").mafp_ratio for kms in stages], axis=1, ignore_index=True)
-    moves = ratios.fillna(0).diff(axis=1).iloc[:, 1:]
+    kms, causes = found.kms.set_index("km_id"), [name for name, _ in steps]
+    totals = pd.DataFrame([_totals(one, kms.limit_applies, d) for one in (old, *(rows for _, rows in steps))])
+    ratios = [kms.mafp_ratio_then, *(rows.set_index("km_id").mafp_ratio for _, rows in steps)]
+    moves = pd.concat(ratios, axis=1, ignore_index=True).fillna(0).diff(axis=1).iloc[:, 1:]
 
     def crossing(row: pd.Series) -> str:
         own = moves.loc[row.km_id]
-        step = int((own * own.sum()).to_numpy().argmax())
-        change = f"{ratio(row.mafp_ratio_then)} to {ratio(row.mafp_ratio)} × its limit"
-        return f"{row.place}: {digs_first(row.urgent_digs, change, Display())}, mostly from {steps[step][0]}"
+        moved = d.say("{then} to {now} × its limit", then=ratio(row.mafp_ratio_then), now=ratio(row.mafp_ratio))
+        cause = causes[int((own * own.sum()).to_numpy().argmax())]
+        return f"{row.place}: " + d.say(
+            "{change}, mostly from {cause}", change=digs_first(row.urgent_digs, moved, d), cause=cause
+        )
 
-    for i, name in enumerate(_TOTALS):
-        yield f"{name}: {figure(totals[i].iloc[0], 3)} to {figure(totals[i].iloc[-1], 3)}"
-    for amount in (amount for amount in AMOUNTS.values() if not amount.screening):
-        then, now = (kms[f"{amount.name}_per_yr"].astype(float).sum(skipna=False) for kms in (old, stages[-1]))
-        if pd.notna(then) or pd.notna(now):
-            yield f"{Display().title(amount.name)} a year: {figure(then, 3)} to {figure(now, 3)}"
-    for title, rows in found.crossings(Display()):
-        yield from _listed(title, [crossing(row) for _, row in rows.head(_MOST).iterrows()], len(rows))
-    if len(gone := found.kms.place[found.kms.mafp_ratio.isna()]):
-        yield from _listed("No longer in the review", gone.head(_MOST).tolist(), len(gone))
-    ranks = [f"{row.place}: {row.rank_then:.0f} to {row.rank:.0f}" for row in found.moved.head(_MOST).itertuples()]
-    yield from _listed("Moves in rank", ranks, len(found.moved))
-    yield f"\nThe change, by cause\n{'ultimate/yr':>13} {'risk/yr':>11} {'km indicative':>14} {'km over':>9}"
-    for (name, _), change in zip(steps, totals.diff().iloc[1:].to_numpy(), strict=True):
-        yield f"{change[0]:>+13.3g} {change[1]:>+11.3g} {change[2]:>+14.2f} {change[3]:>+9.2f}  {name}"
+    yield from _then_and_now(totals, d)
+    if len(
+        urgent := kms[kms.urgent_digs > 0].set_index("place").urgent_digs.sort_values(ascending=False, kind="stable")
+    ):
+        yield d.say(
+            "Dig now: {count} immediate or overdue, on {places}.", count=fixed(urgent.sum()), places=named(urgent)
+        )
+    yield "\n" + d.say("Leaks and casualties, by cause")
+    harm = {"failures": (d.say("leaks/yr"), ".3g"), "casualties": (d.say("casualties/yr"), ".3g")}
+    yield from _by_cause(totals, harm, causes)
+    for title, rows in found.crossings(d):
+        yield from _listed(title, [crossing(row) for _, row in rows.head(_MOST).iterrows()], len(rows), d)
+    if found.gone:
+        yield from _listed(d.say("No longer in the review"), found.gone[:_MOST], len(found.gone), d)
+    for title, rows in found.moves(d):
+        ranks = (
+            d.say("{then} to {now}", then=fixed(a), now=fixed(b))
+            for a, b in rows[["rank_then", "rank"]].head(_MOST).to_numpy()
+        )
+        yield from _listed(
+            title, [f"{place}: {text}" for place, text in zip(rows.place, ranks, strict=False)], len(rows), d
+        )
+    yield "\n" + d.say("The change, by cause")
+    limit = {
+        "ultimate": (d.say("ultimate/yr"), ".3g"),
+        "risk": (d.say("risk/yr"), ".3g"),
+        "indicative": (d.say("{unit} indicative", unit=d.unit("km")), ".2f"),
+        "over": (d.say("{unit} over", unit=d.unit("km")), ".2f"),
+    }
+    yield from _by_cause(totals, limit, causes)

@@ -71,6 +71,8 @@ WORDS = {
     "manufacturing": "manufacturing feature",
     "seam_anomaly": "seam-weld anomaly",
     "weld_anomaly": "girth-weld anomaly",
+    "not_due": "not yet due",
+    "open": "still open",
 }
 
 

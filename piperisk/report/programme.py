@@ -107,6 +107,8 @@ def _remarks(budget: Any, d: Display) -> Iterator[str]:
         yield d.say(
             "There is nothing to buy: no measure that has a cost under [plan.costs] would help any of this pipe."
         )
+    elif budget.why_empty == "forbidden":
+        yield d.say("There is nothing to buy: decisions forbid all the work that would help.")
     elif budget.why_empty == "too_dear":
         yield d.say("There is nothing to buy: every project costs more than a year has to spare.")
     elif budget.why_empty == "not_worth_it":

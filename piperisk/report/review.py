@@ -14,6 +14,7 @@ from piperisk.report.charts import defect_charts
 from piperisk.report.decisions import decisions
 from piperisk.report.dig_sheets import dig_sheets
 from piperisk.report.display import Display, change, money, often
+from piperisk.report.follow_up import follow_up
 from piperisk.report.growth import growth
 from piperisk.report.interaction import interaction
 from piperisk.report.learning import learning
@@ -70,6 +71,7 @@ def review_content(query: Query, d: Display) -> dict[str, Any]:
         **defects,
         defect_charts=defect_charts(query, defects["defects"].feature.tolist(), values, d),
         **decisions(query, d),
+        **follow_up(query, d),
         **dig_sheets(query, d),
         **interaction(query, listed, trend, d),
         **growth(query, d),

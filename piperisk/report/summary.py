@@ -13,6 +13,7 @@ from piperisk.models.evidence.modes import least_count
 from piperisk.models.parameters import RECORD
 from piperisk.report import Query, account
 from piperisk.report.display import Display, change, figure, fixed, logged, money, often
+from piperisk.report.follow_up import follow_up_lines, missing_digs
 from piperisk.report.programme import ProgrammeSummary, programme
 from piperisk.report.surveys import exception_lines
 from piperisk.report.urgent import dig_now, digs_first, urgent_digs, with_urgent_digs
@@ -117,6 +118,7 @@ def urgent_split(query: Query, d: Display) -> list[str]:
 def duties(query: Query, plan: ProgrammeSummary | None, d: Display) -> Iterator[str]:
     """What cannot wait, apart from the digs themselves."""
     yield from open_leaks(query, True, d)
+    yield from missing_digs(query, d)
     held = query(_PRESSURES)
     for row in held.head(_MOST_NAMED).itertuples():
         yield d.say(
@@ -272,6 +274,7 @@ class Overview:
     whole_network: str
     hazardous: list[str]
     log: list[str]
+    follow_up: list[str]
     programme: ProgrammeSummary | None
     urgent: pd.Series  # immediate or overdue digs, by kilometre
     urgent_split: list[str]
@@ -304,6 +307,7 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         hazardous=list(services_and_hazardous(query, d)),
         whole_network=" ".join([whole_network(query, d), *assumed_people(query, d), *left_out_of_listings(query, d)]),
         log=list(against_the_log(query, d)),
+        follow_up=list(follow_up_lines(query, d)),
         programme=plan,
         bad_rows=bad_row_lines(query, d),
         questions=[
@@ -376,6 +380,7 @@ def summary_lines(found: Overview) -> list[str]:
         *found.questions,
     ]
     lines += [*_beside_the_nation(found.national, d), found.whole_network, *found.hazardous, *found.log]
+    lines += found.follow_up
     lines += _worst(found.worst, d)
     if found.programme:
         lines += _bought(found.programme)

@@ -144,7 +144,7 @@ JOIN segments s USING (segment), review r;
 -- What the dig rules ask of it.
 CREATE VIEW rule_inputs AS
 SELECT feature, inspection, status, fate, date, discovered, listed_days, elapsed_yr, pipe_age_yr, nothing_found_on,
-       evaluated_on, first_due, from_km, to_km, has_metal_loss, has_dent, has_crack, has_gouge, has_buckle, beyond_range,
+       evaluated_on, first_due, recoated, from_km, to_km, has_metal_loss, has_dent, has_crack, has_gouge, has_buckle, beyond_range,
        kind = 'seam_anomaly' AS seam_anomaly, on_weld, on_seam, in_seam, at_crossing, clock_deg, seam, hca, diameter_mm,
        wall_mm, smys_mpa, smts_mpa, grade_assumed, charpy_j, charpy_assumed, crack_history, pressure_mpa, proven_mpa,
        operating_mpa, location_class, design_factor, depth_mm, depth_tolerance_pct, line_depth_mm, length_mm,
@@ -153,10 +153,13 @@ SELECT feature, inspection, status, fate, date, discovered, listed_days, elapsed
        {% for name in ('severe', 'moderate') %}severity IS NOT DISTINCT FROM '{{ name }}' AS {{ name }}, {% endfor %}
 FROM anomaly_inputs LEFT JOIN (SELECT feature, severity, protected FROM unlisted) USING (feature);
 
--- A sleeve, a wrap or a finding that bears on no anomaly may have the wrong chainage or date.
+-- A sleeve, a wrap or a finding that bears on no anomaly may have the wrong chainage or date. Its file is named if
+-- the log has several.
 CREATE VIEW idle_repairs AS
-SELECT "row", kind IN ('sleeve', 'wrap') AS is_repair FROM repairs ANTI JOIN field_records USING (entry)
-WHERE kind IN ('sleeve', 'wrap', 'nothing_found', 'evaluated') OR feature IS NOT NULL
+SELECT file, "row", r.kind IN ('sleeve', 'wrap') AS is_repair
+FROM repairs r LEFT JOIN (SELECT source, file FROM sources QUALIFY count(*) OVER (PARTITION BY kind) > 1) USING (source)
+ANTI JOIN field_records USING (entry)
+WHERE r.kind IN ('sleeve', 'wrap', 'nothing_found', 'evaluated') OR feature IS NOT NULL
    OR coalesce(depth_mm, depth_pct, dent_depth_pct, crack_depth_pct) IS NOT NULL
 ORDER BY entry;
 

@@ -57,7 +57,7 @@ CREATE TABLE outlooks (
     large_leak DOUBLE NOT NULL,
     rupture DOUBLE NOT NULL,
     remaining_life_yr INTEGER,
-    dig_life_yr INTEGER,  -- the same, or that on its readings as stated if that is less
+    dig_life_yr DOUBLE,  -- the same to a 1 January, or that on its readings as stated if that is less
     kim_remaining_life_yr DOUBLE,
     method VARCHAR NOT NULL,
     validity VARCHAR NOT NULL

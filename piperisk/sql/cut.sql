@@ -73,14 +73,11 @@ WITH gathered AS (
     FROM pieces p JOIN segments s USING (segment) WHERE s.main IS NULL
     GROUP BY p.km
 )
-SELECT km, pipeline, start_km, end_km, district,
-       CASE WHEN start_km IS NOT NULL THEN pipeline || ' km ' || floor(start_km)::BIGINT
-            ELSE coalesce(coalesce(district, pipeline) || ' ', '') || '#'
-                 || row_number() OVER (PARTITION BY start_km IS NULL, coalesce(district, pipeline)
-                                       ORDER BY km)
-       END AS km_id
-FROM gathered
+SELECT km, pipeline, start_km, end_km, district, coalesce(pipeline || ' km ' || floor(start_km)::BIGINT, km_id) AS km_id
+FROM gathered LEFT JOIN stretch_ids ON nth = km - (SELECT count(start_km) FROM gathered)
 ORDER BY km;
+
+DROP TABLE stretch_ids;
 
 CREATE TABLE segment_kms AS
 SELECT segment, km_id FROM (SELECT segment, min(km) AS km FROM pieces GROUP BY segment) JOIN kms USING (km) ORDER BY segment;

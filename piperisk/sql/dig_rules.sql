@@ -10,6 +10,7 @@ CREATE TABLE digs (
     priority INTEGER NOT NULL,  -- 0 for the greatest urgency
     rule_number INTEGER NOT NULL,
     due DATE NOT NULL,
+    limit_due DATE,  -- when it would be due for its kilometre's limit alone
     from_km DOUBLE,
     to_km DOUBLE,
     safe_pressure_mpa DOUBLE,
@@ -17,10 +18,14 @@ CREATE TABLE digs (
     assessed_burst_mpa DOUBLE
 );
 
--- The defects of each kilometre that crosses its limit in a later year, with their ultimate failures in that year.
+-- The defects of each kilometre that crosses its limit in a later year, or is over it now for their sake alone, with their
+-- ultimate failures in that year.
 CREATE VIEW defects_at_crossing AS
 WITH crossing AS (
-    SELECT unit AS km, first_year_over - year(as_of) AS year FROM km_verdicts, review WHERE first_year_over > year(as_of)
+    SELECT unit AS km, first_year_over - year(as_of) AS year FROM km_verdicts v, review
+    WHERE first_year_over > year(as_of) OR first_year_over = year(as_of) AND mafp_per_km_yr >= (
+        SELECT sum(ultimate_per_km_yr) FROM km_threats t WHERE t.unit = v.unit AND (t.year IS NULL OR t.year = 0 AND threat <> 'corrosion')
+    )
 )
 SELECT x.km, x.year, c.feature, c.large_leak[x.year + 1] + c.rupture[x.year + 1] AS ultimate
 FROM crossing x JOIN pieces USING (km) JOIN anomalies USING (piece) JOIN curves c USING (feature);

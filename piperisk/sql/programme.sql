@@ -29,10 +29,11 @@ CREATE TABLE projects (
     recurs BOOLEAN NOT NULL,
     benefit DOUBLE,  -- NULL if the plan has no values
     benefit_cost_ratio DOUBLE,
-    services DOUBLE NOT NULL  -- how many it renews
+    services DOUBLE NOT NULL,  -- how many it renews
+    decision VARCHAR  -- the one that ordered it
 );
 
--- `budget` is for a year, and `spent` for all years. `unfunded` counts the due excavations that are never paid for.
+-- `budget` is the mean for a year, and `spent` for all years. `unfunded` counts the due excavations that are never paid for.
 CREATE TABLE budget (
     budget DOUBLE NOT NULL, currency VARCHAR NOT NULL, spent DOUBLE NOT NULL, unfunded INTEGER NOT NULL,
     years INTEGER NOT NULL, objective VARCHAR NOT NULL, discount_rate DOUBLE NOT NULL, shortfall DOUBLE NOT NULL, gap DOUBLE NOT NULL,
@@ -40,7 +41,7 @@ CREATE TABLE budget (
 );
 
 CREATE TABLE programme_years (
-    year INTEGER NOT NULL, spent DOUBLE NOT NULL, due_digs_cost DOUBLE NOT NULL, shortfall DOUBLE NOT NULL, gap DOUBLE NOT NULL
+    year INTEGER NOT NULL, budget DOUBLE NOT NULL, spent DOUBLE NOT NULL, due_digs_cost DOUBLE NOT NULL, shortfall DOUBLE NOT NULL, gap DOUBLE NOT NULL
 );
 
 CREATE TABLE programme_results (

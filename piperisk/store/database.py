@@ -112,9 +112,12 @@ class Database:
         """Run a file from piperisk/sql. `names` are those of tables, for a script that serves several."""
         self.execute(_script(script, **names))
 
-    def read_as_current(self, script: str) -> None:
-        """Lay temporary views over a run in an older format, so that it reads like a new one. Its file stays as is."""
-        self._setup += f"; {_script(script)}"
+    def read_as_current(self, *scripts: str) -> None:
+        """Lay temporary tables and views over a run in an older format, so that it reads like a new one. Its file stays
+        as it is."""
+        self._setup += "".join(
+            f"; {_script(name).replace('CREATE TABLE', 'CREATE TEMPORARY TABLE')}" for name in scripts
+        )
 
     def arrow(self, query: str, *arguments: object) -> pa.Table:
         with self.cursor() as cursor:

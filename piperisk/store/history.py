@@ -2,7 +2,7 @@
 
 import json
 import os
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -43,8 +43,10 @@ class ScheduleHistory(BaseModel):
     def served_until(self) -> datetime:
         return max([self.since, *(slot.due for slot in self.slots if slot.status in ("done", "failed"))])
 
-    def last_run(self, folder: Path) -> Path | None:
-        runs = (folder / slot.run for slot in reversed(self.slots) if slot.run)
+    def last_run(self, folder: Path, by: date) -> Path | None:
+        """The latest that is still there, of this day or before."""
+        slots = sorted(self.slots, key=lambda slot: slot.due.date())
+        runs = (folder / slot.run for slot in reversed(slots) if slot.run and slot.due.date() <= by)
         return next((run for run in runs if run.is_dir()), None)
 
 

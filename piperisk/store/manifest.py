@@ -5,18 +5,18 @@ import json
 import os
 import platform
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cache
 from importlib.metadata import version
 from operator import itemgetter
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from piperisk import __version__
 from piperisk.errors import InputError, Problem, RunError
 
 FORMAT_VERSION = 3
-NAME = "manifest.json"
+NAME, SIGNATURES = "manifest.json", "signatures"
 _LIBRARIES = (
     "duckdb",
     "jinja2",
@@ -79,6 +79,19 @@ def fingerprint(record: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
 
 
+def input_digests(record: Mapping[str, Any]) -> dict[str, str]:
+    """The hash of each input, by its path in the study. A Shapefile's is that of all its parts."""
+
+    def whole(copy: PurePosixPath) -> str:
+        if copy.suffix.lower() != ".shp":
+            return str(record["sha256"][str(copy)])
+        others = set(record["paths"].values()) - {str(copy)}
+        parts = {name for name in record["sha256"] if PurePosixPath(name).with_suffix(copy.suffix) == copy}
+        return "".join(record["sha256"][name] for name in sorted(parts - others))
+
+    return {written: whole(PurePosixPath(copy)) for written, copy in record["paths"].items()}
+
+
 def begin(folder: Path, known: Mapping[str, str], **facts: Any) -> dict[str, Any]:
     """The manifest as far as it is known once the result tables are written."""
     digests = {name: known.get(name) or sha256(folder / name) for name in contents(folder) if is_fingerprinted(name)}
@@ -120,7 +133,8 @@ def read(folder: Path) -> dict[str, Any]:
             itemgetter("lang", "units", "machine", "dependencies", "study" if record["kind"] == "review" else "files")(
                 record
             )
-    except (ValueError, LookupError, TypeError, AttributeError):
+            date.fromisoformat(record["as_of"])
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise RunError(f"{path} is damaged.") from None
     if newer:
         message = f"this run is in format {record['format_version']}, which is newer than format {FORMAT_VERSION}."

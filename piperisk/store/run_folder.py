@@ -52,6 +52,11 @@ class Draft:
             self.copies[written] = str(folder / original.name)
         return self.path / self.copies[written]
 
+    def write(self, name: str, text: str) -> None:
+        """An input that is no copy of a file. It goes in before any that might have its name."""
+        (self.path / name).parent.mkdir(exist_ok=True)
+        (self.path / name).write_text(text, encoding="utf-8", newline="\n")
+
     def publish(self, out: Path, numbered: bool = False) -> Path:
         """Give the run its name. If `numbered`, a name that is taken gets -2, -3 and so on."""
         for path in [*self.path.rglob("*"), self.path]:

@@ -10,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 from piperisk.errors import InputError, Problem, RunError
-from piperisk.store import manifest
+from piperisk.store import manifest, signatures
 from piperisk.store.database import DATABASE, Database
+
+EXTRA = "not in the manifest"
+_NEW_SINCE = {2: ("decisions", "follow_up")}  # scripts whose tables are empty in an older run
 
 
 @contextmanager
@@ -25,17 +28,23 @@ def open_review(folder: Path) -> Iterator[tuple[dict[str, Any], Database]]:
     try:
         with Database(folder / DATABASE, read_only=True) as db:
             for older in range(record["format_version"], manifest.FORMAT_VERSION):
-                db.read_as_current(f"from_format_{older}")
+                db.read_as_current(f"from_format_{older}", *_NEW_SINCE.get(older, ()))
             yield record, db
-    except (duckdb.IOException, duckdb.SerializationException) as error:
+    except (
+        duckdb.IOException,
+        duckdb.SerializationException,
+        duckdb.InternalException,
+        duckdb.FatalException,
+    ) as error:
         raise RunError(f"{folder / DATABASE} cannot be read: {error}") from None
 
 
 def faults(folder: Path, record: Mapping[str, Any]) -> list[str]:
     """Each way in which a run is not what its manifest says."""
-    stated, found = record["sha256"], manifest.hashes(folder)
+    stated = record["sha256"]
+    found = {name: digest for name, digest in manifest.hashes(folder).items() if not signatures.is_ours(name)}
     listed = [
-        f"{name}: {'missing' if name not in found else 'not in the manifest' if name not in stated else 'changed'}"
+        f"{name}: {'missing' if name not in found else EXTRA if name not in stated else 'changed'}"
         for name in sorted({*stated, *found})
         if stated.get(name) != found.get(name)
     ]
@@ -44,7 +53,7 @@ def faults(folder: Path, record: Mapping[str, Any]) -> list[str]:
         listed.append(f"{manifest.NAME}: changed; it no longer gives its own fingerprint")
     elif "report.html" in found and fingerprint.encode() not in (folder / "report.html").read_bytes():
         listed.append(f"{manifest.NAME}: its fingerprint is not the one in report.html")
-    return listed
+    return listed + [f"{one.file}: {one.fault}" for one in signatures.of_run(folder) if one.fault]
 
 
 def kept_input(folder: Path, record: Mapping[str, Any], written: str) -> Path:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +9,18 @@ import pandas as pd
 import pyarrow as pa
 
 from piperisk.assessment.calculation import Calculation
-from piperisk.errors import InputError, RunError
 from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.readers.inputs.files import Inputs
 from piperisk.report.changes import changes
 from piperisk.report.display import Display
 from piperisk.report.review import render_review, review_content
-from piperisk.store import manifest
+from piperisk.store import manifest, past_runs
 from piperisk.store.csv_files import write_table
 from piperisk.store.database import Database
 from piperisk.store.geojson import write_geojson
 from piperisk.store.register_columns import extra_columns
 from piperisk.store.run_folder import Draft
-from piperisk.store.runs import open_review
 from piperisk.store.workbook import as_sheet, write_workbook
 from piperisk.threads import in_order, side_by_side
 
@@ -52,6 +49,10 @@ TABLES = {
     "leaks.csv": "leak_results",
     "open_leaks.csv": "open_leaks",
     "exceptions.csv": "exception_results",
+    "decisions.csv": "decision_results",
+    "follow_up.csv": "follow_up",
+    "dig_follow_up.csv": "dig_follow_up",
+    "forecast_check.csv": "forecast_check",
 }
 
 
@@ -105,11 +106,9 @@ def write_defects(files: ResultFiles) -> None:
     files.write("defects.csv")
 
 
-def report(
-    calculation: Calculation, files: ResultFiles, facts: dict[str, Any], previous: Path | None
-) -> dict[str, Any]:
+def report(calculation: Calculation, files: ResultFiles, facts: dict[str, Any]) -> dict[str, Any]:
     """The rest of a review's files. Returns its manifest so far."""
-    db = files.db
+    db, previous = files.db, calculation[Inputs].previous
     p, extra = record_parameters(db, calculation), register_columns(db, calculation[Inputs])
     calculation.close()  # the files are written from the database alone, and need the memory
     files.extra["segments.csv"] = extra
@@ -118,11 +117,8 @@ def report(
         lambda: files.finish(p, kind="review", **facts),
         lambda: review_content(db.frame, Display(facts["lang"], facts["units"])),
     )
-    since = None
-    if previous is not None:
-        # A damaged earlier run must not stop this one.
-        with suppress(InputError, RunError), open_review(previous) as (earlier, then):
-            since = changes(then.frame, earlier, db.frame, record)
-            record["changes"] = {"since": since.fingerprint, "newly_over": since.newly_over.km_id.tolist()}
+    since = changes(previous, past_runs.from_tables(db.frame, record)) if previous else None
+    if since:
+        record["changes"] = {"since": since.fingerprint, "newly_over": since.newly_over.km_id.tolist()}
     write_page(files.draft.path / "report.html", render_review(content, record, since))
     return record

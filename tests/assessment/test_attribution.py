@@ -3,9 +3,11 @@ import re
 import pytest
 
 from piperisk.assessment.attribution import attribute
-from piperisk.report.changes import changes, diff_lines, stored_kms
+from piperisk.report.changes import changes, diff_lines
+from piperisk.report.display import Display
 from piperisk.store import manifest
-from tests.running import MAIN, TRUNK, assessed, write_study
+from piperisk.store.past_runs import from_tables
+from tests.running import MAIN, TRUNK, as_in_a_run, write_study
 
 PIPE = [TRUNK, *({**MAIN, "segment_id": f"M{i}", "street": f"Street {i}", "safety_class": "normal"} for i in range(4))]
 EARLIER = [{"date": f"{2016 + i}-03-01", "cause": "excavation", "segment_id": f"M{i % 4}"} for i in range(9)]
@@ -22,7 +24,7 @@ def record(review, folder):
     hashes = manifest.hashes(folder)
     return {
         "study": "study.toml",
-        "as_of": str(review.study.as_of),
+        "as_of": str(review.frame("FROM review").as_of[0].date()),
         "format_version": manifest.FORMAT_VERSION,
         "version": "",
         "fingerprint": "",
@@ -34,15 +36,15 @@ def record(review, folder):
 
 def compared(old, new):
     """Each cause's change in large leaks and ruptures, the whole change, and what `diff` prints."""
-    with assessed(old) as then, assessed(new) as now:
+    with as_in_a_run(old) as then, as_in_a_run(new) as now:
         records = record(then, old.parent), record(now, new.parent)
-        stored = stored_kms(then.frame), stored_kms(now.frame)
-        found = changes(then.frame, records[0], now.frame, records[1])
-    steps = attribute((old.parent, new.parent), records, stored, lambda _: None)
+        runs = from_tables(then.frame, records[0]), from_tables(now.frame, records[1])
+    found, stored = changes(*runs), [run.kms for run in runs]
+    steps = attribute((old.parent, new.parent), records, runs, Display(), lambda _: None)
     totals = [kms.ultimate_per_yr.sum() for kms in (stored[0], *(kms for _, kms in steps))]
     parts = {name.split(" (")[0]: totals[i + 1] - totals[i] for i, (name, _) in enumerate(steps)}
     whole = stored[1].ultimate_per_yr.sum() - stored[0].ultimate_per_yr.sum()
-    return parts, whole, "\n".join(diff_lines(found, stored[0], steps))
+    return parts, whole, "\n".join(diff_lines(found, stored[0], steps, Display()))
 
 
 @pytest.mark.parametrize("basis", [pytest.param("papers", marks=pytest.mark.system), "record"])

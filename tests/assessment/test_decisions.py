@@ -137,5 +137,5 @@ def test_each_kilometre_gets_its_cheapest_way_under_or_none(tmp_path):
     mains[0]["cover_m"] = 2.55
     with decided(write_study(tmp_path, mains, f"[plan]\nbudget = 0\n{COSTS}")) as view:
         ways = view("way_results").set_index("km_id")
-    assert ways.loc["high #1", ["way_under", "cost", "measures"]].tolist() == [True, 3, "patrol twice_daily (1)"]
-    assert not ways.way_under["very_high #1"]
+    assert ways.loc["high #high", ["way_under", "cost", "measures"]].tolist() == [True, 3, "patrol twice_daily (1)"]
+    assert not ways.way_under["very_high #very_high"]

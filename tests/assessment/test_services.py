@@ -225,4 +225,4 @@ def test_leaks_are_placed_by_coordinates_on_a_map_with_counted_services(tmp_path
 def test_services_of_many_districts_each_stay_in_their_own(tmp_path):
     pipe = [{**mains()[0], "segment_id": f"M{i}", "district": f"D{i}"} for i in range(40)]
     found = town(tmp_path, pipe, services=[{"district": one["district"], "count": 9} for one in pipe])
-    assert services(found).km_id.tolist() == (services(found).district + " #1").tolist()
+    assert services(found).km_id.tolist() == [f"{name} #M{name[1:]}" for name in services(found).district]

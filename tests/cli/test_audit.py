@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 from piperisk import assess, open_run
-from piperisk.report.changes import digests
 from piperisk.store import history, manifest
 from piperisk.store.runs import differences
 from tests.running import MAIN, TRUNK, feature, listing, piperisk, write_study
@@ -150,7 +149,9 @@ def test_diff_gives_each_cause_its_share(made, tmp_path, prefect_env):
 def test_a_shapefile_has_changed_when_its_attributes_have():
     def record(dbf, csv):
         hashes = {"inputs/net.shp": "a", "inputs/net.dbf": dbf, "inputs/net.csv": csv}
-        return digests({"sha256": hashes, "paths": {"gis": "inputs/net.shp", "log": "inputs/net.csv"}})["gis"]
+        return manifest.input_digests({"sha256": hashes, "paths": {"gis": "inputs/net.shp", "log": "inputs/net.csv"}})[
+            "gis"
+        ]
 
     assert record("b", "c") == record("b", "d") != record("e", "c")
 

@@ -41,6 +41,7 @@ CODES = {
     "materials with no rates": " ".join(data.load("vocabulary/nearest.toml")["material"]),
     "exceptions": "shallow_cover assessment_overdue indication indications",
     "groups": "district operator",
+    "follow-up": "done late dropped closed opened missing decisions fault_tree",
     "operator flags": "no_figures old_figures partial_figures",
 }
 
@@ -128,7 +129,8 @@ def english():
         *in_templates(),
         *first_arguments("report/*.py", "say"),
         *first_arguments("readers/**/*.py", "Note"),
-        *first_arguments("assessment/*.py", "Note"),
+        *first_arguments("assessment/*.py", "Note", "say"),
+        *first_arguments("cli/audit.py", "say"),
         *literals(*assigned("readers/**/*.py", "template")),
         *in_models(),
         *dictionary_keys("models/decisions/cautions.py"),

@@ -131,16 +131,33 @@ def years_until_over(annual: Array, limit_per_yr: Array) -> Array:
     return np.where(over.any(axis=1), over.argmax(axis=1), np.nan)
 
 
+def _to_new_year(defects: pd.DataFrame, life_yr: Array, p: Parameters, threads: int | None) -> Array:
+    """The years to 1 January of the first calendar year in which each is over the limit, which may be past. So it is
+    the same day whatever the review date, which is `in_year` after a 1 January."""
+    in_year, reading_yr = np.broadcast_to(defects.get("in_year", 0.0), len(defects)), defects.reading_yr.to_numpy()
+    steady = (defects.pressure_mpa <= defects.proven_mpa) & (defects.elapsed_yr <= reading_yr)
+    first = np.where(life_yr == 0, -np.floor(reading_yr - in_year), life_yr)
+    found = life_yr.copy()
+    for rows in (steady & (life_yr > 0) & (in_year > 0), steady & (life_yr == 0) & (first - in_year != 0)):
+        if (rows := rows.to_numpy()).any():
+            own, start, last = defects[rows], (first - in_year)[rows], life_yr[rows] + np.ceil(in_year[rows])
+            years = max(int((last - first[rows]).max()), 1)
+            annual = assess(own.assign(elapsed_yr=own.elapsed_yr + start), years, p, threads).annual
+            found[rows] = np.fmin(start + years_until_over(annual, own.mafp_per_km_yr.to_numpy()), last - in_year[rows])
+    return found
+
+
 def _dig_life_yr(
     defects: pd.DataFrame, life_yr: Array, horizon_years: int, p: Parameters, threads: int | None
 ) -> Array:
     """The remaining life by which a dig falls due. Doubt of a reading never puts that off."""
     stated = defects.reindex(columns=list(STATED.values())).set_axis(list(STATED), axis=1)
+    life_yr = _to_new_year(defects, life_yr, p, threads)
     if (rows := stated.depth_mm.notna().to_numpy()).any():
         stated["depth_mm"] = (stated.depth_mm + defects.bias_score * defects.shared_depth_sd_mm).clip(lower=0)
-        own, life_yr = defects.assign(**stated)[rows], life_yr.copy()
-        annual = assess(own, horizon_years, p, threads).annual
-        life_yr[rows] = np.fmin(life_yr[rows], years_until_over(annual, own.mafp_per_km_yr.to_numpy()))
+        own = defects.assign(**stated)[rows]
+        years = years_until_over(assess(own, horizon_years, p, threads).annual, own.mafp_per_km_yr.to_numpy())
+        life_yr[rows] = np.fmin(life_yr[rows], _to_new_year(own, years, p, threads))
     return life_yr
 
 

@@ -1,6 +1,6 @@
 """The dig list: each anomaly against the rules, its due date, and the excavation that it shares with others.
 
-Days are counted from the anomaly's listing, so that no date but that of a kilometre's limit depends on the review date.
+Days are counted from the anomaly's listing, so that the dates do not depend on the review date.
 """
 
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ from piperisk.models.types import DAYS_PER_YEAR, Array, Bools, Ints
 
 _NO_RULE = Rule("no_rule", "no rule can clear it", EVALUATE)
 _GROWS = Rule("grows", "grows to a dig criterion", SCHEDULED)
-_OVER_LIMIT = Rule("over_limit", "takes its kilometre over the limit", SCHEDULED)
+OVER_LIMIT = Rule("over_limit", "takes its kilometre over the limit", SCHEDULED)
 _DOUBTS = {
     FOUND_HARMLESS: Rule(FOUND_HARMLESS, "immediate in an earlier listing, and not in a later one", EVALUATE),
     NOT_FOUND: Rule(NOT_FOUND, "due by an earlier listing, and not surely found again", EVALUATE),
@@ -75,7 +75,7 @@ def over_limit_yr(defects: pd.DataFrame, at_crossing: pd.DataFrame) -> Array:
 
 def with_last_rules(rules: Sequence[Rule]) -> list[Rule]:
     """These rules and those that always follow them, in the order of their `rule_number`."""
-    return [*rules, _NO_RULE, _EVALUATED, _GROWS, _OVER_LIMIT, _NOT_THERE, *_DOUBTS.values()]
+    return [*rules, _NO_RULE, _EVALUATED, _GROWS, OVER_LIMIT, _NOT_THERE, *_DOUBTS.values()]
 
 
 class _Case:
@@ -178,7 +178,8 @@ def judged(anomalies: pd.DataFrame, rules: Sequence[Rule], horizon_years: int, p
     A dig is due when the time that its rule allows has run from discovery. One that meets the rule only by growing is
     due on the day that it does, if that is later. One that is in doubt is to be evaluated, by that same day. Whatever
     is immediate or overdue has a safe pressure. `anomalies` are those of `dig_sizes.cautious`; `listed_days` is the
-    review date, and `over_limit_yr` when each takes its kilometre over the limit.
+    review date, and `over_limit_yr` when each takes its kilometre over the limit. A `limit_due` that an earlier review
+    set for that is never put off.
     """
     case, rules = _Case(anomalies, rules, p), with_last_rules(rules)
     rows, today = np.arange(len(anomalies)), anomalies.listed_days.to_numpy(float)
@@ -201,8 +202,9 @@ def judged(anomalies: pd.DataFrame, rules: Sequence[Rule], horizon_years: int, p
         np.isin(urgency, [_LABELS.index(name) for name in (IMMEDIATE, *_YEARS)]), np.fmin(due, first_due), due
     )
     limit = _limit_day(anomalies, case.known["hca"], discovered)
+    limit = np.fmin(limit, (anomalies.limit_due - anomalies.date).dt.days.to_numpy(float))
     scheduled = (urgency == _LABELS.index(CLEARED)) & np.isfinite(np.minimum(due, limit))
-    number = np.where(scheduled, np.where(due <= limit, rules.index(_GROWS), rules.index(_OVER_LIMIT)), number)
+    number = np.where(scheduled, np.where(due <= limit, rules.index(_GROWS), rules.index(OVER_LIMIT)), number)
     urgency, due = np.where(scheduled, _LABELS.index(SCHEDULED), urgency), np.minimum(due, limit)
     for rule, doubted in _in_doubt(anomalies, urgency, due, discovered):
         number[doubted], urgency[doubted] = rules.index(rule), _LABELS.index(rule.urgency)
@@ -219,6 +221,7 @@ def judged(anomalies: pd.DataFrame, rules: Sequence[Rule], horizon_years: int, p
         priority=urgency,
         rule_number=number,
         due=anomalies.date.to_numpy("datetime64[D]") + due.astype("timedelta64[D]"),
+        limit_due=anomalies.date + pd.to_timedelta(np.where(np.isfinite(limit), limit, np.nan), "D"),
         safe_pressure_mpa=safe,
         assessed_depth_pct=100 * now["crack_depth_share"],
         assessed_burst_mpa=np.fmin(now["loss_burst_ratio"], now["crack_burst_ratio"]) * anomalies.pressure_mpa,
@@ -249,7 +252,10 @@ def once_each(found: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
         newest.feature,
         newest[["urgency", "priority"]],
     )
-    least, reach = listed.groupby("anomaly_id")[["due", "safe_pressure_mpa"]].min(), own.groupby("anomaly_id")
+    least, reach = (
+        listed.groupby("anomaly_id")[["due", "limit_due", "safe_pressure_mpa"]].min(),
+        own.groupby("anomaly_id"),
+    )
     first = first.assign(**least, from_km=reach.from_km.min(), to_km=reach.to_km.max())
     return pd.concat([found[~found.feature.isin(own.feature)], first[list(found)]]).sort_values("feature")
 

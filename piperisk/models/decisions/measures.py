@@ -55,6 +55,41 @@ def fits(measure: str, segments: pd.DataFrame) -> pd.Series:
     return segments.rated_cover_m.isna() | (measure != "cover_m")
 
 
+def in_place(segments: pd.DataFrame, measure: str, value: Any, since: Any, p: Parameters) -> np.ndarray:
+    """Whether each segment has what a programme's measure would give it. New pipe counts if it was laid `since` a
+    year, and patrols and markers if they are as good as this `value`, or with none as good as any."""
+    if measure in REPLACEMENTS:
+        stated = ~(segments.assumed + "," + segments.defaulted).str.contains("installed")
+        new = own_material(segments).isin(list(REPLACEMENTS.values()))
+        return np.asarray(new & stated & (segments.installed.round() >= since), bool)
+    if measure in CHOICES:
+        levels = p.lookup(CHOICES[measure], [value] if value else p.names(CHOICES[measure]))
+        return np.asarray(p.lookup(CHOICES[measure], segments[measure]) <= min(levels))
+    if measure == RESTORE_CP:
+        known = segments.cathodic_protection.isin([True]) | (segments.cp_good_share == 1)
+        return np.asarray(known & ~(segments.cp_good_share < 1), bool)
+    return np.asarray(segments[measure].isin([True]))
+
+
+def is_replaced(segments: pd.DataFrame, measure: str, since: Any, p: Parameters) -> np.ndarray:
+    """The same for pipe that was once fit for this replacement. If it is modern PE now, its year need not say so."""
+    return in_place(segments, measure, None, since, p) | (own_material(segments) == "pe").to_numpy()
+
+
+def new_year(years: pd.Series) -> pd.Series:
+    """1 January of each."""
+    return pd.Series((years - 1970).to_numpy(float).astype("M8[Y]").astype("M8[s]"), years.index)
+
+
+def as_years(days: pd.Series) -> np.ndarray:
+    """Each day as its year and the share of that year before it.
+
+    >>> as_years(pd.Series(pd.to_datetime(["2026-01-01", "2026-07-03"]))).tolist()
+    [2026.0, 2026.5]
+    """
+    return np.asarray(days.dt.year + (days.dt.day_of_year - 1) / 366, float)
+
+
 def obsolete(segments: pd.DataFrame, priced: Collection[str], p: Parameters) -> Any:
     """Iron, bare steel and old plastic that a `priced` measure could replace. No one digs it up only for a plate."""
     could = [can_replace(name, segments, segments.inspected, p) for name in REPLACEMENTS if name in priced]
@@ -116,7 +151,6 @@ def located(rows: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
 
 def register_after(segments: pd.DataFrame, rows: pd.DataFrame, year: int, p: Parameters) -> pd.DataFrame:
     """The register once the `located` measures that change whole segments have been taken, in this year."""
-    rows = rows[~(rows.measure.isin(ON_THE_PIPE) & (rows.value == "no"))]
     for (measure, text), same in rows[rows.measure.isin(ON_SEGMENTS)].groupby(["measure", "value"]):
         value: Any = text if measure in CHOICES else float(str(text)) if measure in NUMBERS else text == "yes"
         segments = applied(segments, str(measure), same.segment.to_numpy(), value, year, p)
@@ -128,7 +162,7 @@ def as_repairs(rows: pd.DataFrame, day: date) -> pd.DataFrame:
     unless it was `done_by` an earlier one."""
     rows = rows[(rows.measure == "repair") & rows.start_km.notna()]
     fitted = rows.done_by.fillna(pd.Timestamp(day)) if "done_by" in rows else pd.Timestamp(day)
-    return rows[["start_km", "end_km", "pipeline"]].assign(row=0, kind="sleeve", date=fitted)
+    return rows[["start_km", "end_km", "pipeline"]].assign(row=0, part=0, kind="sleeve", date=fitted)
 
 
 def removals(segments: pd.DataFrame, equipment: pd.DataFrame | None, listings: Sequence[Coverage]) -> pd.DataFrame:

@@ -6,12 +6,13 @@ import pandas as pd
 from piperisk.models.amounts import AMOUNTS
 from piperisk.models.decisions.dig_rules import IMMEDIATE
 from piperisk.models.decisions.measures import BY_AREA, RECURRING, REPLACEMENTS
-from piperisk.models.decisions.programme import REPAIR, VALVE, Allocation, Purchase
+from piperisk.models.decisions.possible_work import REPAIR, VALVE
+from piperisk.models.decisions.programme import Allocation, Purchase
 from piperisk.models.network.columns import own_material
 from piperisk.models.network.counted_services import main_of
 from piperisk.models.parameters import word
 
-_JOB = ["year", "compulsory", "measure", "level", "job"]
+_JOB = ["year", "compulsory", "measure", "level", "job", "decision"]
 _AVOIDED = [f"{name}_avoided" for name, amount in AMOUNTS.items() if amount.in_projects]
 
 
@@ -58,7 +59,7 @@ def _lines(one: Purchase, plan: Allocation, segments: pd.DataFrame) -> list[pd.D
     recurs = bool(found.measure.isin(RECURRING).any())
     found = found.drop(columns="segment", errors="ignore").assign(material=own_material(own).array, recurs=recurs)
     found = found.assign(count=found.get("count", 1), services=found.get("services", 0.0))
-    found = found.assign(cost=one.cost, level=one.level, compulsory=one.compulsory)
+    found = found.assign(cost=one.cost, level=one.level, compulsory=one.compulsory, decision=one.decision)
 
     def over(weights: np.ndarray) -> np.ndarray:
         parts = weights if one.level == REPAIR else [weights.sum(), weights @ work.growth]

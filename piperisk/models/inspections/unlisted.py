@@ -24,7 +24,7 @@ LISTING, SURVEY, DITCH = "listing", "survey", "ditch"
 INDICATION = "indication"
 PLACE = ["segment", "pipeline", "chainage_km", "end_km", "longitude", "latitude", "address"]
 DEPTHS = ["depth_mm", "depth_pct", "dent_depth_pct", "crack_depth_pct"]
-_NUMBERS = [*PLACE[2:6], *DEPTHS, "length_mm", "ir_pct", "potential_mv", "drawn_km", "failing_km"]
+_NUMBERS = [*PLACE[2:6], *DEPTHS, "length_mm", "ir_pct", "potential_mv", "drawn_km", "failing_km", "part"]
 _TEXTS = ["origin", "pipeline", "address", "listed_id", "anomaly_id", "surface", "severity"]
 _TYPES = {"row": int, "segment": int, "date": "M8[s]", "protected": "boolean", "relaid": "boolean"}
 _TYPES |= dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_TEXTS, "str")
@@ -33,7 +33,7 @@ _M_PER_DEGREE = 111_195
 
 
 def typed(rows: pd.DataFrame) -> pd.DataFrame:
-    """With every column that such an anomaly can have. A flaw has the `row` of the repair log that measured it."""
+    """With every column that such an anomaly can have. A flaw has the `row` and the `part` of the log that gave it."""
     return rows.reindex(columns=list(_TYPES)).astype(_TYPES).reset_index(drop=True)
 
 

@@ -65,6 +65,11 @@ def alike(segments: pd.DataFrame, columns: Iterable[str]) -> tuple[pd.DataFrame,
     return segments.iloc[np.unique(kind, return_index=True)[1]].reset_index(drop=True), kind
 
 
+def sortable(ids: pd.Series) -> pd.Series:
+    """With their digits padded, so that P2 comes before P10."""
+    return ids.str.replace(r"(\d+)", r"000000000000\1", regex=True).str.replace(r"\d*(\d{12})", r"\1", regex=True)
+
+
 def own_material(rows: pd.DataFrame) -> pd.Series:
     """What each is made of, though it may take the generic rates of another: old plastic is not modern PE."""
     return rows.other_material.fillna(rows.material)

@@ -12,6 +12,7 @@ from piperisk.models.decisions.dig_rules import Rule, shipped_rules
 from piperisk.models.inspections import coverage
 from piperisk.models.inspections.history import History
 from piperisk.models.inspections.unlisted import LISTING, none
+from piperisk.models.previous.past_run import PastRun
 from piperisk.models.trees.fault_tree import FaultTree
 from piperisk.models.types import Ints
 from piperisk.questions import Question
@@ -42,6 +43,11 @@ class Inputs:
     # What a scenario repairs by row or by id. Features are numbered through all the listings, in their order.
     repaired_features: list[int] = field(default_factory=list)
 
+    decisions: pd.DataFrame | None = None  # in order of date, each with the `segments` that it still has
+    previous: PastRun | None = None
+    previous_digs: pd.DataFrame | None = None  # its digs, each with its `feature` here or -1
+    asked: Sequence[Question] = ()  # of no one file
+
     parameters_used: frozenset[str] = frozenset()  # in reading them
 
     def all_pipe(self) -> pd.DataFrame:
@@ -51,10 +57,11 @@ class Inputs:
 
     def sources(self) -> list[tuple[str, Reading]]:
         listed = [("inspection", listing.reading) for listing in self.listings]
-        return [("segments", self.segments), *self.logs.items(), *listed]
+        logs = [(kind, one) for kind, reading in self.logs.items() for one in reading.files]
+        return [("segments", self.segments), *logs, *listed]
 
     def questions(self) -> list[Question]:
-        return [question for _, reading in self.sources() for question in reading.questions]
+        return [*self.asked, *(question for _, reading in self.sources() for question in reading.questions)]
 
     def lines(self) -> tuple[str, ...]:
         """The pipelines that have a listing or an anomaly."""

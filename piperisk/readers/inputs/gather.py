@@ -10,13 +10,26 @@ from typing import Any
 
 from piperisk import data
 from piperisk.errors import Problems
-from piperisk.input_tables import LISTING, NAMED_ONCE
+from piperisk.input_tables import INPUT_TABLES, LISTING, NAMED_ONCE
 from piperisk.models.decisions.dig_rules import with_indications
 from piperisk.models.inspections import unlisted
 from piperisk.models.parameters import Parameters
+from piperisk.models.previous.past_run import PastRun
 from piperisk.models.threats.excavation import EVENTS
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs import logs, measures, register, repairs, scenarios, services, surveys, tickets
+from piperisk.readers.inputs import (
+    decisions,
+    done,
+    logs,
+    measures,
+    previous,
+    register,
+    repairs,
+    scenarios,
+    services,
+    surveys,
+    tickets,
+)
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.listings import Listing, check_ages, follow_listings, place_listings
 from piperisk.readers.listings.listing import read_listing
@@ -29,12 +42,12 @@ from piperisk.readers.records.potentials import read_potentials
 from piperisk.readers.records.segments import read_segments
 from piperisk.readers.tables.bad_rows import with_offer
 from piperisk.readers.tables.table import read_table
-from piperisk.readers.types import Layout, Reading, TableSource
+from piperisk.readers.types import Layout, Reading, TableSource, joined
 from piperisk.study import FileLayout, Study, parse_study
 from piperisk.study_keys import merge
 
 # The tables whose rows are tied to the register by rules of their own.
-_PLACE = {
+_PLACE: dict[str, Callable[..., None]] = {
     "equipment": logs.place_equipment,
     "incidents": logs.place_incidents,
     "repairs": repairs.place_repairs,
@@ -43,6 +56,7 @@ _PLACE = {
     "indications": surveys.place_indications,
     "cp_readings": surveys.place_readings,
 }
+_JOIN = {"repairs": repairs.as_one}
 
 
 def read_study(
@@ -97,17 +111,32 @@ def read_one(
     return readers.get(kind, partial(read_rows, kind))(source, layout, label=label)
 
 
-def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[[str], TableSource]) -> Inputs:
-    """`locate` finds the table for a path as the study writes it; `label` names the study in messages."""
+def table_layout(study: Study, kind: str, file: str) -> Layout:
+    """One of several files may have a layout of its own. A cure goes there, unless the others share one."""
+    shared, several = getattr(study.layout, kind), len(study.inputs.paths(kind)) > 1
+    if file in study.layout.files or (several and shared == FileLayout()):
+        layout = layout_of(study, study.layout.files.get(file, shared), ("layout", "files", file))
+    else:
+        layout = layout_of(study, shared, ("layout", kind))
+    unread = {"done": ""} if kind == "measures" and study.before_format(3) else {}
+    return replace(layout, columns={**layout.columns, **unread})
+
+
+def read_inputs(
+    study: Study, given_p: Parameters, label: str, locate: Callable[[str], TableSource], past: PastRun | None = None
+) -> Inputs:
+    """`locate` finds the table for a path as the study writes it; `label` names the study in messages. `past` is the
+    previous run."""
     problems, given, p = Problems(), study.inputs, given_p.traced()
 
-    def table(kind: str, operators: bool = False) -> Reading:
-        name, layout = getattr(given, kind), layout_of(study, getattr(study.layout, kind), ("layout", kind))
-        return read_one(kind, locate(name), layout, study, name, label, operators)
+    def table(kind: str, name: str, operators: bool = False) -> Reading:
+        return read_one(kind, locate(name), table_layout(study, kind, name), study, name, label, operators)
 
+    if past:
+        previous.check_date(past, study, label)
     segments = tree = None
     with problems.gathering():
-        segments = table("segments")
+        segments = table("segments", given.segments)
         assert isinstance(segments, Register)
         register.complete(segments, study, p, label)
     with problems.gathering():
@@ -118,22 +147,33 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
 
     read: dict[str, Reading] = {}
 
-    def take(kind: str) -> None:
-        if getattr(given, kind):
-            found = table(kind, segments is None or segments.frame.operator.nunique() > 1)
-            if segments is not None and kind in _PLACE:
-                _PLACE[kind](found, segments, study, p)
-            elif segments is not None:
-                logs.place_rows(found, kind, segments, study, p)
-            read[kind] = found
+    def place(kind: str, found: Reading, pipe: Register) -> None:
+        if kind == "measures":
+            done.sort_out(found, pipe, study, past, given_p)
+            done.relay(found, pipe, p)
+        elif kind == "decisions":
+            decisions.place_decisions(found, pipe, past, given_p)
+        else:
+            _PLACE.get(kind, partial(logs.place_rows, kind=kind))(found, pipe, study, p)
 
-    with problems.gathering():  # first, since they join the register
-        take("services")
-        if isinstance(segments, Register):
-            services.add_services(segments, read.get("services"), study, p, label)
-    for kind in (kind for kind in NAMED_ONCE if kind not in ("segments", "services", "measures")):
+    def take(kind: str) -> None:
+        parts = []
+        for name in given.paths(kind):
+            with problems.gathering():
+                found = table(kind, name, segments is None or segments.frame.operator.nunique() > 1)
+                if isinstance(segments, Register):
+                    place(kind, found, segments)
+                parts.append(found)
+        if parts and segments is not None:
+            read[kind] = _JOIN.get(kind, joined)(parts) if INPUT_TABLES[kind].several else parts[0]
+
+    take("services")  # first, since they join the register; and then the measures, which may retire some of it
+    if isinstance(segments, Register) and ("services" in read or not given.services):
         with problems.gathering():
-            take(kind)
+            services.add_services(segments, read.get("services"), study, p, label)
+    for kind in dict.fromkeys(kind for kind in ("measures", *NAMED_ONCE) if kind not in ("segments", "services")):
+        take(kind)
+    taken = read.pop("measures", None)
     listings = []
     for spec in study.inspections:
         with problems.gathering():
@@ -158,7 +198,10 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
                 found = surveys.with_relaid(read, found, segments.frame, study)
                 history = unlisted.with_ids(history, found) if len(found) else history
                 if "repairs" in read:
-                    repairs.name_anomalies(read["repairs"], listings, found, history, study)
+                    for one in read["repairs"].files:
+                        with problems.gathering():
+                            repairs.name_anomalies(one, listings, found, history, study)
+                    read["repairs"] = repairs.as_one(read["repairs"].files)
     Problems(with_offer(problems)).raise_any()
     assert segments is not None and tree is not None
     segments.frame = segments.frame.assign(**logs.totals_by_segment(read, len(segments.frame)))
@@ -173,9 +216,14 @@ def read_inputs(study: Study, given_p: Parameters, label: str, locate: Callable[
         )
     scenarios.check_picks(study.plan.cost_factors if study.plan else (), "plan.cost_factors", segments, label)
     scenarios.check_picks(study.reassessment, "reassessment", segments, label)
-    if given.measures:
-        taken = table("measures")
-        measures.check_measures(taken, inputs, study, given_p)
-        inputs = measures.with_table(inputs, taken, study, p)
+    if "decisions" in read:
+        inputs = replace(inputs, decisions=decisions.in_order(read["decisions"]))
+    if past:
+        digs = previous.followed_digs(past, inputs)
+        inputs = replace(inputs, previous=past, previous_digs=digs, asked=previous.questions(past, digs, inputs, label))
+    if taken:
+        for one in taken.files:
+            measures.check_measures(one, inputs, study, given_p)
+        inputs = measures.with_table(inputs, joined(taken.files), study, p)
     scenarios.check_scenarios(study.scenarios, study, inputs, given_p, label)
     return replace(inputs, parameters_used=frozenset(p.read))

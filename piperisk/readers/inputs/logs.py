@@ -9,6 +9,7 @@ from piperisk.errors import Problem, Problems
 from piperisk.input_tables import NAMED_ONCE
 from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
+from piperisk.models.previous.past_run import PastRun
 from piperisk.models.types import totals
 from piperisk.readers.inputs.addresses import place_by_address
 from piperisk.readers.inputs.register import KM_DIGITS, nearest_name
@@ -53,6 +54,16 @@ def unknown_id(segment_id: str, register: Reading, hint: bool = True) -> tuple[s
         f'"{segment_id}" is no segment of {register.file}.',
         f"Correct the id, or add the segment to the register.{nearest}",
     )
+
+
+def has_gone(segment_id: pd.Series, day: pd.Series, register: Register, previous: PastRun | None) -> pd.Series:
+    """Whether an id that is not in service is that of pipe that once was: the register has it retired, or the previous
+    run had it, or its row is of a `day` before that run."""
+    known = [rows.segment_id for rows in (register.retired, register.unusable) if rows is not None]
+    known += [previous.pieces.segment_id, previous.plan.segment_id] if previous else []
+    ids = pd.concat([segment_id[:0], *known]).dropna()
+    gone = segment_id.isin(ids) | segment_id.str.replace(" services.*", "", regex=True).isin(ids)
+    return gone | (day < pd.Timestamp(previous.as_of)) if previous else gone
 
 
 def by_id(reading: Reading, register: Register, pipe: pd.DataFrame, study: Study) -> list[Problem]:
@@ -103,14 +114,14 @@ def sort_rows(reading: Reading, *keys: str) -> None:
     reading.frame = reading.frame.sort_values([*keys, "row"], ignore_index=True)
 
 
-def find_segments(reading: Reading, segments: Reading) -> Problems:
+def find_segments(reading: Reading, segments: Reading, excused: pd.Series) -> Problems:
     known = segments.frame.segment_id
     position = pd.Index(known).get_indexer(reading.frame.segment_id)
     reading.frame["segment"] = pd.Series(position, reading.frame.index, "Int64").where(position >= 0)
     return Problems(
         refuse(
             reading,
-            reading.frame.segment_id.notna() & (position < 0),
+            reading.frame.segment_id.notna() & (position < 0) & ~excused,
             "segment_id",
             lambda row: unknown_id(row.segment_id, segments),
         )
@@ -130,7 +141,7 @@ def on_pipe_in_service(reading: Reading, kind: str, segments: Register, study: S
     return problems
 
 
-def place_rows(reading: Reading, kind: str, segments: Register, study: Study, p: Parameters) -> None:
+def place_rows(reading: Reading, segments: Register, study: Study, p: Parameters, kind: str) -> None:
     """For a table with no rules of its own. Each row goes to its segment, by its id or its coordinates."""
     if "segment_id" in reading.frame:
         on_pipe_in_service(reading, kind, segments, study, p).raise_any()

@@ -24,8 +24,19 @@ def _named(rows: pd.DataFrame, inputs: Inputs) -> pd.Series:
 
 
 def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters) -> None:
-    problems, rows = find_segments(reading, inputs.segments), reading.frame
+    problems = find_segments(reading, inputs.segments, reading.frame.in_register)
     problems.raise_any()
+    rows = reading.frame
+    removals = rows[rows.measure == "remove_valve"]
+    absent = pd.Series(~measures.among(removals, inputs.valve_removals()), removals.index)
+    absent = absent.reindex(rows.index, fill_value=False)
+    rows["in_register"] |= absent & rows.done.notna() & rows.value.isin(measures.VALVES)
+    relaid = rows.segment.map(inputs.segments.frame.replaced_yr).notna() & rows.measure.isin(
+        list(measures.REPLACEMENTS)
+    )
+    listed = rows.segment.isin(np.flatnonzero(inputs.inspected(inputs.segments.frame)))
+    reading = replace(reading, frame=rows[~rows.in_register | relaid & listed])
+    rows, absent = reading.frame, absent[reading.frame.index]
     own = (
         inputs.segments.frame.assign(inspected=inputs.inspected(inputs.segments.frame))
         .iloc[rows.segment.astype(int)]
@@ -35,10 +46,6 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
         **{name: p.names(table) for name, table in measures.CHOICES.items()},
         **dict.fromkeys((*measures.SWITCHES, *measures.OF_STEEL, measures.RESTORE_CP), ("yes", "no")),
     }
-    removals = rows[rows.measure == "remove_valve"]
-    absent = pd.Series(~measures.among(removals, inputs.valve_removals()), removals.index).reindex(
-        rows.index, fill_value=False
-    )
     unfit_for = {name: ~measures.can_replace(name, own, own.inspected, p) for name in measures.REPLACEMENTS}
     unfit = {
         **{name: (~rows.value.isin(known), f"Give one of: {', '.join(known)}.") for name, known in words.items()},
@@ -64,7 +71,7 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
         problems += refuse(reading, (rows.measure == name) & bad, "value", lambda _, said=(message, cure): said)  # type: ignore[misc]
     problems += refuse(
         reading,
-        rows.measure.isin(measures.ON_SEGMENTS) & rows.duplicated(["measure", "segment", "year"]),
+        rows.measure.isin(measures.ON_SEGMENTS) & rows.duplicated(["measure", "segment", "year", "done"]),
         "measure",
         lambda row: (f'{row.measure} is given twice for "{row.segment_id}".', "Keep one of the rows."),
     )
@@ -96,28 +103,32 @@ def overpressed(rows: pd.DataFrame, inputs: Inputs, study: Study, p: Parameters)
 
 
 def _has_failed_since(done: pd.DataFrame, inputs: Inputs) -> pd.Series:
-    """Protection that was restored in an earlier `year` does not answer a potential that failed then or later. Nor
-    does a repair by name answer an indication that a later year's survey found again."""
+    """Protection that was restored does not answer a potential that failed afterwards. Nor does a repair by name
+    answer an indication that a later survey found again. The day lies from `done_from` to `done_by`."""
     found = inputs.unlisted
     failed = [found[(found.failing_km > 0) | found.potential_mv.notna() & found.protected.isin([False])]]
     failed += [] if inputs.cp_readings is None else [inputs.cp_readings[inputs.cp_readings.under]]
-    last = pd.concat(rows[["segment", "date"]] for rows in failed).groupby("segment").date.max().dt.year
+    last = pd.concat(rows[["segment", "date"]] for rows in failed).groupby("segment").date.max()
     restored = done.measure.isin([measures.RESTORE_CP, "cathodic_protection"]) & (done.value == "yes")
-    seen = inputs.unlisted_features().groupby("anomaly_id").date.transform("max").dt.year
-    again = _named(done, inputs).map(seen).astype(float).reindex(done.index) > done.year
-    return again | restored & (done.segment.map(last).astype(float) >= done.year)
+    seen, named = inputs.unlisted_features().groupby("anomaly_id").date.transform("max"), _named(done, inputs)
+    again = seen.reindex(named).set_axis(named.index).reindex(done.index) > done.done_by
+    return again | restored & (last.reindex(done.segment.astype(int)).set_axis(done.index) >= done.done_from)
 
 
 def with_table(inputs: Inputs, taken: Reading, study: Study, p: Parameters) -> Inputs:
     """The files with a study's table of measures: those up to this year carried out, and the rest kept for theirs."""
-    rows = taken.frame.sort_values([*measures.COLUMNS, "year"])
+    rows = taken.frame[~taken.frame.in_register].sort_values(["done", *measures.COLUMNS, "year"])
     rows = rows.assign(year=rows.year.astype(float) - study.as_of.year)
+    if rows.empty:
+        return replace(inputs, logs={**inputs.logs, "measures": taken})
     ahead = rows[(rows.year > 0) & (rows.year < study.horizon_years)]
     done = later_measures.in_force(rows[~(rows.year > 0)])
-    done = done.assign(year=(done.year + study.as_of.year).where(done.year < 0))
-    done["done_by"] = (done.year + 1 - 1970).to_numpy().astype("M8[Y]").astype("M8[s]") - np.timedelta64(1, "D")
+    year = (done.year + study.as_of.year).where(done.year < 0)
+    done["done_from"] = done.done.fillna(measures.new_year(year))
+    done["done_by"] = done.done.fillna(measures.new_year(year + 1) - pd.Timedelta(days=1))
     after = with_measures(inputs, done[~_has_failed_since(done, inputs)], study, p)
-    replaced = done[done.measure.isin(list(measures.REPLACEMENTS)) & (done.value != "no")].groupby("segment").year.max()
+    replaced = done[done.measure.isin(list(measures.REPLACEMENTS))]
+    replaced = pd.Series(measures.as_years(replaced.done_from), replaced.segment).groupby(level=0).max()
     pipe = after.segments.frame
     after.segments.frame = pipe.assign(replaced_yr=replaced.reindex(pipe.index).fillna(pipe.replaced_yr))
     return replace(

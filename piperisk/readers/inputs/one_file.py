@@ -7,7 +7,7 @@ from typing import Self
 from piperisk.errors import InputError, Problem
 from piperisk.questions import still_open
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs.gather import in_study_folder, layout_of, listing_layout, read_one
+from piperisk.readers.inputs.gather import in_study_folder, layout_of, listing_layout, read_one, table_layout
 from piperisk.readers.tables.bad_rows import with_offer
 from piperisk.readers.types import Layout, Reading
 from piperisk.study import FileLayout, Learning, parse_layouts
@@ -23,7 +23,17 @@ class OneFile:
         if kind == "listing":
             self.layout = self._listing_layout(sheet)
         else:
-            self.layout = layout_of(self.study, getattr(self.study.layout, kind), ("layout", kind), sheet)
+            named = (
+                one
+                for one in self.study.inputs.paths(kind)
+                if study and in_study_folder(study, one).resolve() == path.resolve()
+            )
+            layout = (
+                table_layout(self.study, kind, name)
+                if (name := next(named, None))
+                else layout_of(self.study, getattr(self.study.layout, kind), ("layout", kind))
+            )
+            self.layout = replace(layout, sheet=sheet or layout.sheet)
 
     def _listing_layout(self, sheet: str | None) -> Layout:
         study, at = self.study, self.study_path

@@ -32,10 +32,7 @@ def _in_order(frame: pd.DataFrame, study: Study, *ties: str) -> pd.DataFrame:
     frame.loc[lone, "start_km"], frame.loc[lone, "end_km"] = 0.0, frame.length_km[lone]
     frame[["start_km", "end_km"]] = frame[["start_km", "end_km"]].round(KM_DIGITS)
     frame["length_km"] = (frame.end_km - frame.start_km).round(KM_DIGITS).fillna(frame.length_km)
-    # Digits are padded so that P2 comes before P10.
-    frame["order"] = frame.segment_id.str.replace(r"(\d+)", r"000000000000\1", regex=True).str.replace(
-        r"\d*(\d{12})", r"\1", regex=True
-    )
+    frame["order"] = columns.sortable(frame.segment_id)
     keys = ["pipeline", "start_km", "order", "segment_id", *ties]
     return frame.sort_values(keys, ignore_index=True).drop(columns="order")
 

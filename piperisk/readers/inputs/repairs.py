@@ -22,7 +22,7 @@ from piperisk.readers.records.logs import NAMES, PLACES
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.bad_rows import note_rows, refuse_or_leave_out, refuse_or_leave_out_few
 from piperisk.readers.tables.table import leave_out
-from piperisk.readers.types import Reading
+from piperisk.readers.types import Reading, joined
 from piperisk.readers.vocabulary import load
 from piperisk.study import Study
 from piperisk.study_keys import StudyKey
@@ -107,9 +107,15 @@ def place_repairs(reading: Reading, segments: Register, study: Study, p: Paramet
     )
     note_rows(reading, unsized, Note("{count} digs give a length and no depth, so they add no flaw (row {row})."))
     _ask_of_fractions(reading, study)
+
+
+def as_one(parts: Sequence[Reading]) -> Reading:
+    """In an order that neither the rows' nor the files' decides."""
+    whole = joined(parts)
     sort_rows(
-        reading, "pipeline", "start_km", "end_km", "segment", "date", "kind", *NAMES, *MEASURED, "latitude", "address"
+        whole, "pipeline", "start_km", "end_km", "segment", "date", "kind", *NAMES, *MEASURED, "latitude", "address"
     )
+    return whole
 
 
 def with_flaws(
@@ -133,7 +139,8 @@ def with_flaws(
     note = Note(
         "{count} measured depths are more than the register's wall, and are taken to go through it (row {row})."
     )
-    note_rows(reading, reading.frame.row.isin(rows.row[rows.depth_mm > own.wall_mm]), note)
+    for part, one in enumerate(reading.files):
+        note_rows(one, one.frame.row.isin(rows.row[(rows.depth_mm > own.wall_mm) & (rows.part == part)]), note)
     ids = unlisted.listed_ids(rows, segments)
     rows = rows.assign(listed_id=ids, anomaly_id=ids, depth_mm=rows.depth_mm.clip(upper=own.wall_mm))
     if len(rows) and study.plan and study.plan.costs.repair is None:

@@ -152,8 +152,9 @@ def with_relaid(read: Mapping[str, Reading], found: pd.DataFrame, pipe: pd.DataF
     """What was `found` before its pipe was `relaid` went with the old pipe. A wrong year would clear a dig, so it is
     a question."""
     found = found.assign(relaid=unlisted.relaid_since(found.date, pipe.iloc[found.segment], study.as_of.year))
-    for origin, rows in found[found.relaid].groupby("origin").row:
-        reading = read["indications" if origin == unlisted.SURVEY else "repairs"]
+    unexplained = found[found.relaid & pipe.replaced_yr.iloc[found.segment].isna().to_numpy()]
+    for (origin, part), rows in unexplained.groupby(["origin", unexplained.part.fillna(0)]).row:
+        reading = read["indications" if origin == unlisted.SURVEY else "repairs"].files[int(part)]
         text = Note(
             "Rows dated before the register has their pipe laid: {count}, such as row {row}. Was that pipe replaced? "
             "What they found is taken to have gone with it.",

@@ -115,6 +115,8 @@ def _choices(column: FileColumn, rows: Indices, origin: Origin) -> Parsed:
 
 def text_of(cells: Cells, verbatim: bool = False) -> pd.Series:
     text = cells.text
+    if pc.starts_with(text, "'").true_count:  # as our own CSV files mark text that looks like a formula
+        text = pc.replace_substring_regex(text, r"^'\s*([=+@-])", r"\1")
     if not verbatim:
         absent = pa.array(["-", "--", "–", "—", "?", "n/a", "#n/a", "null", "nan", "none", "unknown", "미상"])
         if (mask := pc.is_in(pc.ascii_lower(text), absent)).true_count:

@@ -91,7 +91,7 @@ def test_a_schedule_through_downtime_a_fault_bad_input_and_a_kill(tmp_path):
         assert [re.search(r"(\S+) km would be over", one["data"])[1] for one in summaries] == ["1.0", "0.0"]
         alerts = {"event": {"name": ["piperisk.km.newly-over-limit"]}}
         (event,) = eventually(lambda: ask(api, "/events/filter", filter=alerts)["events"])
-        assert [km["km_id"] for km in event["payload"]["kms"]] == ["<b>A</b> #1"]
+        assert [km["km_id"] for km in event["payload"]["kms"]] == ["<b>A</b> #M1"]
         assert event["payload"]["kms"][0]["place"].startswith("<b>A</b> (")
         assert (event["payload"]["count_where_applies"], event["payload"]["count_indicative"]) == (0, 1)
 

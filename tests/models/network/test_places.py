@@ -27,14 +27,14 @@ def test_places_are_streets_lines_or_districts_with_their_segments(tmp_path):
         "T km 0": "T km 0",
         "T km 1": "T km 1",
         "T km 2": "T km 2",
-        "Old Town #1": "Mill Street / Church Lane, Old Town",
-        "Harbour #1": "Mill Street, Harbour",
-        "Hill #1": "Long Road (C1)",
-        "Hill #2": "Long Road (C2)",
-        "중구 #1": "중구 (D9, D10, …)",
-        "Moor #1": "Moor (E1, 1/2)",
-        "Moor #2": "Moor (E1, 2/2)",
-        "#1": "F1",
+        "Old Town #A1": "Mill Street / Church Lane, Old Town",
+        "Harbour #B1": "Mill Street, Harbour",
+        "Hill #C1": "Long Road (C1)",
+        "Hill #C2": "Long Road (C2)",
+        "중구 #D10": "중구 (D9, D10, …)",
+        "Moor #E1/1": "Moor (E1, 1/2)",
+        "Moor #E1/2": "Moor (E1, 2/2)",
+        "#F1": "F1",
     }
     expected = {"T1": "T km 0–3", "A1": "Church Lane", "A2": "Mill Street, Old Town", "D9": "중구 (D9)", "F1": "F1"}
     assert segments.set_index("segment_id").place[list(expected)].to_dict() == expected

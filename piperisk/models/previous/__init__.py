@@ -1,0 +1,1 @@
+"""One review against the one before it."""

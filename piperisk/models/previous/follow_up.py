@@ -1,0 +1,207 @@
+"""What became of the previous review's digs, of its plan and of its forecast.
+
+Only a record shows that work was done. What has merely gone from the files is never taken as done.
+"""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from piperisk.models.decisions import measures, orders
+from piperisk.models.inspections.history import History
+from piperisk.models.parameters import Parameters
+from piperisk.models.types import DAYS_PER_YEAR, Ints
+
+DONE, LATE, DROPPED, NOT_DUE = "done", "late", "dropped", "not_due"
+CLOSED, OPENED, OPEN, MISSING = "closed", "opened", "open", "missing"
+_ENDS = (0.05, 0.95)
+
+
+def features_of(digs: pd.DataFrame, listed: pd.DataFrame, history: History) -> Ints:
+    """For each earlier dig, the feature of its reading among those that are `listed` now; failing that one of its
+    anomaly, or -1. A reading is known by its line, date and distance, and among several there by its row."""
+    keys = ["pipeline", "listing_date", "distance_m"]
+    known = listed.reindex(columns=[*keys, "row"]).assign(anomaly_id=history.ids.array, feature=np.arange(len(listed)))
+    known = known.dropna(subset=["distance_m", "anomaly_id"]).astype(digs[keys].dtypes)
+    known = known[known.distance_m.round(3).isin(digs.distance_m.round(3))]
+    pairs = (
+        digs.round({"distance_m": 3})
+        .reset_index()
+        .merge(known.round({"distance_m": 3}), on=keys, suffixes=("", "_now"))
+    )
+    pairs = pairs.assign(other_id=pairs.anomaly_id != pairs.anomaly_id_now, other_row=pairs.row != pairs.row_now)
+    nearest = (
+        pairs.sort_values(["other_id", "other_row", "feature"]).drop_duplicates("index").set_index("index").feature
+    )
+    return np.asarray(
+        nearest.reindex(digs.index).fillna(pd.Series(history.features_of(digs.anomaly_id), digs.index)), np.int64
+    )
+
+
+def names(digs: pd.DataFrame) -> pd.Series:
+    """A run of format 1 or 2 gave its anomalies no ids."""
+    return digs.anomaly_id.fillna(digs.pipeline + " km " + digs.chainage_km.round(4).astype("str"))
+
+
+def kept_limit_dues(anomalies: pd.DataFrame, earlier: pd.DataFrame | None) -> pd.Series:
+    """The day on which each was due for its kilometre's limit in the previous review. It holds until something better
+    is known of it: a newer reading, a smaller measured depth, a recoat or a lower pressure."""
+    if earlier is None:
+        return pd.Series(pd.NaT, anomalies.index, "M8[s]")
+    then = earlier.dropna(subset="limit_due").drop_duplicates("feature").set_index("feature")
+    then = then.reindex(anomalies.feature).set_axis(anomalies.index)
+    eased = (anomalies.depth_mm < then.depth_mm * (1 - 1e-9)) | (
+        anomalies.pressure_mpa < then.pressure_mpa * (1 - 1e-9)
+    )
+    return then.limit_due.mask(eased | (anomalies.recoated & ~then.recoated.fillna(False).astype(bool)))
+
+
+def dig_changes(earlier: pd.DataFrame, now: pd.DataFrame, since: date) -> pd.DataFrame:
+    """A row for each anomaly of either dig list, with its `state`, and `why` one was closed.
+
+    The `earlier` digs have the id that each has now as `anomaly_id`, and whether it is `there` at all. `now` has, by
+    that id, each anomaly's `rule`, and its `due` day and `dig_id` if it is on the list; the `kind` and the day of the
+    last `record` of the repair log that bears on it; and whether it is `repaired`.
+    """
+    then = earlier.rename(columns={name: f"previous_{name}" for name in ("due", "urgency", "dig_id", "excavation")})
+    own = (
+        then[then.there].drop(columns=["pipeline", "chainage_km", "segment_id"]).merge(now, how="left", on="anomaly_id")
+    )
+    new = now[now.due.notna() & ~now.anomaly_id.isin(then.anomaly_id)]
+    rows = pd.concat([own, new.assign(there=True), then[~then.there]], ignore_index=True)
+    listed, overdue, repaired = rows.due.notna(), rows.overdue.isin([True]), rows.repaired.isin([True])
+    states = {MISSING: ~rows.there, CLOSED: ~listed, OPENED: rows.previous_due.isna(), LATE: overdue}
+    rows["state"] = np.select([one.to_numpy(bool) for one in states.values()], list(states), OPEN)
+    settled = (rows.record >= pd.Timestamp(since)) & ~overdue & (rows.urgency != "immediate")
+    rows["dug"] = rows.previous_due.notna() & np.where(listed, settled, repaired | rows.record.notna())
+    rows["why"] = rows.kind.where(rows.dug).fillna(rows.rule.mask(repaired, "repaired").where(rows.state == CLOSED))
+    return rows.assign(done=rows.record.where(rows.dug))
+
+
+def _of_digs(lines: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
+    """An excavation is still to do while any anomaly of it is on the list and was not dug, or has gone missing."""
+    rows = changes.dropna(subset="previous_excavation").sort_values(["dug", "previous_due"], ascending=[False, True])
+    left = rows[(rows.state != CLOSED) & ~rows.dug].sort_values("due", kind="stable")
+    each, rest = rows.groupby("previous_excavation"), left.groupby("previous_excavation")
+    found = (
+        pd.DataFrame(
+            {
+                "dig_id": each.previous_dig_id.first().fillna(each.dig_id.first()),
+                "open": rest.size().reindex(each.size().index, fill_value=0) > 0,
+                "overdue": rest.overdue.agg(lambda some: some.isin([True]).any()),
+                "missing": rest.state.agg(lambda some: (some == MISSING).any()),
+                "next_year": rest.planned_year.min(),
+                "shown": each.dug.any(),
+                "why": each.why.first(),
+                "done": each.done.max(),
+            }
+        )
+        .reindex(lines.excavation)
+        .set_axis(lines.index)
+    )
+    flags = {name: found[name].isin([True]) for name in ("open", "overdue", "missing", "shown")}
+    why = found.why.mask(flags["open"]).mask(flags["missing"], MISSING)
+    return found.assign(
+        **{**flags, "shown": flags["shown"] & ~flags["open"]}, why=why, done=found.done.mask(flags["open"])
+    )
+
+
+def _keys(rows: pd.DataFrame) -> pd.MultiIndex:
+    value = rows.value.where(rows.measure.isin([*measures.CHOICES, "remove_valve"])).fillna("")
+    return pd.MultiIndex.from_arrays([rows.measure, rows.segment_id, value])
+
+
+def _of_valves(lines: pd.DataFrame, valves: pd.DataFrame | None) -> pd.Series:
+    """So many are gone as the equipment list has fewer of their kind there. With no list, none is known to be."""
+    if valves is None:
+        return pd.Series(False, lines.index)
+    left = (
+        valves.groupby(["segment_id", "value"]).size().reindex(pd.MultiIndex.from_frame(lines[["segment_id", "value"]]))
+    )
+    return lines.groupby(["segment_id", "value"]).cumcount() < lines.valves - left.fillna(0).to_numpy()
+
+
+def _of_other_work(
+    lines: pd.DataFrame, pipe: pd.DataFrame, valves: pd.DataFrame | None, since: int, p: Parameters
+) -> pd.DataFrame:
+    """Whether the `pipe`, in service or `gone`, shows each to be done; and else why it cannot be."""
+    live, old = pipe[~pipe.gone].set_index("segment_id"), pipe[pipe.gone & ~(pipe.retired.dt.year < since)]
+    own_id = lines.segment_id.where(lines.segment_id.isin(live.index) | lines.main_id.isna(), lines.main_id)
+    there, replaces = lines.segment_id.isin(live.index), lines.measure.isin(list(measures.REPLACEMENTS))
+    retired = ~there & own_id.isin(old.segment_id)
+    shown = retired & replaces
+    for (measure, value), own in lines[there].groupby(["measure", lines.value.fillna("")]):
+        rows, name = live.loc[own.segment_id], str(measure)
+        if name == "remove_valve":
+            shown[own.index] = _of_valves(own, valves)
+        elif name in measures.REPLACEMENTS:
+            shown[own.index] = measures.is_replaced(rows, name, since, p)
+        elif name in orders.WORK:
+            shown[own.index] = measures.in_place(rows, name, value, since, p)
+    why = pd.Series(index=lines.index, dtype="str").mask(~there, "not_in_register").mask(shown, "register")
+    day = old.groupby("segment_id").retired.max().reindex(own_id).set_axis(lines.index).where(shown & replaces)
+    return pd.DataFrame({"shown": shown, "why": why.mask(retired, "retired"), "done": day}, lines.index)
+
+
+def plan_states(
+    lines: pd.DataFrame,
+    changes: pd.DataFrame,
+    pipe: pd.DataFrame,
+    valves: pd.DataFrame | None,
+    taken: pd.DataFrame,
+    planned: pd.DataFrame | None,
+    dates: tuple[date, date],
+    p: Parameters,
+) -> pd.DataFrame:
+    """Each of the previous plan's `lines` with its `state`, `why`, the day it was `done`, and its `next_year`.
+
+    `changes` are from `dig_changes`, `taken` the measures in force, and `planned` the lines of today's programme, if
+    there is one. A line that is `forbidden`, or that this no longer holds, is dropped; but a dig only once it is off
+    the list. The `dates` are those of the two reviews.
+    """
+    digs = lines.measure == "repair"
+    found = pd.concat([_of_digs(lines[digs], changes), _of_other_work(lines[~digs], pipe, valves, dates[0].year, p)])
+    found = found.reindex(lines.index).astype({"why": "str", "done": "M8[s]", "dig_id": "str", "next_year": float})
+    keys, shown = _keys(lines), found.shown.isin([True])
+    recorded = taken.done.groupby(_keys(taken)).max()
+    by_measure = shown & ~digs & keys.isin(_keys(taken))
+    found.loc[by_measure, "why"] = "measures"
+    found["done"] = found.done.mask(by_measure, pd.Series(recorded.reindex(keys).array, lines.index, "M8[s]"))
+    stands = found.open.isin([True]) | ~digs & found.why.isna() & ~lines.forbidden
+    if planned is not None:
+        years = planned.year.groupby(_keys(planned)).min().reindex(keys).to_numpy(float)
+        found.loc[~digs & ~shown, "next_year"] = years[~digs & ~shown]
+        stands = stands.where(digs, found.next_year.notna())
+    late = (lines.year < dates[1].year) | found.overdue.isin([True])
+    state = np.select([shown, ~stands, late], [DONE, DROPPED, LATE], NOT_DUE)
+    vetoed = ~digs & ~shown & lines.forbidden
+    state = np.where(vetoed, DROPPED, state)
+    why = found.why.mask(vetoed & found.why.isna(), "forbidden")
+    return lines.join(found[["dig_id", "done", "next_year"]]).assign(
+        state=state, why=why.mask(why.isna() & (state == DROPPED), "not_chosen")
+    )
+
+
+def against_log(forecast: pd.Series, causes: pd.Series, whole: str | None, start: date, end: date) -> pd.DataFrame:
+    """The entries that were forecast for the days from `start` to `end`, and those `observed`, in all and by threat.
+
+    `forecast` is for a year. Its `whole` is the name of what the log holds, or None for the sum of the threats. By
+    chance alone, nine counts in ten would be from `low` to `high` (Poisson).
+
+    >>> years = date(2024, 1, 1), date(2028, 1, 1)
+    >>> against_log(pd.Series({"ground": 10.0}), pd.Series(["ground"] * 4), None, *years).to_numpy()[0].tolist()
+    ['all', 40.0, 30.0, 51.0, 4]
+    """
+    threats = forecast.drop(["large_leak", "rupture", "reportable"], errors="ignore").dropna()
+    per_yr = pd.Series(
+        {"all": forecast.get(whole, np.nan)} if whole else {"all": threats.sum(), **threats}, dtype=float
+    )
+    expected = per_yr * (end - start).days / DAYS_PER_YEAR
+    mean = expected.to_numpy()
+    low, high = (np.where(np.exp(-mean) >= share, 0.0, np.ceil(special.pdtrik(share, mean))) for share in _ENDS)
+    observed = [len(causes) if name == "all" else int((causes == name).sum()) for name in per_yr.index]
+    return pd.DataFrame(
+        {"threat": per_yr.index, "forecast": expected.array, "low": low, "high": high, "observed": observed}
+    )

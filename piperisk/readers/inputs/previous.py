@@ -1,0 +1,50 @@
+"""The previous run, against the study that names it."""
+
+import pandas as pd
+
+from piperisk.errors import InputError, Problem
+from piperisk.models.previous import follow_up
+from piperisk.models.previous.past_run import PastRun
+from piperisk.questions import Question
+from piperisk.readers.inputs.files import Inputs
+from piperisk.study import Study
+from piperisk.text import Note
+
+MISSING = "missing-digs"
+
+
+def check_date(previous: PastRun, study: Study, label: str) -> None:
+    if previous.as_of > study.as_of:
+        message = f"the previous run is of {previous.as_of}, which is after this review's date of {study.as_of}."
+        raise InputError(Problem(label, message, "Move as_of on, or name an earlier run as previous."))
+
+
+def followed_digs(previous: PastRun, inputs: Inputs) -> pd.DataFrame:
+    """Each of its digs, with the `feature` that it was judged by, or -1 if this study does not have that anomaly."""
+    digs, others = previous.digs, inputs.unlisted_features()
+    rows = [
+        one.reading.frame[["row", "distance_m"]].assign(
+            pipeline=one.spec.pipeline, listing_date=pd.Timestamp(one.spec.date)
+        )
+        for one in inputs.listings
+    ]
+    listed = pd.concat([*rows, pd.DataFrame(index=others.index)], ignore_index=True)
+    return digs.assign(feature=follow_up.features_of(digs, listed, inputs.history))
+
+
+def questions(previous: PastRun, digs: pd.DataFrame, inputs: Inputs, label: str) -> list[Question]:
+    found, pieces, pipe = [], previous.pieces, inputs.all_pipe()
+    if not (pieces.segment_id.isin(pipe.segment_id).any() or (pieces.chained.any() and pipe.start_km.notna().any())):
+        text = Note(
+            "The previous run, of {day}, has no segment of this register. Is it of this network?",
+            {"day": str(previous.as_of)},
+        )
+        found.append(Question("other-network", text, label))
+    if len(lost := digs[digs.feature < 0].sort_values(["due", "anomaly_id"])):
+        text = Note(
+            "Anomalies that were to be dug or evaluated, and that no file of this study has: {count}, such as {name}. "
+            "Was their listing, survey or dig taken out? Put it back, or confirm that they need no work.",
+            {"count": len(lost), "name": follow_up.names(lost).iloc[0]},
+        )
+        found.append(Question(MISSING, text, label))
+    return found
