@@ -52,7 +52,8 @@ def _side(run: Path, record: Mapping[str, Any]) -> _Side:
         kind: by_hash.get(name) if not isinstance(name, list) else [*map(by_hash.get, name)]
         for kind, name in named.items()
     }
-    inputs = given.model_copy(update=hashed)
+    # Of the previous run, only whether there is one bears on the rates, and only through the measures.
+    inputs = given.model_copy(update={**hashed, "previous": "named" if given.previous and given.measures else None})
     files = {by_hash[name]: layout for name, layout in study.layout.files.items() if name in by_hash}
     study = study.model_copy(update={"layout": study.layout.model_copy(update={"files": files})})
     if study.log_period:
@@ -93,7 +94,7 @@ def _swaps(old: _Side, new: _Side, d: Display) -> Iterator[tuple[str, _Side]]:
     if study.as_of < new.study.as_of:
         yield lapse, taken(as_of=new.study.as_of)
     for kind in _FILES:
-        keys = (kind, *(INPUT_TABLES[kind].keys if kind in INPUT_TABLES else ()))
+        keys = (kind, *(INPUT_TABLES[kind].keys if kind in INPUT_TABLES else ()), *["previous"] * (kind == "measures"))
         inputs = study.inputs.model_copy(update={key: getattr(new.study.inputs, key) for key in keys})
         layout = study.layout.model_copy(update={key: value for key, value in new.study.layout if key == kind})
         if (inputs, layout) != (study.inputs, study.layout):
@@ -145,8 +146,7 @@ def attribute(
         progress(f"Reviewing again for {name}")
         waiting.append(name)
         try:
-            followed = records[side.study.inputs.measures == new.study.inputs.measures].get("previous")
-            past = replace(stored[0], as_of=min(stored[0].as_of, side.study.as_of)) if followed else None
+            past = replace(stored[0], as_of=min(stored[0].as_of, side.study.as_of))
             inputs = replace(read_inputs(side.study, side.p, "study", copies.__getitem__, past), previous=stored[1])
         except InputError:
             continue  # such as a new register with the old valves: it acts together with the next step

@@ -9,7 +9,8 @@ from piperisk.assessment.decisions import Projects
 from piperisk.assessment.digs import Digs
 from piperisk.assessment.evidence import Log, Questions
 from piperisk.assessment.orders import described
-from piperisk.models.decisions import forgone, orders
+from piperisk.models.anomalies.status import RESTORING_STRENGTH
+from piperisk.models.decisions import forgone, later_measures, measures, orders
 from piperisk.models.evidence.history import LEAKS, RUPTURES
 from piperisk.models.network.counted_services import SERVICE_LINE
 from piperisk.models.parameters import Parameters
@@ -23,7 +24,7 @@ from piperisk.study import Study
 
 _ANOMALIES = """
 WITH records AS (
-    SELECT anomaly_id, max(r.date) AS record, arg_max(r.kind, (r.date, r.entry)) AS kind
+    SELECT anomaly_id, max(r.date) AS record, arg_max(r.kind, (r.date, r.entry)) AS kind, max(r."row") = 0 AS by_measure
     FROM field_records k JOIN repairs r USING (entry) JOIN features f ON f.feature = k.feature GROUP BY ALL
 ), listed AS (
     SELECT anomaly_id, arg_min(struct_pack(dig_id, urgency, due, overdue, excavation), (due, feature)) AS dig
@@ -34,7 +35,8 @@ WITH records AS (
     WHERE anomaly_id IN (SELECT unnest(?::VARCHAR[]) UNION SELECT anomaly_id FROM dig_list)
     ORDER BY anomaly_id, date DESC, feature DESC
 )
-SELECT anomaly_id, rule, n.repaired, n.pipeline, a.chainage_km, s.segment_id, dig.*, record, records.kind
+SELECT anomaly_id, rule, n.repaired, n.pipeline, a.chainage_km, s.segment_id, dig.*, record, records.kind, by_measure,
+       a.from_km, a.to_km
 FROM newest n JOIN anomalies a USING (feature) JOIN segments s ON s.segment = n.segment
 LEFT JOIN listed USING (anomaly_id) LEFT JOIN records USING (anomaly_id) ORDER BY feature
 """
@@ -86,7 +88,7 @@ def weigh_decisions(out: Output, study: Study, inputs: Inputs, projects: Project
     return Decided(out.tables)
 
 
-def _dig_changes(db: Database, inputs: Inputs, past: PastRun) -> pd.DataFrame:
+def _dig_changes(db: Database, inputs: Inputs, taken: pd.DataFrame) -> pd.DataFrame:
     assert inputs.previous_digs is not None
     then = inputs.previous_digs.assign(there=inputs.previous_digs.feature >= 0)
     now_called = inputs.history.ids.reindex(then.feature).set_axis(then.index)
@@ -94,8 +96,16 @@ def _dig_changes(db: Database, inputs: Inputs, past: PastRun) -> pd.DataFrame:
     now = db.frame(_ANOMALIES, then.anomaly_id[then.there].tolist())
     planned = db.frame(_PLANNED_DIGS).set_index("excavation").year
     now = now.assign(planned_year=now.pop("excavation").map(planned).astype(float))
+    undated = measures.located(taken[taken.only_planned & taken.segment.notna()], inputs.segments.frame)
+    now = now.assign(value="D" + now.anomaly_id.astype("str").str[1:])
+    logged = now.record.notna() & ~now.by_measure.isin([True])
+    now["only_by_plan"] = (
+        np.isfinite(later_measures.repair_year(now, undated))
+        & now.repaired
+        & ~(logged & now.kind.isin(RESTORING_STRENGTH))
+    )
     texts = dict.fromkeys(["anomaly_id", "rule", "dig_id", "urgency", "kind"], "str")
-    rows = follow_up.dig_changes(then, now.astype(texts), past.as_of)
+    rows = follow_up.dig_changes(then, now.astype(texts))
     rows = rows.assign(order=rows.state.map(_STATES.index), first=rows.due.fillna(rows.previous_due))
     return rows.sort_values(["order", "first", "pipeline", "chainage_km", "anomaly_id"])
 
@@ -112,15 +122,13 @@ def _vetoes(lines: pd.DataFrame, inputs: Inputs, this_year: int, p: Parameters) 
 
 
 def _plan_states(
-    db: Database, study: Study, inputs: Inputs, past: PastRun, changes: pd.DataFrame, p: Parameters
+    db: Database, study: Study, inputs: Inputs, past: PastRun, changes: pd.DataFrame, taken: pd.DataFrame, p: Parameters
 ) -> pd.DataFrame:
-    rows = inputs.logs["measures"].frame if "measures" in inputs.logs else None
-    taken = past.plan[:0].assign(done=pd.Series(dtype="M8[s]")) if rows is None else rows
     ahead = taken.year > study.as_of.year
     planned = None
     if len(db.frame("FROM budget")):
         planned = pd.concat([db.frame("FROM plan").astype({"value": "str"}), taken[ahead]])
-    valves = inputs.valve_removals() if "equipment" in inputs.logs else None
+    valves = inputs.valve_removals() if "equipment" in inputs.logs and inputs.logs["equipment"].rows_used else None
     veto = _vetoes(past.plan, inputs, study.as_of.year, p)
     lines, dates = past.plan.assign(forbidden=veto >= 0), (past.as_of, study.as_of)
     found = follow_up.plan_states(lines, changes, inputs.all_pipe(), valves, taken[~ahead], planned, dates, p)
@@ -152,9 +160,13 @@ def follow(
     if past is None or inputs.previous_digs is None:
         return FollowUp(out.tables)
     db.execute("INSERT INTO previous_run VALUES (?, ?)", past.as_of, past.fingerprint)
-    changes = _dig_changes(db, inputs, past)
+    none = past.plan[:0].assign(segment=0, done=pd.Series(dtype="M8[s]"), only_planned=False)
+    taken = inputs.logs["measures"].frame if "measures" in inputs.logs else none
+    changes = _dig_changes(db, inputs, taken[~(taken.year > study.as_of.year)])
     if any(one.topic == MISSING for one in asked.open):
-        db.fill("missing_digs", inputs.previous_digs[inputs.previous_digs.feature < 0])
+        db.fill(
+            "missing_digs", inputs.previous_digs[(inputs.previous_digs.feature < 0) & ~inputs.previous_digs.retired]
+        )
     else:
         changes = changes.assign(
             state=changes.state.replace(follow_up.MISSING, follow_up.CLOSED),
@@ -162,6 +174,6 @@ def follow(
         )
     db.fill("dig_follow_up", changes.drop_duplicates("anomaly_id"))
     if len(past.plan):
-        db.fill("follow_up", _plan_states(db, study, inputs, past, changes, p))
+        db.fill("follow_up", _plan_states(db, study, inputs, past, changes, taken, p))
     _check_forecast(db, study, past, log)
     return FollowUp(out.tables)

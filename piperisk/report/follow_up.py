@@ -86,6 +86,7 @@ def _why(code: Any, rules: dict[str, str], d: Display) -> str:
         "not_chosen": d.say("the programme now prefers other work"),
         "missing": d.say("no file has its anomaly"),
         "confirmed": d.say("confirmed to need no work"),
+        "no_date": d.say("a plan takes it as done, but gives no date"),
         "dug": d.say("dug"),
     }
     return "" if pd.isna(code) else ours.get(code) or (d.say(rules[code]) if code in rules else d.word(code))

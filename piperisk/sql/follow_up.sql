@@ -18,7 +18,7 @@ CREATE TABLE dig_follow_up (
 CREATE TABLE missing_digs (
     anomaly_id VARCHAR, dig_id VARCHAR, pipeline VARCHAR, segment_id VARCHAR, urgency VARCHAR, "row" DOUBLE,
     distance_m DOUBLE, chainage_km DOUBLE, depth_mm DOUBLE, pressure_mpa DOUBLE, recoated BOOLEAN, listing_date DATE,
-    due DATE, limit_due DATE
+    record DATE, due DATE, limit_due DATE
 );
 
 CREATE TABLE forecast_check (

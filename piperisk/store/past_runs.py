@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import pandas as pd
 
 from piperisk.errors import InputError, Problem, RunError
@@ -26,6 +27,10 @@ SELECT d.*, f."row", f.distance_m, i.date AS listing_date, s.segment_id, s.press
 FROM dig_list d JOIN anomalies a USING (feature) JOIN features f USING (feature)
 JOIN inspections i ON i.inspection = a.inspection JOIN segments s ON s.segment = a.segment
 ORDER BY d.excavation, d.feature
+"""
+_RECORDS = """
+SELECT anomaly_id, max(date) AS record
+FROM field_records k JOIN repairs USING (entry) JOIN features f ON f.feature = k.feature GROUP BY ALL
 """
 _VALVES = """
 SELECT segment_id, kind AS value, sum(count) AS valves FROM equipment JOIN segments USING (segment) GROUP BY ALL
@@ -55,11 +60,13 @@ def _pieces(query: _Query, segments: pd.DataFrame) -> pd.DataFrame:
 def _digs(query: _Query, run_format: int) -> pd.DataFrame:
     digs = query(_DIGS)
     if run_format >= 3:
+        digs = digs.merge(query(_RECORDS), how="left")
         return pd.concat([digs, query("FROM missing_digs")]) if len(query("FROM missing_digs LIMIT 1")) else digs
     keys = ["pipeline", "row", "distance_m"]
     told = query('SELECT DISTINCT ON (1, 2, 3) pipeline, "row", distance_m, due, reason FROM dig_results')
     digs = digs.drop(columns=["due", "reason"], errors="ignore").merge(told, on=keys)
-    return digs.assign(limit_due=digs.due.where(digs.reason == OVER_LIMIT.reason))
+    day_before = pd.Timestamp(query("SELECT as_of - 1 AS day FROM review").day[0])  # for want of the records' own
+    return digs.assign(limit_due=digs.due.where(digs.reason == OVER_LIMIT.reason), record=day_before)
 
 
 def _plan(query: _Query, segments: pd.DataFrame, digs: pd.DataFrame, year: int) -> pd.DataFrame:
@@ -68,7 +75,11 @@ def _plan(query: _Query, segments: pd.DataFrame, digs: pd.DataFrame, year: int) 
     plan = plan.assign(year=plan.get("year", year), project=plan.get("project", plan["item"]))
     places = query("SELECT project, place FROM projects").set_index("project").place
     own = segments.set_index("segment_id")
-    plan = plan.assign(place=plan.project.map(places), main_id=plan.segment_id.map(own.main_id))
+    plan = plan.assign(
+        place=plan.project.map(places),
+        main_id=plan.segment_id.map(own.main_id),
+        protected=plan.segment_id.map(own.cathodic_protection),
+    )
     along = query("SELECT excavation, segment_id, e.start_km FROM excavations e JOIN segments USING (segment)")
     along = along.dropna().drop_duplicates(["segment_id", "start_km"])
     named = digs.dropna(subset=["dig_id", "excavation"]).drop_duplicates("dig_id").set_index("dig_id").excavation
@@ -81,7 +92,17 @@ def from_tables(query: _Query, record: Mapping[str, Any]) -> PastRun:
     """From a review's database and its manifest."""
     as_of, names = date.fromisoformat(record["as_of"]), [*THREATS, "large_leak", "rupture", "reportable"]
     rates = _columns(query, "segment_results", "segment_id", "mafp_per_km_yr", *(f"{name}_per_yr" for name in names))
-    segments = _columns(query, "segments", "segment", "segment_id", "length_km", "main", "main_id", "service_length_m")
+    segments = _columns(
+        query,
+        "segments",
+        "segment",
+        "segment_id",
+        "length_km",
+        "main",
+        "main_id",
+        "service_length_m",
+        "cathodic_protection",
+    )
     segments = segments.merge(rates).set_index("segment")
     sums = segments.groupby(segments.service_length_m.notna().rename("of_services"))[list(rates)[2:]].sum(min_count=1)
     forecast = sums.melt(var_name="name", value_name="per_yr", ignore_index=False).reset_index()
@@ -132,7 +153,7 @@ def from_folder(folder: Path, label: str, cure: str) -> PastRun:
             raise RunError(f"{'; '.join(faults[:5])}.")
         with runs.open_review(folder) as (_, db):
             return from_tables(db.frame, record)
-    except RunError as error:
+    except (RunError, duckdb.Error) as error:
         raise InputError(
             Problem(label, f"the previous run is damaged: {error}", f"{cure} `piperisk verify` says more.")
         ) from None

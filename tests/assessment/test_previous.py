@@ -17,7 +17,7 @@ from tests.assessment.inspected import LOSS, pit
 from tests.assessment.test_done import LOG
 from tests.assessment.test_orders import PIPE, PLAIN, table
 from tests.assessment.town import topics
-from tests.running import command, stored
+from tests.running import MAIN, command, stored, write_study
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -216,3 +216,30 @@ def test_kilometres_that_are_only_gathered_anew_cross_no_limit(town, tmp_path):
     found = changes(old, new)
     assert found.kms.mafp_ratio_then.tolist() == pytest.approx(found.kms.mafp_ratio.tolist())
     assert not found.gone and found.newly_over.empty and found.newly_within.empty
+
+
+def test_neither_an_undated_plan_nor_an_idle_evaluation_does_a_dig(line):
+    run, _, study = line
+    planned = assess(study, as_of="2026-07-01", measures=run.plan)
+    this_year = planned.follow_up[planned.follow_up.year == 2026]
+    assert set(this_year.why) == {"no_date"} and "done" not in this_year.state.tolist()
+    signed = {"date": "2026-02-01", "kind": "evaluated", "by": "the engineer", "reason": "looks fine"}
+    found = assess(study, as_of="2026-07-01", repairs=run.digs[["anomaly_id"]].assign(**signed))
+    assert "done" not in found.follow_up.state.tolist()
+
+
+def test_steel_with_no_listing_is_followed_up_by_what_is_known_of_it_and_not_by_silence(tmp_path):
+    pipe = [{**MAIN, "segment_id": name, "cathodic_protection": "yes", "installed": 1980} for name in ("M1", "M2")]
+    failing = [{"segment_id": "M1", "date": "2025-06-01", "potential_mv": -600, "reading": "off"}]
+    severe = [{"segment_id": "M2", "date": "2025-06-01", "severity": "severe"}]
+    study = write_study(tmp_path, pipe, PLAN + "restore_cp_per_km = 1\n", cp_readings=failing, indications=severe)
+    study = following(study, stored(study, tmp_path / "2026"))
+
+    def states(**tables):
+        return a_year_on(study, **tables).follow_up.set_index("measure")[["state", "why"]].fillna("").T.to_dict("list")
+
+    assert states() == {"repair": ["late", ""], "restore_cp": ["late", ""]}
+    assert states(cp_readings=pd.DataFrame(failing)[:0])["restore_cp"][0] == "dropped"
+    done = pd.DataFrame([{"measure": "restore_cp", "segment_id": "M1", "value": "yes", "done": "2026-03-01"}])
+    assert states(measures=done)["restore_cp"] == ["done", "measures"]
+    assert states(segments=pd.DataFrame(pipe).assign(retired=[None, "2026-05-01"]))["repair"] == ["dropped", "retired"]

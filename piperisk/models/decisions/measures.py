@@ -62,18 +62,20 @@ def in_place(segments: pd.DataFrame, measure: str, value: Any, since: Any, p: Pa
         stated = ~(segments.assumed + "," + segments.defaulted).str.contains("installed")
         new = own_material(segments).isin(list(REPLACEMENTS.values()))
         return np.asarray(new & stated & (segments.installed.round() >= since), bool)
+    assumed = segments.assumed.str.contains(measure, regex=False)
     if measure in CHOICES:
         levels = p.lookup(CHOICES[measure], [value] if value else p.names(CHOICES[measure]))
-        return np.asarray(p.lookup(CHOICES[measure], segments[measure]) <= min(levels))
+        return np.asarray((p.lookup(CHOICES[measure], segments[measure]) <= min(levels)) & ~assumed)
     if measure == RESTORE_CP:
         known = segments.cathodic_protection.isin([True]) | (segments.cp_good_share == 1)
         return np.asarray(known & ~(segments.cp_good_share < 1), bool)
-    return np.asarray(segments[measure].isin([True]))
+    return np.asarray(segments[measure].isin([True]) & ~assumed)
 
 
 def is_replaced(segments: pd.DataFrame, measure: str, since: Any, p: Parameters) -> np.ndarray:
     """The same for pipe that was once fit for this replacement. If it is modern PE now, its year need not say so."""
-    return in_place(segments, measure, None, since, p) | (own_material(segments) == "pe").to_numpy()
+    stated = ~(segments.assumed + "," + segments.defaulted).str.contains("material")
+    return in_place(segments, measure, None, since, p) | ((own_material(segments) == "pe") & stated).to_numpy()
 
 
 def new_year(years: pd.Series) -> pd.Series:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from piperisk.models.anomalies.status import EVALUATED
 from piperisk.models.decisions import measures, orders
 from piperisk.models.inspections.history import History
 from piperisk.models.parameters import Parameters
@@ -16,6 +17,7 @@ from piperisk.models.types import DAYS_PER_YEAR, Ints
 
 DONE, LATE, DROPPED, NOT_DUE = "done", "late", "dropped", "not_due"
 CLOSED, OPENED, OPEN, MISSING = "closed", "opened", "open", "missing"
+NO_DATE = "no_date"  # only a plan that is taken as carried out says so
 _ENDS = (0.05, 0.95)
 
 
@@ -58,32 +60,39 @@ def kept_limit_dues(anomalies: pd.DataFrame, earlier: pd.DataFrame | None) -> pd
     return then.limit_due.mask(eased | (anomalies.recoated & ~then.recoated.fillna(False).astype(bool)))
 
 
-def dig_changes(earlier: pd.DataFrame, now: pd.DataFrame, since: date) -> pd.DataFrame:
+def dig_changes(earlier: pd.DataFrame, now: pd.DataFrame) -> pd.DataFrame:
     """A row for each anomaly of either dig list, with its `state`, and `why` one was closed.
 
-    The `earlier` digs have the id that each has now as `anomaly_id`, and whether it is `there` at all. `now` has, by
-    that id, each anomaly's `rule`, and its `due` day and `dig_id` if it is on the list; the `kind` and the day of the
-    last `record` of the repair log that bears on it; and whether it is `repaired`.
+    The `earlier` digs have the id that each has now as `anomaly_id`, whether it is `there` at all, and if not whether
+    its pipe is `retired`. `now` has, by that id, each anomaly's `rule`, and its `due` day and `dig_id` if it is on the
+    list; the `kind` and the day of the last `record` that bears on it; and whether it is `repaired`, perhaps
+    `only_by_plan`.
+
+    One was `dug` if it is repaired, or has a new record and is off the list or has more time.
     """
-    then = earlier.rename(columns={name: f"previous_{name}" for name in ("due", "urgency", "dig_id", "excavation")})
+    both = ("due", "urgency", "dig_id", "excavation", "record")
+    then = earlier.rename(columns={name: f"previous_{name}" for name in both})
     own = (
         then[then.there].drop(columns=["pipeline", "chainage_km", "segment_id"]).merge(now, how="left", on="anomaly_id")
     )
     new = now[now.due.notna() & ~now.anomaly_id.isin(then.anomaly_id)]
     rows = pd.concat([own, new.assign(there=True), then[~then.there]], ignore_index=True)
     listed, overdue, repaired = rows.due.notna(), rows.overdue.isin([True]), rows.repaired.isin([True])
-    states = {MISSING: ~rows.there, CLOSED: ~listed, OPENED: rows.previous_due.isna(), LATE: overdue}
+    retired, undated = rows.retired.isin([True]), rows.only_by_plan.isin([True])
+    states = {MISSING: ~rows.there & ~retired, CLOSED: ~listed, OPENED: rows.previous_due.isna(), LATE: overdue}
     rows["state"] = np.select([one.to_numpy(bool) for one in states.values()], list(states), OPEN)
-    settled = (rows.record >= pd.Timestamp(since)) & ~overdue & (rows.urgency != "immediate")
-    rows["dug"] = rows.previous_due.notna() & np.where(listed, settled, repaired | rows.record.notna())
-    rows["why"] = rows.kind.where(rows.dug).fillna(rows.rule.mask(repaired, "repaired").where(rows.state == CLOSED))
-    return rows.assign(done=rows.record.where(rows.dug))
+    is_new = rows.record.notna() & ~(rows.record <= rows.previous_record)
+    eased = ~listed | (rows.due > rows.previous_due) & (rows.kind != EVALUATED)
+    rows["dug"] = rows.previous_due.notna() & (repaired & ~listed | is_new & eased) & ~undated
+    why = rows.rule.mask(repaired, "repaired").mask(retired, "retired").mask(undated, NO_DATE)
+    rows["why"] = rows.kind.where(rows.dug & is_new).fillna(why.where(rows.state == CLOSED))
+    return rows.assign(done=rows.record.where(rows.dug & is_new))
 
 
 def _of_digs(lines: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
     """An excavation is still to do while any anomaly of it is on the list and was not dug, or has gone missing."""
     rows = changes.dropna(subset="previous_excavation").sort_values(["dug", "previous_due"], ascending=[False, True])
-    left = rows[(rows.state != CLOSED) & ~rows.dug].sort_values("due", kind="stable")
+    left = rows[(rows.state != CLOSED) & ~rows.dug | (rows.why == NO_DATE)].sort_values("due", kind="stable")
     each, rest = rows.groupby("previous_excavation"), left.groupby("previous_excavation")
     found = (
         pd.DataFrame(
@@ -102,7 +111,7 @@ def _of_digs(lines: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
         .set_axis(lines.index)
     )
     flags = {name: found[name].isin([True]) for name in ("open", "overdue", "missing", "shown")}
-    why = found.why.mask(flags["open"]).mask(flags["missing"], MISSING)
+    why = found.why.mask(flags["open"] & (found.why != NO_DATE)).mask(flags["missing"], MISSING)
     return found.assign(
         **{**flags, "shown": flags["shown"] & ~flags["open"]}, why=why, done=found.done.mask(flags["open"])
     )
@@ -140,6 +149,9 @@ def _of_other_work(
             shown[own.index] = measures.is_replaced(rows, name, since, p)
         elif name in orders.WORK:
             shown[own.index] = measures.in_place(rows, name, value, since, p)
+        if name == measures.RESTORE_CP:  # a register that called it protected all along says nothing new
+            told = (rows.cp_good_share == 1) | rows.changed.str.contains("cathodic_protection")
+            shown[own.index] &= told.to_numpy() | own.protected.isin([False])
     why = pd.Series(index=lines.index, dtype="str").mask(~there, "not_in_register").mask(shown, "register")
     day = old.groupby("segment_id").retired.max().reindex(own_id).set_axis(lines.index).where(shown & replaces)
     return pd.DataFrame({"shown": shown, "why": why.mask(retired, "retired"), "done": day}, lines.index)
@@ -157,31 +169,28 @@ def plan_states(
 ) -> pd.DataFrame:
     """Each of the previous plan's `lines` with its `state`, `why`, the day it was `done`, and its `next_year`.
 
-    `changes` are from `dig_changes`, `taken` the measures in force, and `planned` the lines of today's programme, if
-    there is one. A line that is `forbidden`, or that this no longer holds, is dropped; but a dig only once it is off
-    the list. The `dates` are those of the two reviews.
+    `changes` are from `dig_changes`, `taken` the measures in force, of which some are `only_planned`, and `planned` the
+    lines of today's programme, if there is one. A line that is `forbidden`, or that this no longer holds, is dropped;
+    but a dig only once it is off the list. The `dates` are those of the two reviews.
     """
     digs = lines.measure == "repair"
     found = pd.concat([_of_digs(lines[digs], changes), _of_other_work(lines[~digs], pipe, valves, dates[0].year, p)])
     found = found.reindex(lines.index).astype({"why": "str", "done": "M8[s]", "dig_id": "str", "next_year": float})
-    keys, shown = _keys(lines), found.shown.isin([True])
-    recorded = taken.done.groupby(_keys(taken)).max()
-    by_measure = shown & ~digs & keys.isin(_keys(taken))
-    found.loc[by_measure, "why"] = "measures"
-    found["done"] = found.done.mask(by_measure, pd.Series(recorded.reindex(keys).array, lines.index, "M8[s]"))
-    stands = found.open.isin([True]) | ~digs & found.why.isna() & ~lines.forbidden
+    keys, shown, recorded = _keys(lines), found.shown.isin([True]), taken[~taken.only_planned]
+    by_measure = shown & ~digs & keys.isin(_keys(recorded))
+    undated = shown & ~digs & ~by_measure & keys.isin(_keys(taken)) & (found.why == "register")
+    shown, why = shown & ~undated, found.why.mask(by_measure, "measures").mask(undated, NO_DATE)
+    days = pd.Series(recorded.done.groupby(_keys(recorded)).max().reindex(keys).array, lines.index, "M8[s]")
+    waiting, next_year = ~digs & why.isna(), found.next_year
+    stands = found.open.isin([True]) | undated | waiting & ~lines.forbidden
     if planned is not None:
-        years = planned.year.groupby(_keys(planned)).min().reindex(keys).to_numpy(float)
-        found.loc[~digs & ~shown, "next_year"] = years[~digs & ~shown]
-        stands = stands.where(digs, found.next_year.notna())
+        next_year = next_year.mask(waiting, planned.year.groupby(_keys(planned)).min().reindex(keys).to_numpy(float))
+        stands &= ~waiting | next_year.notna()
     late = (lines.year < dates[1].year) | found.overdue.isin([True])
     state = np.select([shown, ~stands, late], [DONE, DROPPED, LATE], NOT_DUE)
-    vetoed = ~digs & ~shown & lines.forbidden
-    state = np.where(vetoed, DROPPED, state)
-    why = found.why.mask(vetoed & found.why.isna(), "forbidden")
-    return lines.join(found[["dig_id", "done", "next_year"]]).assign(
-        state=state, why=why.mask(why.isna() & (state == DROPPED), "not_chosen")
-    )
+    why = why.mask(waiting & ~stands, "not_chosen").mask(waiting & lines.forbidden, "forbidden")
+    done = found.done.mask(by_measure, days)
+    return lines.assign(state=state, why=why, done=done, dig_id=found.dig_id, next_year=next_year)
 
 
 def against_log(forecast: pd.Series, causes: pd.Series, whole: str | None, start: date, end: date) -> pd.DataFrame:

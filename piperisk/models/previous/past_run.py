@@ -24,12 +24,18 @@ TABLES = {
         limit_applies="boolean",
     ),
     "pieces": _typed("segment_id km_id", "length_km ultimate_per_yr mafp_per_km_yr", part="int64", chained="bool"),
-    "plan": _typed("segment_id measure value place main_id", "start_km end_km excavation valves project", year="int64"),
+    "plan": _typed(
+        "segment_id measure value place main_id",
+        "start_km end_km excavation valves project",
+        year="int64",
+        protected="boolean",
+    ),
     "digs": _typed(
         "anomaly_id dig_id pipeline segment_id urgency",
         "excavation row distance_m chainage_km depth_mm pressure_mpa",
         listing_date=_DAY,
         recoated="boolean",
+        record=_DAY,
         due=_DAY,
         limit_due=_DAY,
     ),
@@ -48,10 +54,10 @@ class PastRun:
 
     `pieces` has each `part` of each segment that lies in a kilometre of its own, kilometre by kilometre, with its large
     leaks and ruptures a year. Service lines are left out. A line of the `plan` has the number of its `excavation`, or
-    how many such `valves` there were, or for counted services their `main_id`. `digs` has each anomaly on the dig list,
-    with the depth and the pressure by which it was judged; and, with no excavation, each that had gone missing from
-    it. `forecast` has the failures a year of each threat, the ruptures and the reportable incidents, apart for the
-    counted services.
+    how many such `valves` there were, or for counted services their `main_id`; and whether the register had its pipe
+    `protected`. `digs` has each anomaly on the dig list, with the depth and the pressure by which it was judged, and
+    the day of its last `record`; and, with no excavation, each that had gone missing from it. `forecast` has the
+    failures a year of each threat, the ruptures and the reportable incidents, apart for the counted services.
     """
 
     as_of: date

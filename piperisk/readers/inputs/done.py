@@ -10,6 +10,7 @@ from piperisk.models.previous.past_run import PastRun
 from piperisk.questions import Question
 from piperisk.readers.inputs.logs import has_gone
 from piperisk.readers.records.own_columns import Register
+from piperisk.readers.tables.bad_rows import note_rows
 from piperisk.readers.tables.table import leave_out
 from piperisk.readers.types import Reading
 from piperisk.readers.vocabulary import choices, squash
@@ -46,9 +47,11 @@ def _without_noes(reading: Reading, study: Study) -> None:
     leave_out(reading, rows.measure.isin(_DONE_OR_NOT) & (said == "no") | doubted, Note("Its value is not yes."))
 
 
-def _without_undone(reading: Reading, study: Study, previous: PastRun | None) -> None:
+def _without_undone(reading: Reading, study: Study) -> None:
     """A table with a column for the date is a record, in which only dated rows count. Any other is a plan, whose rows
-    act from their years; but an earlier year's plan is not taken on trust where the study follows its work up."""
+    act from their years; but an earlier year's plan is not taken on trust where the study follows its work up.
+    Until it is confirmed, its rows are `only_planned`."""
+    reading.frame["only_planned"] = False
     if header := reading.headers.get("done"):
         for unread in [note for note in reading.notes if note.values.get("header") == header and "cell" in note.values]:
             text = Note(
@@ -60,26 +63,28 @@ def _without_undone(reading: Reading, study: Study, previous: PastRun | None) ->
         leave_out(reading, reading.frame.done.isna(), Note("It has no date on which it was done."))
         leave_out(reading, reading.frame.done > pd.Timestamp(study.as_of), Note("dated after the review date"))
         reading.frame["year"] = reading.frame.done.dt.year.astype(float)
-    elif previous:
-        text = Note(
-            "Measures of past years with no date on which they were done: {count}, such as row {row}. Were they done? "
-            'Give their dates in a column "done". Until you do, or confirm it, no row that has a year counts.'
-        )
-        if _ask(reading, "done-or-planned", text, "year", reading.frame.year < study.as_of.year, study):
-            leave_out(reading, reading.frame.year.notna(), Note("It has no date on which it was done."))
-    else:
-        text = Note(
-            "Measures of past years with no date on which they were done: {count}, such as row {row}. Were they done? "
-            'Give their dates in a column "done". They are taken as done.'
-        )
-        _ask(reading, "done-or-planned", text, "year", reading.frame.year < study.as_of.year, study)
+        return
+    rows, followed = reading.frame, bool(study.inputs.previous)
+    held = Note(
+        "Measures of past years with no date on which they were done: {count}, such as row {row}. Were they done? "
+        'Give their dates in a column "done". Until you do, or confirm it, no row that has a year counts.'
+    )
+    trusted = Note(
+        "Measures of past years with no date on which they were done: {count}, such as row {row}. Were they done? "
+        'Give their dates in a column "done". They are taken as done.'
+    )
+    past = rows.year < study.as_of.year
+    doubted = _ask(reading, "done-or-planned", held if followed else trusted, "year", past, study)
+    rows["only_planned"] = rows.year.notna() & (doubted | ~past)
+    if doubted and followed:
+        leave_out(reading, rows.year.notna(), Note("It has no date on which it was done."))
 
 
 def sort_out(reading: Reading, register: Register, study: Study, previous: PastRun | None, p: Parameters) -> None:
     """Leaves out what was not done. Work that was is `in_register` if that shows it already, or no longer has its
     pipe."""
     _without_noes(reading, study)
-    _without_undone(reading, study, previous)
+    _without_undone(reading, study)
     rows, pipe = reading.frame, register.frame
     at = pd.Index(pipe.segment_id).get_indexer(rows.segment_id)
     when = rows.done.fillna(measures.new_year(rows.year.where(rows.year < study.as_of.year)))
@@ -88,6 +93,8 @@ def sort_out(reading: Reading, register: Register, study: Study, previous: PastR
         own = (rows.measure == measure) & (at >= 0)
         shown[own] = measures.is_replaced(pipe.iloc[at[own]], measure, when[own].dt.year.to_numpy(float), p)
     rows["in_register"] = shown & when.notna()
+    note = Note("{count} rows are about pipe that is no longer in service (row {row}).")
+    note_rows(reading, rows.in_register & (at < 0), note)
 
 
 def _in_new_cells(pipe: pd.DataFrame, retired: pd.DataFrame, relaid: pd.Index) -> pd.DataFrame:

@@ -20,7 +20,8 @@ def check_date(previous: PastRun, study: Study, label: str) -> None:
 
 
 def followed_digs(previous: PastRun, inputs: Inputs) -> pd.DataFrame:
-    """Each of its digs, with the `feature` that it was judged by, or -1 if this study does not have that anomaly."""
+    """Each of its digs, with the `feature` that it was judged by, or -1 if this study does not have that anomaly; and
+    then whether its pipe is `retired`."""
     digs, others = previous.digs, inputs.unlisted_features()
     rows = [
         one.reading.frame[["row", "distance_m"]].assign(
@@ -29,7 +30,10 @@ def followed_digs(previous: PastRun, inputs: Inputs) -> pd.DataFrame:
         for one in inputs.listings
     ]
     listed = pd.concat([*rows, pd.DataFrame(index=others.index)], ignore_index=True)
-    return digs.assign(feature=follow_up.features_of(digs, listed, inputs.history))
+    feature, gone = follow_up.features_of(digs, listed, inputs.history), inputs.retired
+    ids = digs.segment_id
+    retired = ids.isin([] if gone is None else gone.segment_id) & ~ids.isin(inputs.segments.frame.segment_id)
+    return digs.assign(feature=feature, retired=retired & (feature < 0))
 
 
 def questions(previous: PastRun, digs: pd.DataFrame, inputs: Inputs, label: str) -> list[Question]:
@@ -40,7 +44,7 @@ def questions(previous: PastRun, digs: pd.DataFrame, inputs: Inputs, label: str)
             {"day": str(previous.as_of)},
         )
         found.append(Question("other-network", text, label))
-    if len(lost := digs[digs.feature < 0].sort_values(["due", "anomaly_id"])):
+    if len(lost := digs[(digs.feature < 0) & ~digs.retired].sort_values(["due", "anomaly_id"])):
         text = Note(
             "Anomalies that were to be dug or evaluated, and that no file of this study has: {count}, such as {name}. "
             "Was their listing, survey or dig taken out? Put it back, or confirm that they need no work.",

@@ -2,16 +2,20 @@
 
 import json
 import re
+import shutil
 import signal
 import subprocess
 import sys
+import tarfile
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import httpx
 import psutil
 import pytest
 
+from piperisk import open_run
 from tests.running import MAIN, ask, eventually, gone, piperisk, start, until, verifies, without_prefect, write_study
 
 pytestmark = pytest.mark.system
@@ -170,3 +174,30 @@ def test_a_bad_schedule_is_refused_before_anything_is_made(tmp_path, options):
     assert result.returncode == 2
     assert result.stderr.startswith(options[-2])
     assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.parametrize("last_run", ["kept", "deleted", "damaged"])
+def test_the_first_slot_after_an_upgrade_raises_no_alert_and_refuses_a_damaged_run(tmp_path, prefect_env, last_run):
+    with tarfile.open(Path(__file__).parents[2] / "fixtures" / "run-format-2.tar.xz") as archive:
+        archive.extractall(out := tmp_path / "runs", filter="data")
+    study, old = shutil.copytree(out / "run/inputs", tmp_path / "in") / "study.toml", open_run(out / "run")
+    limits = "".join(f"mafp.class_factor.{name} = 1e-12\n" for name in ("low", "normal", "high"))
+    study.write_text(f"{study.read_text()}[model]\n{limits}")
+    slot = {"due": "2026-01-01T00:00:00Z", "started": "2026-01-01T00:00:00Z", "status": "done", "run": "run"}
+    slot |= {"total_km": 1, "over_km": 1, "ultimate_per_yr": 1}
+    history = {"format_version": 1, "since": slot["due"], "alerted": old.km.km_id.tolist(), "slots": [slot]}
+    (out / "history.json").write_text(json.dumps(history))
+    if last_run != "kept":
+        shutil.rmtree(out / "run") if last_run == "deleted" else (out / "run/km.csv").write_text("x")
+    code = "import sys; from piperisk.flows.slot import scheduled_review as flow; flow(*sys.argv[1:])"
+    subprocess.run([sys.executable, "-c", code, study, out], env=prefect_env, capture_output=True, check=False)
+    last = slots(out)[-1]
+    if last_run == "damaged":
+        assert last["status"] == "failed" and "km.csv: changed" in last["message"]
+        return
+    new = open_run(out / last["run"])
+    assert (new.km.verdict == "exceeds").all() and len(new.follow_up) == len(old.plan) * (last_run == "kept")
+    assert (new.km.km_id.tolist() == old.km.km_id.tolist()) == (last_run == "kept")
+    summaries = ask(prefect_env, "/artifacts/filter", artifacts={"type": {"any_": ["markdown"]}})
+    (own,) = (one["data"] for one in summaries if str(out) in one["data"])
+    assert "Newly over the limit: 0 where it applies, 0 where" in own
