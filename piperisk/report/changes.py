@@ -110,14 +110,15 @@ def _then_and_now(totals: pd.DataFrame, d: Display) -> Iterator[str]:
     titles = {name: d.say("{quantity} a year", quantity=d.title(name)) for name in names} | {
         "ultimate": d.say("Large leaks and ruptures a year"),
         "risk": d.say("Risk, people exposed a year"),
-        "indicative": d.say("{unit} over an indicative limit", unit=unit.capitalize()),
-        "over": d.say("{unit} over the limit where it applies", unit=unit.capitalize()),
+        "indicative": d.say("{unit} over an indicative limit", unit=unit),
+        "over": d.say("{unit} over the limit where it applies", unit=unit),
     }
     for name, title in titles.items():
         then, now = totals[name].iloc[[0, -1]]
         if pd.notna(then) or pd.notna(now):
             share = f" ({change(now, then)})" if name in names and then > 0 and pd.notna(now) else ""
-            yield f"{title}: {d.say('{then} to {now}', then=figure(then, 3), now=figure(now, 3))}{share}"
+            both = d.say("{then} to {now}", then=figure(then, 3), now=figure(now, 3))
+            yield f"{title[0].upper()}{title[1:]}: {both}{share}"
 
 
 def _by_cause(totals: pd.DataFrame, columns: dict[str, tuple[str, str]], causes: Sequence[str]) -> Iterator[str]:
