@@ -11,7 +11,7 @@ from piperisk.models.anomalies.cases import ENGINE
 from piperisk.models.anomalies.code_check import outside_range
 from piperisk.models.anomalies.first_failure import first_failure
 from piperisk.models.anomalies.limit_states import Measured, as_variables
-from piperisk.models.anomalies.metal_loss import STATED, growth_power, variables
+from piperisk.models.anomalies.metal_loss import STATED, growth_power, variables, without_recoat
 from piperisk.models.engine import Defects, ModelError, Outlook, outlook
 from piperisk.models.engine.api import annual_chances
 from piperisk.models.parameters import Parameters
@@ -133,7 +133,11 @@ def years_until_over(annual: Array, limit_per_yr: Array) -> Array:
 
 def _to_new_year(defects: pd.DataFrame, life_yr: Array, p: Parameters, threads: int | None) -> Array:
     """The years to 1 January of the first calendar year in which each is over the limit, which may be past. So it is
-    the same day whatever the review date, which is `in_year` after a 1 January."""
+    the same day whatever the review date, which is `in_year` after a 1 January. One that is over in spite of a recoat
+    has the day that it had without it."""
+    if (coated := (life_yr == 0) & (defects.elapsed_yr > defects.reading_yr)).any():
+        defects = defects.copy()
+        defects.loc[coated, ["rate_mm_yr", "age_yr", "elapsed_yr"]] = without_recoat(defects[coated], p)
     in_year, reading_yr = np.broadcast_to(defects.get("in_year", 0.0), len(defects)), defects.reading_yr.to_numpy()
     steady = (defects.pressure_mpa <= defects.proven_mpa) & (defects.elapsed_yr <= reading_yr)
     first = np.where(life_yr == 0, -np.floor(reading_yr - in_year), life_yr)

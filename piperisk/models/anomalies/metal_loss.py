@@ -56,6 +56,15 @@ def variables(defects: pd.DataFrame, p: Parameters) -> Defects:
     )
 
 
+def without_recoat(defects: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """The rate and the times that defects would have had with no recoat since their latest reading."""
+    return defects[[]].assign(
+        rate_mm_yr=defects.rate_mm_yr / p["corrosion.arrested_rate_share"],
+        age_yr=defects.age_yr * defects.reading_yr / defects.elapsed_yr,
+        elapsed_yr=defects.reading_yr,
+    )
+
+
 def growing_years(elapsed_yr: Array, reading_yr: Array, ago_yr: Array, p: Parameters) -> Array:
     """What `elapsed_yr` was `ago_yr` before the review date. The latest reading was `reading_yr` before it, and until
     a later recoat each year counts for several."""
