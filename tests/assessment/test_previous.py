@@ -120,7 +120,16 @@ def test_a_previous_run_that_is_damaged_absent_or_later_is_refused(town, tmp_pat
         found = command("check", study)
         assert found.returncode == 2 and said in found.stderr
     shutil.rmtree(run.path)
-    assert "that is no run" in command("check", study).stderr
+    assert "there is no such folder" in command("check", study).stderr
+
+
+@pytest.mark.parametrize("written", ["2026", "..", "../2026/report.html", "../2025"])
+def test_a_wrong_path_to_the_previous_run_is_answered_with_the_right_one(town, written, monkeypatch):
+    monkeypatch.chdir(town[0].path.parent)
+    study = town[1].with_name("astray.toml")
+    study.write_text(town[1].read_text().replace(str(town[0].path), written))
+    with pytest.raises(InputError, match=r'Is it "\.\./2026"\?'):
+        assess(study)
 
 
 def test_what_a_run_keeps_of_the_one_before_it_reads_back_exactly(town, tmp_path):
