@@ -235,6 +235,14 @@ CASES = {
     "horizon": Case(
         "beyond the horizon", study=PLAN.format("years = 40"), edit=quoted(r"horizon_years = \d+", "{cure}\n{study}")
     ),
+    "an order with no cost": Case(
+        "it has no cost",
+        MAINS.replace("pe", "iron").replace("0.4", "0.002"),
+        study='decisions = "d.csv"\n' + PLAN.format(""),
+        files={"d.csv": "date,by,decision,measure,segment_id,reason\n2026-01-01,us,require,replace_pe,A,old\n"},
+        command=("check", "study.toml"),
+        edit=lambda study, _: study.replace("remove_valve", "replace_pe_per_km"),
+    ),
     "basis": Case(
         "belongs to the record basis",
         study='[model]\nbasis = "papers"\nexcavation.transmission.digs_per_km_yr.rural = 1\n',
@@ -283,6 +291,7 @@ ADVICE = {
     "cli/models.py": "about `case` and `fault-tree`, which read no study",
     "readers/records/case.py": "a case file is no study",
     "store/run_folder.py": "the folder is the user's to choose",
+    "cli/audit.py": "a remark on a run that verifies",
     "report/account.py": "a remark on a finished review",
 }
 

@@ -10,6 +10,7 @@ from piperisk.report.changes import changes
 from piperisk.report.display import Display, figure
 from piperisk.report.explain_place import explanation, find
 from piperisk.report.page import render
+from piperisk.store.past_runs import from_tables
 from piperisk.store.runs import open_review
 from tests.models.network.test_places import TOWN, main
 from tests.running import as_in_a_run, write_study
@@ -95,6 +96,7 @@ def test_a_run_of_format_1_is_explained_and_compared(tmp_path, query):
     with open_review(tmp_path / "run") as (record, db):
         for name in ("T1", "T", *db.frame("FROM kms").km_id):
             assert "Rate over limit" in said(db.frame, name)
-        since = render("review/changes.html", Display(), changes=changes(db.frame, record, query, record))
+        moved = changes(from_tables(db.frame, record), from_tables(query, record))
+        since = render("review/changes.html", Display(), changes=moved, found={"follow_up": []})
     assert "Newly over the limit" in since
     assert re.search(r"Newly over an indicative limit: \d+</b>[^#]*</li>", since)
