@@ -184,6 +184,8 @@ class Table:
             own.notes.append(Note(template, {**values, "row": int(self.rows[first])}))  # type: ignore[dict-item]
             own.problems.clear()
             own.row_faults.clear()
+            if column.field.type == "date":  # one whose day and month may be either way round was read in one order
+                found = replace(found, values=found.values.mask(bad))
         return replace(found, bad=np.zeros(len(self), bool))
 
     def _where_needed(self, column: FileColumn) -> FileColumn:
