@@ -36,7 +36,7 @@ def open_review(folder: Path) -> Iterator[tuple[dict[str, Any], Database]]:
         duckdb.InternalException,
         duckdb.FatalException,
     ) as error:
-        raise RunError(f"{folder / DATABASE} cannot be read: {error}") from None
+        raise RunError(f"{folder / DATABASE} cannot be read. Restore the run from a copy. ({error})") from None
 
 
 def faults(folder: Path, record: Mapping[str, Any]) -> list[str]:

@@ -4,6 +4,7 @@ The statements lie in a folder of their own, which the manifest leaves out. So a
 """
 
 import json
+import re
 import shutil
 import subprocess
 import tempfile
@@ -19,6 +20,7 @@ from piperisk.store import manifest
 
 NAMESPACE = "piperisk"  # so that nothing that was signed for another purpose can pass for one of these
 _SIG = ".sig"
+_BARE_KEY = re.compile(rb"(?m)^(ssh|ecdsa|sk)-\S+ AAAA")
 _FIELDS = ("manifest_sha256", "name", "role", "time")
 
 
@@ -108,6 +110,10 @@ def of_run(folder: Path, verified: bool = False, signers: Path | None = None) ->
     allowed = signers and _readable(
         signers, "a file of allowed signers, with a line for each: who, and their public key"
     )
+    if allowed and (bare := _BARE_KEY.search(text := allowed.read_bytes())):
+        cure = "Put the signer's name or address first, then a space and the key."
+        row = text.count(b"\n", 0, bare.start()) + 1
+        raise InputError(Problem(str(signers), "this key does not say whose it is.", cure, row=row))
     digest = manifest.sha256(folder / manifest.NAME)
     paths = {path.with_name(path.name.removesuffix(_SIG)) for path in (folder / manifest.SIGNATURES).glob("*.json*")}
     for path in sorted(

@@ -84,7 +84,7 @@ def test_a_changed_role_a_damaged_run_and_a_wrong_key_are_refused(tmp_path, keys
     run = unpacked(tmp_path)
     assert [sign(run, keys / name).returncode for name in ("allowed", "absent")] == [2, 2]
     assert not (run / "signatures").exists()
-    assert command("verify", run, "--signers", keys / "absent").returncode == 2
+    assert [command("verify", run, "--signers", keys / name).returncode for name in ("absent", "ours.pub")] == [2, 2]
     sign(run, keys / "ours", "prepared")
     statement = run / "signatures" / "1-prepared.json"
     statement.write_bytes(statement.read_bytes().replace(b"prepared", b"approved"))

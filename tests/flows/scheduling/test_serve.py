@@ -181,12 +181,13 @@ def test_the_first_slot_after_an_upgrade_raises_no_alert_and_refuses_a_damaged_r
     with tarfile.open(Path(__file__).parents[2] / "fixtures" / "run-format-2.tar.xz") as archive:
         archive.extractall(out := tmp_path / "runs", filter="data")
     study, old = shutil.copytree(out / "run/inputs", tmp_path / "in") / "study.toml", open_run(out / "run")
-    limits = "".join(f"mafp.class_factor.{name} = 1e-12\n" for name in ("low", "normal", "high"))
+    limits = "".join(f"mafp.class_factor.{name} = 1e-12\n" for name in ("low", "normal", "high", "very_high"))
     study.write_text(f"{study.read_text()}[model]\n{limits}")
     slot = {"due": "2026-01-01T00:00:00Z", "started": "2026-01-01T00:00:00Z", "status": "done", "run": "run"}
     slot |= {"total_km": 1, "over_km": 1, "ultimate_per_yr": 1}
     history = {"format_version": 1, "since": slot["due"], "alerted": old.km.km_id.tolist(), "slots": [slot]}
     (out / "history.json").write_text(json.dumps(history))
+    planned = len(old.plan)
     if last_run != "kept":
         shutil.rmtree(out / "run") if last_run == "deleted" else (out / "run/km.csv").write_text("x")
     code = "import sys; from piperisk.flows.slot import scheduled_review as flow; flow(*sys.argv[1:])"
@@ -196,7 +197,7 @@ def test_the_first_slot_after_an_upgrade_raises_no_alert_and_refuses_a_damaged_r
         assert last["status"] == "failed" and "km.csv: changed" in last["message"]
         return
     new = open_run(out / last["run"])
-    assert (new.km.verdict == "exceeds").all() and len(new.follow_up) == len(old.plan) * (last_run == "kept")
+    assert (new.km.verdict == "exceeds").all() and len(new.follow_up) == planned * (last_run == "kept")
     assert (new.km.km_id.tolist() == old.km.km_id.tolist()) == (last_run == "kept")
     summaries = ask(prefect_env, "/artifacts/filter", artifacts={"type": {"any_": ["markdown"]}})
     (own,) = (one["data"] for one in summaries if str(out) in one["data"])
