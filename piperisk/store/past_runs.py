@@ -32,6 +32,12 @@ _RECORDS = """
 SELECT anomaly_id, max(date) AS record
 FROM field_records k JOIN repairs USING (entry) JOIN features f ON f.feature = k.feature GROUP BY ALL
 """
+_ROWS = """
+SELECT 'repairs' AS kind, (SELECT count(*) FROM repairs WHERE "row" > 0) AS rows, as_of AS last FROM review
+UNION ALL SELECT 'decisions', count(*), max(date) FROM decision_results
+UNION ALL SELECT kind, sum(rows_read - (SELECT count("row") FROM notes n WHERE n.source = s.source)), any_value(as_of)
+FROM sources s, review WHERE kind = 'measures' GROUP BY kind ORDER BY kind
+"""
 _VALVES = """
 SELECT segment_id, kind AS value, sum(count) AS valves FROM equipment JOIN segments USING (segment) GROUP BY ALL
 """
@@ -118,6 +124,7 @@ def from_tables(query: _Query, record: Mapping[str, Any]) -> PastRun:
         typed("plan", _plan(query, segments, digs, as_of.year)),
         digs,
         typed("forecast", forecast.assign(name=forecast["name"].str.removesuffix("_per_yr"))),
+        typed("records", query(_ROWS)),
     )
 
 

@@ -45,10 +45,10 @@ def test_a_dated_replacement_is_what_the_register_would_say_whether_or_not_that_
         assert per_yr(found, "failures_seen")["M000"] == 1 and not topics(found)
 
 
-@pytest.mark.parametrize("done", [None, "2026-05-01", "soon"])
+@pytest.mark.parametrize("done", [None, "2026-05-01", "soon", "06/07/2025"])
 def test_in_a_record_only_a_date_up_to_the_review_counts(plain, done):
     found = assess(PLAIN, measures=replaced(year=2025, done=done))
-    assert per_yr(found).equals(plain) and topics(found) == ["done-when"] * (done == "soon")
+    assert per_yr(found).equals(plain) and topics(found) == ["done-when"] * (done in ("soon", "06/07/2025"))
 
 
 def test_a_past_year_with_no_date_counts_and_is_asked_about(plain):
@@ -62,6 +62,22 @@ def test_a_repair_closes_its_dig_only_if_it_is_done_and_not_denied(tmp_path):
     row = {"measure": "repair", "segment_id": "T1", "start_km": at_km - 0.001, "end_km": at_km + 0.001}
     cases = [({"done": "2025-06-01"}, 0), ({"done": None}, 1), ({"value": "no"}, 1), ({"done": "2026-02-01"}, 1)]
     assert [len(assess(study, measures=pd.DataFrame([row | more])).digs) for more, _ in cases] == [n for _, n in cases]
+
+
+@pytest.mark.parametrize("kind", ["recoat", "examined", "nothing_found"])
+@pytest.mark.parametrize("by", ["anomaly_id", "dig_id", "stretch"])
+def test_a_dated_line_of_the_plan_makes_no_sleeve_of_what_the_repair_log_has(tmp_path, kind, by):
+    study = inspected.study(tmp_path, ("2024-01-01", inspected.run(pit(10, 78, 300), pit(30, 78, 300)), LOSS))
+    digs = assess(study).digs.sort_values("distance_m", ignore_index=True)
+    lines = digs[["segment_id"]].assign(start_km=digs.chainage_km, end_km=digs.chainage_km + 0.0004)
+    log = lines[["start_km", "end_km"]] if by == "stretch" else digs[[by]]
+    log = log[:1].assign(date="2025-06-01", kind=kind, by="the crew", reason="synthetic")
+    found = assess(study, repairs=log, measures=lines.assign(measure="repair", done="2025-12-31"))
+    assert found.digs.anomaly_id.tolist() == [digs.anomaly_id[0]]
+    later = assess(
+        study, repairs=log.assign(date="2024-06-01"), measures=lines.assign(measure="repair", done="2025-12-31")
+    )
+    assert later.digs.empty
 
 
 def test_a_plan_reads_back_whatever_its_ids(tmp_path):

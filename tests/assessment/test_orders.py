@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from piperisk import InputError, assess
 from tests.assessment.inspected import FIELD
 from tests.assessment.test_programme import COSTS, FILES, TOWN
+from tests.assessment.town import topics
 from tests.running import TRUNK, command, write_study
 
 PLAIN = FIELD / "town" / "plain" / "study.toml"
@@ -205,3 +206,37 @@ def test_a_budget_is_a_number_a_list_or_by_year(free):
     for budget, said in (({2026: 1, 2028: 1}, "no budget for 2027"), ({2020: 1}, "for 2026"), ([1, -1], "0 or more")):
         with pytest.raises(InputError, match=said):
             now.programme(budget=budget)
+
+
+@pytest.mark.parametrize(
+    ("rows", "topic"),
+    [
+        ([("forbid", {"segment_id": "M000", "from_year": 2017, "to_year": 2020})], "decision-years"),
+        ([("forbid", {"segment_id": "M000", "street": PIPE.street["M050"]})], "decision-street"),
+        ([("forbid", {"segment_id": "M000", "district": PIPE.district["M050"]})], "decision-street"),
+        ([("forbid", {"segment_id": "M000", **PIPE.loc["M000", ["street", "district"]]})], None),
+        (
+            [
+                ("forbid", {"segment_id": "M000", "to_year": 2030}),
+                ("withdraw", {"segment_id": "M000", "from_year": 2029}),
+            ],
+            "whole-withdrawal",
+        ),
+        (
+            [
+                ("forbid", {"segment_id": "M000", "to_year": 2030}),
+                ("withdraw", {"segment_id": "M000", "from_year": 2026}),
+            ],
+            None,
+        ),
+    ],
+)
+def test_a_decision_that_may_miss_its_aim_is_asked_about(rows, topic):
+    assert topics(assess(PLAIN, decisions=table(*rows))) == [topic] * bool(topic)
+
+
+def test_a_street_in_the_wrong_district_is_refused_though_it_has_retired_pipe():
+    register = PIPE.assign(retired=np.where(PIPE.index == "M000", "2025-06-01", None)).reset_index()
+    veto = table(("forbid", {"street": PIPE.street["M000"], "district": PIPE.district["M050"]}))
+    with pytest.raises(InputError, match="has no pipe in"):
+        assess(PLAIN, segments=register, decisions=veto)

@@ -252,3 +252,51 @@ def test_steel_with_no_listing_is_followed_up_by_what_is_known_of_it_and_not_by_
     done = pd.DataFrame([{"measure": "restore_cp", "segment_id": "M1", "value": "yes", "done": "2026-03-01"}])
     assert states(measures=done)["restore_cp"] == ["done", "measures"]
     assert states(segments=pd.DataFrame(pipe).assign(retired=[None, "2026-05-01"]))["repair"] == ["dropped", "retired"]
+
+
+def test_rows_that_the_previous_review_had_are_missed(town, tmp_path):
+    study = shutil.copytree(PLAIN.parent, tmp_path / "in") / "study.toml"
+    done = pd.DataFrame({"measure": "replace_pe", "segment_id": ["M000", "M001"], "done": ["2025-06-01", "2026-06-01"]})
+    vetoes = table(("forbid", {"segment_id": "M020"}), ("forbid", {"segment_id": "M021", "date": "2026-09-01"}))
+    done.to_csv(study.with_name("done.csv"), index=False)
+    vetoes[:1].to_csv(study.with_name("vetoes.csv"), index=False)
+    study.write_text(study.read_text().replace("[inputs]", '[inputs]\nmeasures = "done.csv"\ndecisions = "vetoes.csv"'))
+    study = following(study, stored(study, tmp_path / "2026"))
+
+    def missed(**tables):
+        asked = a_year_on(study, **tables).questions
+        return asked.question[asked.id.str.startswith("fewer-rows")].str.extract(r"inputs\.(\w+)")[0].tolist()
+
+    assert missed(measures=done, decisions=vetoes) == []
+    assert missed(measures=done[1:], decisions=vetoes[1:]) == ["decisions", "measures"]
+
+
+def test_a_veto_on_a_renamed_main_and_a_mistyped_year_of_work_are_asked_about(town):
+    run, study = town
+    register = PIPE.rename(index={"M050": "X050"}).reset_index()
+    veto, log = table(("forbid", {"segment_id": "M050"})), LOG[LOG.segment_id != "M050"]
+    assert "decision-pipe" in topics(a_year_on(study, segments=register, decisions=veto, incidents=log))
+    for day, asked in (("2016-06-15", True), ("2025-12-15", False)):
+        assert ("done-early" in topics(a_year_on(study, measures=run.plan[:1].assign(done=day)))) == asked
+
+
+def test_an_older_listing_alone_closes_no_dig_of_a_newer_one(tmp_path):
+    old, new = (
+        ("2019-03-01", inspected.run(pit(10, 12, 20)), LOSS),
+        ("2025-03-01", inspected.run(pit(10, 82, 20)), LOSS),
+    )
+    run = stored(inspected.study(tmp_path / "both", old, new), tmp_path / "2026")
+    assert run.digs.anomaly_id.str.contains("20190301").all() and len(run.digs) == 1
+    found = a_year_on(following(inspected.study(tmp_path / "old", old), run))
+    assert found.dig_follow_up.state.tolist() == ["missing"] and "missing-digs" in topics(found)
+
+
+@pytest.mark.parametrize(("depth_pct", "state"), [(30, "done"), (78, "late")])
+def test_an_excavation_that_was_dug_is_done_unless_what_is_left_in_it_is_due(tmp_path, depth_pct, state):
+    pits = pit(10, 78, 300), {**pit(10, depth_pct, 400), "Distance [m]": inspected.at(10) + 1.5}
+    study = inspected.study(tmp_path, ("2025-03-01", inspected.run(*pits), LOSS), extra=PLAN)
+    run = stored(study, tmp_path / "2026")
+    assert len(run.digs) == 2 and len(run.plan) == 1
+    log = run.digs.sort_values("distance_m")[["anomaly_id"]][:1].assign(date="2026-02-01", kind="sleeve")
+    found = a_year_on(following(study, run), repairs=log)
+    assert found.follow_up.state.tolist() == [state] and len(found.digs) == 1

@@ -48,11 +48,11 @@ def withdrawn(table: pd.DataFrame) -> pd.DataFrame:
     """The decisions, which are in order of date, with the `segments` that each still has; and whether it
     `was_withdrawn` whole, or for a withdrawal whether it `took_back` anything.
 
-    A withdrawal takes back the decisions before it on its pipe. A measure or years narrow it to the
-    decisions that have them.
+    A withdrawal takes back the decisions before it on its pipe. A measure or years narrow it to the decisions that
+    have them. Each goes whole, so of a veto or road works it perhaps `took_more_years` than it names.
     """
     left, years = table.segments.tolist(), years_of(table)
-    took_back, lost = np.zeros(len(table), bool), np.zeros(len(table), bool)
+    took_back, lost, more = np.zeros((3, len(table)), bool)
     for at in np.flatnonzero(table.decision == WITHDRAW):
         one = table.iloc[at]
         meant = (
@@ -64,7 +64,11 @@ def withdrawn(table: pd.DataFrame) -> pd.DataFrame:
             rest = np.setdiff1d(left[other], one.segments)
             if len(rest) < len(left[other]) or (not len(rest) and table.place[other] == one.place):
                 left[other], took_back[at], lost[other] = rest, True, not len(rest)
-    return table.assign(segments=pd.Series(left, table.index, object), was_withdrawn=lost, took_back=took_back)
+                first = max(years["first"][other], one.date.year)
+                wider = first < years["first"][at] or years["last"][other] > years["last"][at]
+                more[at] |= wider and table.decision[other] != REQUIRE
+    segments = pd.Series(left, table.index, object)
+    return table.assign(segments=segments, was_withdrawn=lost, took_back=took_back, took_more_years=more)
 
 
 def in_force(table: pd.DataFrame, this_year: int, p: Parameters) -> list[Decision]:

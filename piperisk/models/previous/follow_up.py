@@ -23,9 +23,11 @@ _ENDS = (0.05, 0.95)
 
 def features_of(digs: pd.DataFrame, listed: pd.DataFrame, history: History) -> Ints:
     """For each earlier dig, the feature of its reading among those that are `listed` now; failing that one of its
-    anomaly, or -1. A reading is known by its line, date and distance, and among several there by its row."""
+    anomaly, if that has been read as lately; or -1. A reading is known by its line, date and distance, and among
+    several there by its row."""
     keys = ["pipeline", "listing_date", "distance_m"]
     known = listed.reindex(columns=[*keys, "row"]).assign(anomaly_id=history.ids.array, feature=np.arange(len(listed)))
+    newest = known[known.anomaly_id.isin(digs.anomaly_id.dropna())].groupby("anomaly_id").listing_date.max()
     known = known.dropna(subset=["distance_m", "anomaly_id"]).astype(digs[keys].dtypes)
     known = known[known.distance_m.round(3).isin(digs.distance_m.round(3))]
     pairs = (
@@ -37,9 +39,9 @@ def features_of(digs: pd.DataFrame, listed: pd.DataFrame, history: History) -> I
     nearest = (
         pairs.sort_values(["other_id", "other_row", "feature"]).drop_duplicates("index").set_index("index").feature
     )
-    return np.asarray(
-        nearest.reindex(digs.index).fillna(pd.Series(history.features_of(digs.anomaly_id), digs.index)), np.int64
-    )
+    older = newest.astype("M8[s]").reindex(digs.anomaly_id).to_numpy() < digs.listing_date.to_numpy()
+    by_id = pd.Series(np.where(older, -1, history.features_of(digs.anomaly_id)), digs.index)
+    return np.asarray(nearest.reindex(digs.index).fillna(by_id), np.int64)
 
 
 def names(digs: pd.DataFrame) -> pd.Series:
@@ -90,7 +92,8 @@ def dig_changes(earlier: pd.DataFrame, now: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_digs(lines: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
-    """An excavation is still to do while any anomaly of it is on the list and was not dug, or has gone missing."""
+    """An excavation is still to do while any anomaly of it is on the list and was not dug, or has gone missing. Once
+    some were dug, those that are not due until a later year than the line's are a dig of their own."""
     rows = changes.dropna(subset="previous_excavation").sort_values(["dug", "previous_due"], ascending=[False, True])
     left = rows[(rows.state != CLOSED) & ~rows.dug | (rows.why == NO_DATE)].sort_values("due", kind="stable")
     each, rest = rows.groupby("previous_excavation"), left.groupby("previous_excavation")
@@ -101,6 +104,8 @@ def _of_digs(lines: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
                 "open": rest.size().reindex(each.size().index, fill_value=0) > 0,
                 "overdue": rest.overdue.agg(lambda some: some.isin([True]).any()),
                 "missing": rest.state.agg(lambda some: (some == MISSING).any()),
+                "due": rest.due.min(),
+                "undated": rest.why.agg(lambda some: (some == NO_DATE).any()),
                 "next_year": rest.planned_year.min(),
                 "shown": each.dug.any(),
                 "why": each.why.first(),
@@ -110,7 +115,9 @@ def _of_digs(lines: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
         .reindex(lines.excavation)
         .set_axis(lines.index)
     )
-    flags = {name: found[name].isin([True]) for name in ("open", "overdue", "missing", "shown")}
+    flags = {name: found[name].isin([True]) for name in ("open", "overdue", "missing", "shown", "undated")}
+    pressing = flags["overdue"] | flags["missing"] | flags["undated"] | ~(found.due.dt.year > lines.year)
+    flags["open"] &= ~flags["shown"] | pressing
     why = found.why.mask(flags["open"] & (found.why != NO_DATE)).mask(flags["missing"], MISSING)
     return found.assign(
         **{**flags, "shown": flags["shown"] & ~flags["open"]}, why=why, done=found.done.mask(flags["open"])

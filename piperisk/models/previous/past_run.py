@@ -40,6 +40,7 @@ TABLES = {
         limit_due=_DAY,
     ),
     "forecast": _typed("name", "per_yr", of_services="bool"),
+    "records": _typed("kind", "", rows="int64", last=_DAY),
 }
 
 
@@ -58,6 +59,7 @@ class PastRun:
     `protected`. `digs` has each anomaly on the dig list, with the depth and the pressure by which it was judged, and
     the day of its last `record`; and, with no excavation, each that had gone missing from it. `forecast` has the
     failures a year of each threat, the ruptures and the reportable incidents, apart for the counted services.
+    `records` has how many `rows` it used of each `kind` of table that grows from year to year, up to the `last` day.
     """
 
     as_of: date
@@ -70,3 +72,4 @@ class PastRun:
     plan: pd.DataFrame
     digs: pd.DataFrame
     forecast: pd.DataFrame
+    records: pd.DataFrame

@@ -10,7 +10,7 @@ from piperisk.models.network.counted_services import is_counted
 from piperisk.models.network.streets import Streets, plain
 from piperisk.models.parameters import Parameters
 from piperisk.models.previous.past_run import PastRun
-from piperisk.models.types import Ints
+from piperisk.models.types import Bools, Ints
 from piperisk.questions import Question
 from piperisk.readers.inputs.logs import has_gone, in_register, unknown_id
 from piperisk.readers.inputs.register import nearest_name
@@ -20,6 +20,27 @@ from piperisk.readers.types import Reading
 from piperisk.text import Note
 
 _ALL = ("all", "any", "all work", "전체")
+_DOUBTS = {
+    "idle-withdrawal": Note(
+        "Withdrawals that meet no earlier decision, and so change nothing: {count}, such as row {row}. Are their "
+        "pipe, measure and date right? To take work out of the programme, forbid it."
+    ),
+    "whole-withdrawal": Note(
+        "Withdrawals that name only some years of a veto or of road works: {count}, such as row {row}. Is all of it "
+        "taken back? To keep its other years, enter them again below the withdrawal."
+    ),
+    "decision-years": Note(
+        "Decisions whose years had ended before they were made: {count}, such as row {row}. Are the years right?"
+    ),
+    "decision-street": Note(
+        "Decisions whose segment the register has in another street or district: {count}, such as row {row}. Is that "
+        "the right segment? They hold for it alone."
+    ),
+    "decision-pipe": Note(
+        "Decisions about pipe that the register neither has nor shows as retired: {count}, such as row {row}. Was it "
+        "renamed? They hold for no pipe."
+    ),
+}
 
 
 def _check_words(reading: Reading, p: Parameters) -> None:
@@ -65,6 +86,24 @@ def _check_words(reading: Reading, p: Parameters) -> None:
     ).raise_any()
 
 
+def _pipe_of(rows: pd.DataFrame, pipe: pd.DataFrame, register: Register) -> tuple[list[Ints], Bools]:
+    """The positions in this pipe that each row is about. An id decides, and is astray if the register has it in another
+    street or district than the row."""
+    codes, spellings = pd.factorize(pipe.street)
+    streets, mains = Streets(spellings.tolist()), ~np.asarray(is_counted(pipe))
+    on_street, districts = np.append(streets.numbers, -1)[codes], in_register(rows.district, register)
+    found, astray = [], []
+    for row, district in zip(rows.itertuples(), districts.fillna(rows.district), strict=True):
+        tests = [] if pd.isna(district) else [((pipe.district == district).to_numpy(), pipe.district)]
+        if pd.notna(row.street):
+            tests.append((np.isin(on_street, streets.find(plain(str(row.street)), False).streets), pipe.street))
+        named = pd.notna(row.segment_id)
+        here = pipe.segment_id == row.segment_id if named else np.all([mains, *(fits for fits, _ in tests)], axis=0)
+        found.append(own := np.flatnonzero(here))
+        astray.append(named and any((~fits[own] & told.iloc[own].notna()).any() for fits, told in tests))
+    return found, np.array(astray, bool)
+
+
 def place_decisions(reading: Reading, register: Register, previous: PastRun | None, p: Parameters) -> None:
     """Gives each row the `segments` in service that it is about, and the name of that `place`.
 
@@ -72,28 +111,14 @@ def place_decisions(reading: Reading, register: Register, previous: PastRun | No
     """
     _check_words(reading, p)
     rows, pipe = reading.frame, register.frame
-    mains = pipe[~is_counted(pipe)]
-    codes, spellings = pd.factorize(mains.street)
-    streets, districts = Streets(spellings.tolist()), in_register(rows.district, register)
-    on_street = np.append(streets.numbers, -1)[codes]
-
-    def segments_of(row: pd.Series, position: int, district: str) -> Ints:
-        if pd.notna(row.segment_id):
-            return np.array([position] if position >= 0 else [], np.int64)
-        here = np.full(len(mains), True) if pd.isna(row.district) else (mains.district == district).to_numpy()
-        if pd.notna(row.street):
-            here = here & np.isin(on_street, streets.find(plain(row.street), False).streets)
-        return mains.index.to_numpy(np.int64)[here]
-
-    positions = pd.Index(pipe.segment_id).get_indexer(rows.segment_id)
-    found = [
-        segments_of(row, at, name) for (_, row), at, name in zip(rows.iterrows(), positions, districts, strict=True)
-    ]
-    rows["segments"] = pd.Series(found, rows.index, object)
+    found, astray = _pipe_of(rows, pipe, register)
+    rows["segments"], rows["astray"] = pd.Series(found, rows.index, object), astray
     rows["place"] = rows.segment_id.fillna(rows.street + (", " + rows.district).fillna("")).fillna(rows.district)
-    lost = (rows.segments.map(len) == 0) & ~has_gone(rows.segment_id, rows.date, register, previous)
+    rows["lost"] = rows.segments.map(len) == 0
     if register.retired is not None:
-        lost &= ~(rows.segment_id.isna() & rows.street.isin(register.retired.street.dropna()))
+        rows["lost"] &= np.array([not len(own) for own in _pipe_of(rows, register.retired, register)[0]], bool)
+    lost = rows.lost & ~has_gone(rows.segment_id, rows.date, register, previous)
+    districts = in_register(rows.district, register)
 
     def no_such(field: str) -> list[Problem]:
         return refuse(
@@ -118,15 +143,21 @@ def place_decisions(reading: Reading, register: Register, previous: PastRun | No
     )
 
 
-def in_order(reading: Reading) -> pd.DataFrame:
+def in_order(reading: Reading, this_year: int) -> pd.DataFrame:
     """The decisions of all the study's files by date, less what was withdrawn. Those of one day stay as written."""
     table = orders.withdrawn(reading.frame.sort_values(["date", "part", "row"], ignore_index=True))
-    for part, rows in table[(table.decision == WITHDRAW) & ~table.took_back].groupby("part").row:
-        own = reading.files[int(part)]
-        text = Note(
-            "Withdrawals that meet no earlier decision, and so change nothing: {count}, such as row {row}. Are their "
-            "pipe, measure and date right? To take work out of the programme, forbid it.",
-            {"count": len(rows), "row": int(rows.min())},
-        )
-        own.asked.append(Question("idle-withdrawal", text, own.file, own.sheet))
+    withdraws, last = table.decision == WITHDRAW, orders.years_of(table)["last"]
+    stands = ~withdraws & ~table.was_withdrawn
+    doubts = {
+        "idle-withdrawal": withdraws & ~table.took_back,
+        "whole-withdrawal": table.took_more_years,
+        "decision-years": stands & (last < table.date.dt.year),
+        "decision-street": stands & table.astray & (last >= this_year),
+        "decision-pipe": stands & table.lost & (last >= this_year),
+    }
+    for topic, doubted in doubts.items():
+        for part, rows in table[doubted].groupby("part").row:
+            own, text = reading.files[int(part)], _DOUBTS[topic].template
+            note = Note(text, {"count": len(rows), "row": int(rows.min())})
+            own.asked.append(Question(topic, note, own.file, own.sheet))
     return table

@@ -80,11 +80,25 @@ def _without_undone(reading: Reading, study: Study) -> None:
         leave_out(reading, rows.year.notna(), Note("It has no date on which it was done."))
 
 
+def _ask_of_early_dates(reading: Reading, study: Study, previous: PastRun) -> None:
+    """Work may be entered a review late, but hardly more."""
+    rows, keys = reading.frame, ["measure", "segment_id"]
+    planned = pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(previous.plan[keys]))
+    early = rows.done < pd.Timestamp(previous.as_of) - pd.DateOffset(years=1)
+    text = Note(
+        "Replacements that the previous review planned, but that are dated over a year before it: {count}, such as row "
+        "{row}. Is the date right?"
+    )
+    _ask(reading, "done-early", text, "done", early & planned & rows.measure.isin(list(measures.REPLACEMENTS)), study)
+
+
 def sort_out(reading: Reading, register: Register, study: Study, previous: PastRun | None, p: Parameters) -> None:
     """Leaves out what was not done. Work that was is `in_register` if that shows it already, or no longer has its
     pipe."""
     _without_noes(reading, study)
     _without_undone(reading, study)
+    if previous:
+        _ask_of_early_dates(reading, study, previous)
     rows, pipe = reading.frame, register.frame
     at = pd.Index(pipe.segment_id).get_indexer(rows.segment_id)
     when = rows.done.fillna(measures.new_year(rows.year.where(rows.year < study.as_of.year)))

@@ -217,10 +217,12 @@ def read_inputs(
     scenarios.check_picks(study.plan.cost_factors if study.plan else (), "plan.cost_factors", segments, label)
     scenarios.check_picks(study.reassessment, "reassessment", segments, label)
     if "decisions" in read:
-        inputs = replace(inputs, decisions=decisions.in_order(read["decisions"]))
+        inputs = replace(inputs, decisions=decisions.in_order(read["decisions"], study.as_of.year))
     if past:
         digs = previous.followed_digs(past, inputs)
-        inputs = replace(inputs, previous=past, previous_digs=digs, asked=previous.questions(past, digs, inputs, label))
+        records = {**read, "measures": taken} if taken else read
+        asked = [*previous.questions(past, digs, inputs, label), *previous.fewer_rows(past, records, label)]
+        inputs = replace(inputs, previous=past, previous_digs=digs, asked=asked)
     if taken:
         for one in taken.files:
             measures.check_measures(one, inputs, study, given_p)

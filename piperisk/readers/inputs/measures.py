@@ -9,11 +9,13 @@ from piperisk.data import thresholds
 from piperisk.errors import suggest
 from piperisk.models.decisions import later_measures, measures, scenarios
 from piperisk.models.parameters import Parameters
+from piperisk.models.types import DAYS_PER_YEAR
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.logs import find_segments
-from piperisk.readers.tables.bad_rows import refuse
+from piperisk.readers.tables.bad_rows import note_rows, refuse
 from piperisk.readers.types import Reading
 from piperisk.study import Study
+from piperisk.text import Note
 
 
 def _named(rows: pd.DataFrame, inputs: Inputs) -> pd.Series:
@@ -21,6 +23,35 @@ def _named(rows: pd.DataFrame, inputs: Inputs) -> pd.Series:
     rows = rows[(rows.measure == "repair") & rows.start_km.isna()]
     features = pd.Series(inputs.history.features_of(rows.value) if len(rows) else [], rows.index, int)
     return features[features.map(inputs.unlisted_features().segment) == rows.segment]
+
+
+def _logged_spots(inputs: Inputs) -> pd.DataFrame:
+    """The `date` and the place of each entry of the repair log, and of each reading of the anomaly that it names."""
+    log, ids, place = inputs.logs["repairs"].frame, inputs.history.ids, ["pipeline", "segment", "chainage_km"]
+    readings = [
+        one.reading.frame[["chainage_km"]].assign(pipeline=one.spec.pipeline, segment=np.nan) for one in inputs.listings
+    ]
+    known = pd.concat([*readings, inputs.unlisted[place]], ignore_index=True).assign(anomaly_id=ids.array)
+    named = log.dropna(subset="feature")
+    named = named[["date"]].assign(anomaly_id=ids.iloc[named.feature.astype(int)].array).merge(known)
+    return pd.concat([log, named.assign(start_km=named.chainage_km, end_km=named.chainage_km)])
+
+
+def _is_logged(rows: pd.DataFrame, inputs: Inputs, p: Parameters) -> pd.Series:
+    """Whether each is a dated repair of a place on which the repair log has an entry of the same year or so. That says
+    what was done there, which may be less than the sleeve that a repair is taken for."""
+    dug = rows[(rows.measure == "repair") & rows.done.notna() & rows.segment.notna()]
+    if dug.empty or "repairs" not in inputs.logs:
+        return pd.Series(False, rows.index)
+    spots, reach_km, found = _logged_spots(inputs), p["growth.ditch_reach_m"] / 1000, []
+    for at, one in dug.iterrows():
+        there = (spots.segment == one.segment).fillna(False)
+        if pd.notna(one.start_km):
+            along = (spots.start_km <= one.end_km + reach_km) & (spots.end_km >= one.start_km - reach_km)
+            on_line = spots.pipeline == inputs.segments.frame.pipeline[one.segment]
+            there = on_line & along | there & spots.start_km.isna()
+        found += [at] * bool((there & ((spots.date - one.done).abs().dt.days <= DAYS_PER_YEAR)).any())
+    return pd.Series(rows.index.isin(found), rows.index)
 
 
 def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters) -> None:
@@ -31,6 +62,8 @@ def check_measures(reading: Reading, inputs: Inputs, study: Study, p: Parameters
     absent = pd.Series(~measures.among(removals, inputs.valve_removals()), removals.index)
     absent = absent.reindex(rows.index, fill_value=False)
     rows["in_register"] |= absent & rows.done.notna() & rows.value.isin(measures.VALVES)
+    rows["in_register"] |= (logged := _is_logged(rows, inputs, p))
+    note_rows(reading, logged, Note("{count} digs are in the repair log too, which says what was done (row {row})."))
     relaid = rows.segment.map(inputs.segments.frame.replaced_yr).notna() & rows.measure.isin(
         list(measures.REPLACEMENTS)
     )

@@ -1,5 +1,7 @@
 """The previous run, against the study that names it."""
 
+from collections.abc import Iterator, Mapping
+
 import pandas as pd
 
 from piperisk.errors import InputError, Problem
@@ -7,6 +9,7 @@ from piperisk.models.previous import follow_up
 from piperisk.models.previous.past_run import PastRun
 from piperisk.questions import Question
 from piperisk.readers.inputs.files import Inputs
+from piperisk.readers.types import Reading
 from piperisk.study import Study
 from piperisk.text import Note
 
@@ -34,6 +37,19 @@ def followed_digs(previous: PastRun, inputs: Inputs) -> pd.DataFrame:
     ids = digs.segment_id
     retired = ids.isin([] if gone is None else gone.segment_id) & ~ids.isin(inputs.segments.frame.segment_id)
     return digs.assign(feature=feature, retired=retired & (feature < 0))
+
+
+def fewer_rows(previous: PastRun, read: Mapping[str, Reading], label: str) -> Iterator[Question]:
+    """A new year's file is easily named in place of the last, and not beside it."""
+    for kind, then, last in previous.records.itertuples(index=False):
+        days = read[kind].frame["done" if kind == "measures" else "date"] if kind in read else pd.Series(dtype="M8[s]")
+        if (now := int((~(days > last)).sum())) < then:
+            text = Note(
+                "Rows of inputs.{key} up to {day}: the previous review had {then}, and this one has {now}. Was a file "
+                "left out? List the earlier years' files beside the new one.",
+                {"key": kind, "day": str(last.date()), "then": then, "now": now},
+            )
+            yield Question("fewer-rows", text, label)
 
 
 def questions(previous: PastRun, digs: pd.DataFrame, inputs: Inputs, label: str) -> list[Question]:
