@@ -8,6 +8,14 @@ from difflib import get_close_matches
 from piperisk.study_keys import OPEN, StudyKey, block
 
 
+class JoinedSheets(str):
+    """The name of several sheets that are read as one table. The rows of each are numbered `step` higher than those of
+    the one before, so that a row's number tells its sheet."""
+
+    names: tuple[str, ...]
+    step: int
+
+
 @dataclass(frozen=True)
 class Problem:
     """One fault in a user's file: where it is, what is wrong, and what to do about it."""
@@ -20,6 +28,12 @@ class Problem:
     column: str | None = None
     keys: tuple[StudyKey, ...] = ()  # the lines of study.toml that the cure speaks of
     of_rows: bool = False  # whether the study's `bad_rows` could set it aside
+
+    def __post_init__(self) -> None:
+        if isinstance(self.sheet, JoinedSheets) and self.row:
+            part, row = divmod(self.row, self.sheet.step)
+            object.__setattr__(self, "sheet", self.sheet.names[part])
+            object.__setattr__(self, "row", row)
 
     def __str__(self) -> str:
         place = [self.file]

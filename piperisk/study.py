@@ -56,10 +56,22 @@ class _Section(BaseModel):
     )
 
 
+def _one_or_several(value: Any) -> Any:
+    if isinstance(value, list | tuple) and not 0 < len(set(map(str, value))) == len(value):
+        raise ValueError("Give one, or a list that has each once")
+    return value
+
+
+Sheets = Annotated[str | tuple[str, ...] | None, BeforeValidator(_one_or_several)]
+
+
 class FileLayout(_Section):
     """How to read a file where the vocabulary cannot tell."""
 
-    sheet: str | None = None
+    sheet: Sheets = None
+    header_row: Annotated[list[Annotated[int, Field(ge=0)]], BeforeValidator(_as_cells)] = []  # 0 for none
+    one_per: str | None = None
+    century: Literal[1900, 2000] | None = None
     columns: dict[str, str] = {}
     units: dict[str, str] = {}
     values: dict[str, dict[str, str]] = {}
@@ -118,7 +130,7 @@ class Learning(_Section):
 class Inspection(_Section):
     pipeline: str
     file: str
-    sheet: str | None = None
+    sheet: Sheets = None
     date: Day
     discovered: Day | None = None
     start_km: float = 0.0

@@ -12,7 +12,7 @@ from datetime import date
 from typing import Any
 
 OPEN = "..."  # in place of an answer. A line that still has it says nothing.
-Value = str | int | date
+Value = str | int | date | tuple[str, ...] | tuple[int, ...]
 Heading = tuple[str, ...]
 
 _UNSEEN = re.compile("[\x00-\x1f\x7f-\xa0\u2028\u2029]")
@@ -22,13 +22,15 @@ _HEADING = re.compile(rf"^(?=[ \t]*\[(?:{'|'.join(_TABLES)})[.\]]|[ \t]*\[\[insp
 
 @dataclass(frozen=True)
 class StudyKey:
-    """One key of the study. `answers` are the plausible ones, and `written` is what a refusal prints for it."""
+    """One key of the study. `answers` are the plausible ones, and `written` is what a refusal prints for it. `gives`
+    says of each answer what came of trying it."""
 
     table: Heading
     key: str
     asked: str = ""
     answers: tuple[Value, ...] = ()
     written: Value = OPEN
+    gives: str = ""
 
     @property
     def path(self) -> Heading:
@@ -36,6 +38,8 @@ class StudyKey:
 
 
 def toml_value(value: Value) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
     if not isinstance(value, str):
         return str(value)
     text = json.dumps(value.encode(errors="replace").decode(), ensure_ascii=False)
@@ -68,7 +72,8 @@ def block(study_keys: Iterable[StudyKey]) -> str:
     for table, keys in tables.items():
         for one in keys.values():
             choice = f" Is it {either(one.answers)}?" if one.answers and one.answers != (one.written,) else ""
-            lines += [comment(f"{toml_key(one.key)}: {(one.asked + choice).strip()}")] if one.asked or choice else []
+            said = f"{one.asked}{choice} {one.gives}".strip()
+            lines += [comment(f"{toml_key(one.key)}: {said}")] if said else []
         lines += [f"[{toml_key(*table)}]", *(toml_line(one.key, one.written) for one in keys.values())]
     return "\n".join(lines)
 

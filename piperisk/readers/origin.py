@@ -11,7 +11,7 @@ from piperisk.errors import InputError, Problem, Problems
 from piperisk.input_tables import INPUT_TABLES
 from piperisk.questions import Question
 from piperisk.readers.types import Indices, Layout, Mask
-from piperisk.study_keys import OPEN, Heading, StudyKey, toml_key
+from piperisk.study_keys import OPEN, Heading, StudyKey, Value, toml_key
 from piperisk.text import Note
 
 SHOWN = 8
@@ -54,9 +54,18 @@ class Origin:
         keys = tuple(one for words, one in list(self.offered.items()) if words in cure or words in also)
         self.problems.append(Problem(self.file, message, cure, self.sheet, row, column, keys))
 
-    def question(self, topic: str, text: Note, column: str | None = None, keys: Sequence[StudyKey] = ()) -> None:
+    def question(
+        self, topic: str, text: Note, column: str | None = None, keys: Sequence[StudyKey] = (), facts: str | None = None
+    ) -> None:
         """Leaves a question open. The reader goes on, with the cautious reading."""
-        self.questions.append(Question(topic, text, self.file, self.sheet, column, tuple(keys)))
+        keys = keys if self.has_layout else ()
+        self.questions.append(Question(topic, text, self.file, self.sheet, column, tuple(keys), facts))
+
+    def key(
+        self, part: str, key: str, asked: str = "", answers: Sequence[Value] = (), written: Value = OPEN
+    ) -> StudyKey:
+        """A key of this file's layout. `part` is a table under the layout, or "" for the layout itself."""
+        return StudyKey(self._table(part), key, asked, tuple(answers), written)
 
     def error(self, message: str, cure: str, row: int | None = None) -> InputError:
         """A fault after which nothing more can be read."""
@@ -90,8 +99,8 @@ class Origin:
         words = _words(self._table(part), key)
         return words if words in self.offered else None
 
-    def paste(self, part: str, entries: Mapping[str, str], asked: str = "", answers: Sequence[str] = ()) -> str:
-        """As `ask`, for keys of this file's layout. `part` is a table under the layout, or "" for the layout itself."""
+    def paste(self, part: str, entries: Mapping[str, Value], asked: str = "", answers: Sequence[Value] = ()) -> str:
+        """As `ask`, for keys of this file's layout."""
         if not self.has_layout:
             return "in the file itself."
         return " And ".join(

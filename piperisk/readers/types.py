@@ -1,6 +1,6 @@
 """What goes into a reader beside the file, and what comes out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -27,9 +27,11 @@ class Layout:
     their words and ours. `table` is where these keys go in study.toml, so that an error can print them ready to paste.
     `format_1` is for the files of a stored run of that format: the columns that it did not know are not read.
     `where` maps their header to the values of the rows to keep. `bad_rows` is the study's key, if there is a study.
+    From the rest of the study come the `sheets_in_use` for other tables, the `columns_in_use` by which it picks pipe,
+    and the register's `segment_ids`.
     """
 
-    sheet: str | None = None
+    sheet: str | tuple[str, ...] | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
@@ -41,6 +43,16 @@ class Layout:
     format_1: bool = False
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     bad_rows: str | None = None
+    header_row: Sequence[int] = ()
+    one_per: str | None = None
+    century: int | None = None
+    sheets_in_use: Collection[str] = ()
+    columns_in_use: Collection[str] = ()
+    segment_ids: pd.Series | None = None
+
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        return () if self.sheet is None else (self.sheet,) if isinstance(self.sheet, str) else tuple(self.sheet)
 
 
 @dataclass(frozen=True)

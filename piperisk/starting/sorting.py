@@ -12,8 +12,8 @@ from piperisk.readers.formats.decoding import read_bytes
 from piperisk.readers.formats.workbook import is_workbook, open_workbook
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS
-from piperisk.readers.tables.grid import open_map_or_table
 from piperisk.readers.tables.headers import GUESSED, interpret
+from piperisk.readers.tables.opening import open_map_or_table
 from piperisk.readers.tables.table import is_marked
 from piperisk.readers.types import Layout
 from piperisk.readers.vocabulary import schema, squash

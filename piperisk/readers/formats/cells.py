@@ -114,7 +114,10 @@ class Sheet:
 
 @dataclass
 class Grid:
-    """A table's rows of data under their headers. `point` says that a lone "1.234" can only be a decimal."""
+    """A table's rows of data under their headers. `point` says that a lone "1.234" can only be a decimal.
+
+    If it is joined from several sheets or blocks, `parts` has for each column the numbers of those that have it.
+    """
 
     headers: list[str]
     columns: list[Cells]
@@ -123,6 +126,7 @@ class Grid:
     point: bool = False
     merged: set[int] = field(default_factory=set)
     left_out: list[tuple[int, Note]] = field(default_factory=list)
+    parts: list[set[int]] = field(default_factory=list)
 
 
 def _cell_values(values: pd.Series) -> list[object]:

@@ -30,12 +30,10 @@ def _layer(path: Path, origin: Origin) -> str:
     held, kinds = ("lines", ("Line", "Curve")) if origin.kind == "segments" else ("points", ("Point",))
     layers = pyogrio.list_layers(path)
     lines = [name for name, kind in layers if kind and (kind == "Unknown" or any(k in kind for k in kinds))]
-    if origin.layout.sheet is not None:
-        if origin.layout.sheet not in layers[:, 0]:
-            raise origin.error(
-                f"There is no layer {quote(origin.layout.sheet)}.", suggest(origin.layout.sheet, layers[:, 0])
-            )
-        return origin.layout.sheet
+    for wanted in origin.layout.sheets:
+        if wanted not in layers[:, 0]:
+            raise origin.error(f"There is no layer {quote(wanted)}.", suggest(wanted, layers[:, 0]))
+        return wanted
     if not lines:
         raise origin.error(f"No layer holds {held}.", f"Export the layer that is the {schema(origin.kind).title}.")
     if len(lines) > 1:

@@ -204,7 +204,7 @@ def open_workbook(raw: bytes, origin: Origin) -> list[Sheet]:
             check_extents(raw, origin)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        if (wanted := origin.layout.sheet) is not None:
+        for wanted in origin.layout.sheets[:1]:
             found = [wanted] if wanted in names else [name for name in names if squash(name) == squash(wanted)]
             if len(found) != 1:
                 listed = ", ".join(f'"{name}"' for name in names)

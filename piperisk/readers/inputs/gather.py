@@ -27,6 +27,7 @@ from piperisk.readers.inputs import (
     repairs,
     scenarios,
     services,
+    slips,
     surveys,
     tickets,
 )
@@ -43,7 +44,7 @@ from piperisk.readers.records.segments import read_segments
 from piperisk.readers.tables.bad_rows import with_offer
 from piperisk.readers.tables.table import read_table
 from piperisk.readers.types import Layout, Reading, TableSource, joined
-from piperisk.study import FileLayout, Study, parse_study
+from piperisk.study import FileLayout, Sheets, Study, parse_study
 from piperisk.study_keys import merge
 
 # The tables whose rows are tied to the register by rules of their own.
@@ -71,18 +72,18 @@ def in_study_folder(study_path: Path, written: str) -> Path:
     return path if "\\" not in written or os.path.lexists(path) else study_path.parent / written.replace("\\", "/")
 
 
-def layout_of(study: Study, given: FileLayout, table: tuple[str, ...], sheet: str | None = None) -> Layout:
+def layout_of(study: Study, given: FileLayout, table: tuple[str, ...], sheet: Sheets = None) -> Layout:
     keys = {**given.model_dump(), "sheet": sheet or given.sheet}
     return Layout(**keys, table=table, format_1=study.from_format_1, bad_rows=study.inputs.bad_rows)
 
 
-def listing_layout(study: Study, file: str, sheet: str | None, own: FileLayout) -> Layout:
+def listing_layout(study: Study, file: str, sheet: Sheets, own: FileLayout) -> Layout:
     """An inspection's own layout, under what [layout.listings] says of its file and then of its sheet."""
     short = PureWindowsPath(file).name
     alike = {one.file for one in study.inspections if PureWindowsPath(one.file).name == short}
     names = [short, file] if alike <= {file} else [file]
     sheet = sheet or own.sheet
-    keys = [*names, *(f"{name}#{sheet}" for name in names if sheet)]
+    keys = [*names, *(f"{name}#{sheet}" for name in names if isinstance(sheet, str))]
     table = own.model_dump(exclude_unset=True)
     for key in filter(study.layout.listings.__contains__, keys):
         merge(table, study.layout.listings[key].model_dump(exclude_unset=True))
@@ -228,4 +229,5 @@ def read_inputs(
             measures.check_measures(one, inputs, study, given_p)
         inputs = measures.with_table(inputs, joined(taken.files), study, p)
     scenarios.check_scenarios(study.scenarios, study, inputs, given_p, label)
-    return replace(inputs, parameters_used=frozenset(p.read))
+    asked = [*inputs.asked, *slips.questions(study, given_p, inputs, label, locate)]
+    return replace(inputs, asked=asked, parameters_used=frozenset(p.read))

@@ -163,7 +163,7 @@ def _place(listing: Listing, segments: Register, p: Parameters, label: str, bad_
     frame = reading.frame
     if frame.empty:
         message = f'none of its rows lies on "{spec.pipeline}".'
-        raise InputError(Problem(spec.file, message, "Check the inspection's start_km.", spec.sheet))
+        raise InputError(Problem(spec.file, message, "Check the inspection's start_km.", reading.sheet))
     if moved := int(((frame.stated_km != frame.chainage_km) & ~frame.kind.isin(["weld", "other"])).sum()):
         reading.notes.append(Note("{count} features just beyond the pipe are placed at its end.", {"count": moved}))
 

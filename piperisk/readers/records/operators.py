@@ -14,7 +14,8 @@ import pandas as pd
 from piperisk.errors import InputError, Problem, Problems
 from piperisk.models.types import RANKED_CAUSES
 from piperisk.readers.origin import SHOWN, Origin, quote
-from piperisk.readers.tables.grid import content_of, grid_of
+from piperisk.readers.tables.opening import content_of
+from piperisk.readers.tables.sheets import grid_of
 from piperisk.readers.tables.table import Table, is_marked, leave_out
 from piperisk.readers.types import PLAIN, Reading
 from piperisk.readers.vocabulary import load, schema, squash

@@ -20,8 +20,8 @@ from piperisk.readers.records.own_columns import OwnColumns, Register, factor_co
 from piperisk.readers.records.service_status import read_status
 from piperisk.readers.tables.asking import ask_default
 from piperisk.readers.tables.bad_rows import leaving_out
-from piperisk.readers.tables.grid import open_map_or_table
 from piperisk.readers.tables.nearest import reinforced, what_it_is
+from piperisk.readers.tables.opening import open_map_or_table
 from piperisk.readers.tables.parsing import text_of
 from piperisk.readers.tables.quantities import GRADE_CURE, find_grade, tensile_for
 from piperisk.readers.tables.selecting import select

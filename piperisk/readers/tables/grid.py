@@ -1,11 +1,8 @@
 """Finding the table in a file: its sheet or layer, its header, its rows of data, and what else stands around it."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,19 +10,17 @@ import pyarrow.compute as pc
 
 from piperisk.input_tables import RECOGNISED
 from piperisk.readers.formats.cells import MAX_COLUMNS, UNCOMPUTED, Cells, Grid, Sheet, sheet_of
-from piperisk.readers.formats.decoding import as_utf8, read_bytes
 from piperisk.readers.formats.delimited import open_delimited
 from piperisk.readers.formats.workbook import is_workbook, open_workbook
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.headers import GUESSED, LOOSE, interpret, interpret_widely, shared_prefix
-from piperisk.readers.types import Indices, TableSource
+from piperisk.readers.types import Indices
 from piperisk.readers.vocabulary import Schema, find_unit, load, schema, squash
 from piperisk.text import Note
 
 NUMBER = re.compile(r"[-+]?\d[\d.,:/+ -]*[^\d]{0,8}")
 _MOST_TRIED = 300  # rows that are looked at one by one
 _FORMAT = re.compile(r"(y/?n|yesno|y+m+d+|d+m+y+|m+d+y+|year|yr|date|text|unit|units|no|ea|pcs|년|개|단위|)")
-_LAYERS = {b"SQLite": "geopackage", b"\0\0\x27\x0a\0\0": "shapefile"}
 
 
 def _fields(kind: Schema, cell: str) -> set[str]:
@@ -327,46 +322,3 @@ def grid_of(content: bytes | pd.DataFrame, schema: Schema, origin: Origin) -> Gr
     header = _choose(sheets, schema, origin)
     origin.sheet = header.sheet.name
     return _cut(header, schema, origin)
-
-
-def content_of(path: TableSource, origin: Origin) -> bytes | pd.DataFrame:
-    """A workbook's bytes, or any other file's text in UTF-8. What the file holds decides, not its name."""
-    if isinstance(path, pd.DataFrame):
-        return path
-    raw = read_bytes(path, origin)
-    if is_workbook(raw):
-        return raw
-    if raw.startswith((b"SQLite format 3", b"\x00\x00\x27\x0a")):
-        raise origin.error("This table cannot be a GeoPackage or Shapefile.", "Export this table as CSV.")
-    text = as_utf8(raw, origin)
-    if re.match(rb"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
-        raise origin.error("The file is a web page or XML.", "Open it in a spreadsheet and save it as xlsx or CSV.")
-    return text
-
-
-def _signature(path: Path) -> bytes:
-    if not (path.is_file() and os.access(path, os.R_OK)):
-        return b""
-    with path.open("rb") as stream:
-        return stream.read(6)
-
-
-def open_map_or_table(path: TableSource, kind: Schema, origin: Origin) -> tuple[Grid, list[Any] | None, str | None]:
-    """The table, and for a map layer its geometries and the coordinate system that it names."""
-    if isinstance(path, pd.DataFrame):  # a GeoDataFrame's shapes are read as WKT
-        return (
-            grid_of(path, kind, origin),
-            None,
-            str(path.crs) if getattr(type(path), "crs", None) and path.crs else None,
-        )
-    # The map modules are imported late: GDAL, pyproj and shapely are slow to load, and most files have no map.
-    if layer := _LAYERS.get(_signature(path)):
-        from piperisk.readers.formats.layers import open_layer
-
-        return open_layer(path, layer == "shapefile", origin)
-    content = content_of(path, origin)
-    if isinstance(content, bytes) and content[:1000].lstrip().startswith(b"{"):
-        from piperisk.readers.formats.geometry import open_geojson
-
-        return open_geojson(content, origin)
-    return grid_of(content, kind, origin), None, None

@@ -12,7 +12,7 @@ import numpy as np
 from piperisk.errors import suggest
 from piperisk.readers.formats.cells import Cells, Grid
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.grid import open_map_or_table
+from piperisk.readers.tables.opening import open_map_or_table
 from piperisk.readers.types import Mask, TableSource
 from piperisk.readers.vocabulary import Schema, squash, words
 from piperisk.text import Note

@@ -14,11 +14,12 @@ from piperisk.readers.formats.cells import Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_column, has_numbers
 from piperisk.readers.tables.binding import FileColumn
-from piperisk.readers.tables.grid import content_of, grid_of
 from piperisk.readers.tables.headers import could_name
 from piperisk.readers.tables.numbers import marks_shown
+from piperisk.readers.tables.opening import content_of
 from piperisk.readers.tables.parsing import Parsed, blank, parse
 from piperisk.readers.tables.selecting import select
+from piperisk.readers.tables.sheets import grid_of
 from piperisk.readers.tables.unit_columns import bind_with_units
 from piperisk.readers.tables.unused_columns import Binding, bearing_on_risk
 from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading, TableSource
