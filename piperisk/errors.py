@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
 from piperisk.study_keys import OPEN, StudyKey, block
 
@@ -28,6 +29,7 @@ class Problem:
     column: str | None = None
     keys: tuple[StudyKey, ...] = ()  # the lines of study.toml that the cure speaks of
     of_rows: bool = False  # whether the study's `bad_rows` could set it aside
+    asks: Any = None  # the Question, if this is no fault but one that will be open once the file can be read
 
     def __post_init__(self) -> None:
         if isinstance(self.sheet, JoinedSheets) and self.row:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
+from piperisk import data
 from piperisk.errors import InputError, Problem
 from piperisk.study_keys import OPEN, StudyKey, either, toml_line
 from piperisk.text import Note
@@ -40,19 +41,26 @@ class Question:
 
 
 def still_open(questions: Iterable[Question], answered: Iterable[str]) -> list[Question]:
-    """Each once, less those whose ids are `answered`."""
-    settled = set(answered)
-    return list({one.id: one for one in questions if one.id not in settled}.values())
+    """Each once, less those whose ids are `answered`, and those that matter most first."""
+    settled, ranks = set(answered), data.load("vocabulary/questions.toml")["ranks"]
+
+    def rank(question: Question) -> int:
+        return next((int(place) for place, topics in ranks.items() if question.topic in topics), 3)
+
+    return sorted({one.id: one for one in questions if one.id not in settled}.values(), key=rank)
 
 
 def in_refusal(error: InputError) -> list[Question]:
     """The questions that keep a study from being read. An offer to leave out rows with faults is not one."""
     found: dict[tuple[str, ...], Question] = {}
     for problem in error.problems:
+        if problem.asks:
+            found[problem.asks.id,] = problem.asks
+            continue
         for key in [key for key in problem.keys if key.key != "bad_rows"][:1]:
             choice = f" Is it {either(key.answers)}?" if key.answers else ""
             # The cell that the message quotes is only an example, so it is no fact of the question.
-            text = f"{problem.message} {key.asked}".strip() + choice
+            text = f"{problem.message} {key.asked}".strip() + f"{choice} {key.gives}".rstrip()
             note = Note(text.replace("{", "{{").replace("}", "}}"), {"key": ".".join(key.path[-2:])})
             found.setdefault(
                 key.path, Question("needed", note, problem.file, problem.sheet, problem.column, problem.keys)

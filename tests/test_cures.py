@@ -48,7 +48,6 @@ area = "green"
 columns = {}
 [layout.segments.units]
 [layout.segments.values.material]
-Plastik = "pe"
 [layout.incidents]
 [model]
 seed = 1
@@ -177,7 +176,7 @@ CASES = {
         {"incidents_on": "mains"},
         "segment_id,length_km,material,diameter_mm,pressure_mpa,services\nA,1,pe,160,0.4,40\n",
     ),
-    "date order": logged("ambiguous", "date,cause\n03/04/21,corrosion\n"),
+    "date order": logged("ambiguous", "date,cause\n03/04/21,corrosion\n", {"date_order": "mdy"}),
     "unknown segment": logged("Zz", "date,cause,segment_id\n2020-01-01,corrosion,Zz\n2020-01-01,corrosion,A\n"),
     "coordinates": logged(
         "are not degrees",

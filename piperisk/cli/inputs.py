@@ -14,7 +14,7 @@ from piperisk.errors import InputError
 from piperisk.input_tables import INPUT_TABLES
 from piperisk.questions import in_refusal, refuse_if_any
 
-Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Sheet = Annotated[list[str] | None, typer.Option(help="The sheet of a workbook. Repeat it to read several as one.")]
 WithStudy = Annotated[Path | None, typer.Option("--study", help="Read with this study's layout.", metavar="STUDY")]
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 

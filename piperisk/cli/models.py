@@ -76,8 +76,8 @@ def fault_tree(
 def match(
     old: Annotated[Path, typer.Argument(metavar="OLD")],
     new: Annotated[Path, typer.Argument(metavar="NEW")],
-    old_sheet: Annotated[str | None, typer.Option(help="The older listing's sheet.")] = None,
-    new_sheet: Annotated[str | None, typer.Option(help="The newer listing's sheet.")] = None,
+    old_sheet: Annotated[list[str] | None, typer.Option(help="The older listing's sheet.")] = None,
+    new_sheet: Annotated[list[str] | None, typer.Option(help="The newer listing's sheet.")] = None,
     study: WithStudy = None,
 ) -> None:
     """Print the same defects in two listings of one line, as CSV."""

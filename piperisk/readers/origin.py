@@ -72,12 +72,20 @@ class Origin:
         self.add(message, cure, row)
         return InputError(*self.problems)
 
-    def add_rows(self, rows: Indices, bad: Mask, column: str | None, message: Callable[[int], str], cure: str) -> None:
+    def add_rows(
+        self,
+        rows: Indices,
+        bad: Mask,
+        column: str | None,
+        message: Callable[[int], str],
+        cure: str,
+        also: Sequence[str] = (),
+    ) -> None:
         """One kind of fault in many rows: the first few in full, the rest counted."""
         found = np.flatnonzero(bad)
         told = len(self.problems)
         for index in found[:SHOWN]:
-            self.add(message(int(index)), cure, int(rows[index]) or None, column)
+            self.add(message(int(index)), cure, int(rows[index]) or None, column, also if index == found[0] else ())
         if len(found) > SHOWN:
             more = f"{len(found) - SHOWN:,} more rows have the same fault, the last being row {rows[found[-1]]}."
             self.add(more, "Correct them in the same way.", int(rows[found[SHOWN]]), column)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from piperisk.questions import Question
 from piperisk.text import Note
 
-UNUSED_COLUMN = "unused-column"
-TableSource = Path | pd.DataFrame  # a file, or from Python the table itself
+UNUSED_COLUMN, UNREAD_CELLS, WHICH_ROWS, OTHER_COLUMNS = "unused-column", "unread-cells", "which-rows", "other-columns"
+TableSource: TypeAlias = Path | pd.DataFrame  # a file, or from Python the table itself
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.signedinteger]
@@ -28,7 +28,7 @@ class Layout:
     `format_1` is for the files of a stored run of that format: the columns that it did not know are not read.
     `where` maps their header to the values of the rows to keep. `bad_rows` is the study's key, if there is a study.
     From the rest of the study come the `sheets_in_use` for other tables, the `columns_in_use` by which it picks pipe,
-    and the register's `segment_ids`.
+    and the register's `segment_ids`. A workbook itself says whether it counts its days `from_1904`.
     """
 
     sheet: str | tuple[str, ...] | None = None
@@ -49,6 +49,7 @@ class Layout:
     sheets_in_use: Collection[str] = ()
     columns_in_use: Collection[str] = ()
     segment_ids: pd.Series | None = None
+    from_1904: bool = False
 
     @property
     def sheets(self) -> tuple[str, ...]:

@@ -91,6 +91,8 @@ class Field:
     carries: dict[str, str] = field(default_factory=dict)
     spellings: dict[str, list[str]] = field(default_factory=dict)
     proved_by: list[str] = field(default_factory=list)
+    told_by: list[str] = field(default_factory=list)
+    usual: tuple[float, float] | None = None
     unlike: str | None = None
     since_format: int = 1
     range: tuple[float, float] = (-1e12, 1e12)
@@ -102,6 +104,7 @@ class Field:
     additive: bool = False
     at_least: bool = False
     at_most: bool = False
+    bears_on_nothing: bool = False
     chainage: bool = False
     derived: bool = False
     filled: bool = False

@@ -7,7 +7,8 @@ from typing import Any
 
 from piperisk.errors import InputError, Problem
 from piperisk.parameters import load_parameters
-from piperisk.readers.inputs.gather import layout_of, listing_layout, read_inputs, read_one
+from piperisk.readers.inputs.gather import read_inputs
+from piperisk.readers.inputs.one_table import layout_of, listing_layout, read_one
 from piperisk.readers.origin import quote
 from piperisk.readers.types import Reading
 from piperisk.readers.vocabulary import load
@@ -32,6 +33,7 @@ class StudyDraft:
 
     def ask(self, question: StudyKey) -> None:
         self.questions[question.path] = question
+        self.sure.pop(question.path, None)
 
     def supposing(self, picked: dict[Heading, Value] | None = None) -> dict[str, Any]:
         """The study, less its listings, if each question had its first answer or the one that is picked."""
@@ -71,7 +73,7 @@ def _attempt(
     else:
         layout = layout_of(study, getattr(study.layout, source.kind), ("layout", source.kind), source.sheet)
     try:
-        return read_one(source.kind, source.path, layout, study, source.name, "study.toml")
+        return read_one(source.kind, source.path, layout, study, source.name, "study.toml", tried=False)
     except InputError as error:
         return list(error.problems)
 

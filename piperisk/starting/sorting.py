@@ -9,9 +9,13 @@ from piperisk.errors import InputError
 from piperisk.input_tables import INPUT_TABLES, RECOGNISED
 from piperisk.readers.formats.cells import Grid
 from piperisk.readers.formats.decoding import read_bytes
-from piperisk.readers.formats.workbook import is_workbook, open_workbook
+from piperisk.readers.formats.joining import is_view
+from piperisk.readers.formats.workbook import Workbook, is_workbook
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS
+from piperisk.readers.tables.binding import bind
+from piperisk.readers.tables.by_cells import take_by_cells
+from piperisk.readers.tables.contents import as_numbers
 from piperisk.readers.tables.headers import GUESSED, interpret
 from piperisk.readers.tables.opening import open_map_or_table
 from piperisk.readers.tables.table import is_marked
@@ -39,6 +43,7 @@ class FoundTable:
     rival: str = ""
     fault: str = ""
     encoding: str | None = None  # tried only to see the headers
+    more_sheets: tuple[str, ...] = ()  # of the same file and kind
 
     @property
     def title(self) -> str:
@@ -56,7 +61,7 @@ def _sheets(path: Path) -> list[str | None]:
         except RuntimeError:
             raise origin.error("The file is damaged, or is no GeoPackage.", "Export the layer again.") from None
     else:
-        names = [str(sheet.name) for sheet in open_workbook(raw, origin)] if is_workbook(raw) else []
+        names = Workbook(raw, origin).names if is_workbook(raw) else []
     return [*names] if len(names) > 1 else [None]
 
 
@@ -64,6 +69,29 @@ def _is_only(kind: str, name: str) -> bool:
     """Whether a name hints at no other kind, as "Service leaks" and "Mains and services" do."""
     hints = (INPUT_TABLES[other].file_names or "" for other in RECOGNISED if other != kind)
     return not any(re.search(hint, name, re.IGNORECASE) for hint in hints)
+
+
+def _by_cells(kind: str, grid: Grid) -> set[str]:
+    """A column of dates is not counted: a table of any kind may have one."""
+    take_by_cells(grid, schema(kind), origin := Origin("", Layout(), kind))
+    return {*origin.layout.columns} - {"date"}
+
+
+def _fields(kind: str, grid: Grid) -> set[str]:
+    take_by_cells(grid, schema(kind), origin := Origin("", Layout(), kind))
+    return {*bind(grid, schema(kind), origin)}
+
+
+def _is_a_log(grid: Grid) -> bool:
+    """A dated table with no lengths is a log. Decimals under a header that is not known could be lengths."""
+    own, of_pipe = _fields("incidents", grid), _fields("segments", grid) | _fields("listing", grid)
+    if "date" not in own or not of_pipe.isdisjoint(("length_km", "end_km", "odometer_m", "chainage_m")):
+        return False
+    if not own.isdisjoint(("leak_id", "cause", "repaired", "grade", "hazardous", "mode")):
+        return True
+    numbers = (values for cells in grid.columns if (values := as_numbers(cells)) is not None)
+    decimals = any((values % 1 > 0).any() for values in numbers) and own.isdisjoint(("longitude", "easting"))
+    return len(own) > 1 and of_pipe.isdisjoint(("installed", "diameter_mm", "nominal_diameter_mm")) and not decimals
 
 
 def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) -> tuple[float, float]:
@@ -74,6 +102,7 @@ def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) 
         if ("Line" in drawn.geom_type) != (kind == "segments"):
             return 0, 0
         fields.add("geometry")
+    fields |= _by_cells(kind, grid)
     for header, cells in zip(grid.headers, grid.columns, strict=True):
         named = [match.field for match in interpret(table, header) if match.rank != GUESSED]
         fields.update(field.name for field in named[:1])
@@ -99,7 +128,7 @@ def _score(source: FoundTable, kind: str, grid: Grid, shapes: list[Any] | None) 
 def _judge(source: FoundTable) -> None:
     found, opened = [], None
     for kind in RECOGNISED:
-        origin = Origin(source.name, Layout(source.sheet, encoding=source.encoding), kind)
+        origin = Origin(source.name, Layout(source.sheet and (source.sheet,), encoding=source.encoding), kind)
         try:
             # Where the header is depends on the kind that is looked for, except in a map layer.
             if opened is None or opened[1] is None:
@@ -122,6 +151,10 @@ def _judge(source: FoundTable) -> None:
         source.sure, source.fault = met > 0.5 or (met == 0.5 and source.score >= _NEEDS), ""
         if rest and rest[0][1] >= 0.5 and source.score - rest[0][0] < _CLOSE:
             source.rival = rest[0][2]
+        log = next((one for one in found if one[2] == "incidents" and one[0]), None)
+        if log and (not source.sure or (source.kind == "segments" and met < 1)) and _is_a_log(log[3]):
+            source.score, _, source.kind, source.grid = log
+            source.sure, source.rival = True, ""
     return None
 
 
@@ -130,4 +163,8 @@ def sort_file(path: Path, name: str) -> list[FoundTable]:
     sources = [FoundTable(path, name, sheet) for sheet in _sheets(path)]
     for source in sources:
         _judge(source)
+    fullest = sorted((one for one in sources if one.grid and one.sure), key=lambda one: -len(one.grid.rows))  # type: ignore[union-attr]
+    for source in sources:
+        if whole := next((one for one in fullest if source.grid and one.grid and is_view(source.grid, one.grid)), None):
+            source.grid, source.sure, source.fault = None, False, f"it only repeats rows of {quote(str(whole.sheet))}."
     return sources

@@ -16,8 +16,9 @@ from piperisk.errors import InputError, Problem, Problems
 from piperisk.input_tables import RECOGNISED
 from piperisk.readers.inputs.register import UNNAMED_LINE
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, ask_operator
+from piperisk.readers.tables.dates import days_in
 from piperisk.readers.types import Reading
-from piperisk.readers.vocabulary import schema
+from piperisk.readers.vocabulary import load, schema
 from piperisk.starting.draft import StudyDraft, ask_where, try_out, try_together
 from piperisk.starting.sorting import PHMSA_ANNUAL, FoundTable, sort_file
 from piperisk.study_keys import StudyKey
@@ -78,6 +79,8 @@ def _choose(sources: list[FoundTable]) -> tuple[list[FoundTable], list[str]]:
             others.append(f"{one.title}: PHMSA's annual report, which is for `piperisk rank-operators`")
         elif not one.sure:
             others.append(f"{one.title}: {one.fault or 'its headers are not those of any table that a study reads.'}")
+        elif same and one.kind != "listing" and same[0].path == one.path and one.sheet:
+            same[0].more_sheets += (one.sheet,)
         elif same and one.kind != "listing":
             others.append(
                 f"{one.title}: another {schema(one.kind).title}. A study takes one, and has {same[0].title}. "
@@ -110,6 +113,14 @@ def _ask_period(draft: StudyDraft, log: Reading | None, whole_file: bool) -> Non
     else:
         asked += ' Write it as "2016-01-01".'
     draft.ask(StudyKey(("inputs",), "observed_from", asked, tuple(answers)))
+
+
+def _day_in_title(source: FoundTable) -> date | None:
+    """The day of the run, if the lines above the header give it, and in one way only."""
+    lines = [str(why.values.get("line", "")) for _, why in source.grid.left_out] if source.grid else []
+    labelled = (re.search(load("questions")["run_date"]["label"] + "(.{6,24})", line, re.IGNORECASE) for line in lines)
+    days = {day for found in labelled if found for day in days_in(found.groups()[-1])}
+    return days.pop() if len(days) == 1 else None
 
 
 def _ask_date(source: FoundTable, table: tuple[str, ...]) -> StudyKey:
@@ -163,7 +174,12 @@ def _add(source: FoundTable, draft: StudyDraft, number: int, register: Reading |
             draft.sure["inputs", kind] = source.name
         else:
             draft.ask(StudyKey(("inputs",), kind, f"Is {source.title} the pipe register?", (source.name,)))
-    if source.sheet:
+    if source.sheet and source.more_sheets:
+        every = (source.sheet, *source.more_sheets)
+        asked = f"Several sheets could be the {schema(kind).title}. Which is it? A list is read as one table."
+        draft.ask(StudyKey(table, "sheet", asked, (*every, every) if kind == "segments" else (every, *every)))
+        source = replace(source, sheet=None)
+    elif source.sheet:
         draft.sure[*table, "sheet"] = source.sheet
     if not phmsa:
         ask_where(source, draft, layout)
@@ -181,7 +197,10 @@ def _add(source: FoundTable, draft: StudyDraft, number: int, register: Reading |
             draft.ask(StudyKey(("inputs",), "incident_system_part", asked, tuple(answers)))
     if kind == "listing":
         draft.ask(_ask_pipeline(source, table, reading, register))
-        draft.ask(_ask_date(source, table))
+        if day := _day_in_title(source):
+            draft.sure[*table, "date"] = day
+        else:
+            draft.ask(_ask_date(source, table))
     return found
 
 

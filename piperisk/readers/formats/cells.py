@@ -15,6 +15,7 @@ from piperisk.text import Note
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
+MAX_CELLS = 100_000_000
 TOP_ROWS = 100
 # Stands for a formula whose result the workbook does not hold.
 UNCOMPUTED = "#FORMULA!"
@@ -32,6 +33,11 @@ def as_text(value: object) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def position(index: int) -> str:
+    """The name of a column that has no header of its own."""
+    return f"(column {index + 1})"
 
 
 def text_column(values: Sequence[str | None], codes: Indices) -> pd.Series:
@@ -102,14 +108,16 @@ class Sheet:
     """A grid whose header has yet to be found among its `top` rows.
 
     `body(start, width)` gives the columns from row index `start` on. `merged` has the last row index of each column's
-    merged cells.
+    merged cells. `part(start, stop)` gives some of its rows as a sheet, which has the others `above` it.
     """
 
     name: str | None
     top: list[list[str]]
     body: Callable[[int, int], list[Cells]]
+    part: "Callable[[int, int | None], Sheet] | None" = None
     separator: str | None = None
     merged: dict[int, int] = field(default_factory=dict)
+    above: int = 0
 
 
 @dataclass
@@ -127,6 +135,7 @@ class Grid:
     merged: set[int] = field(default_factory=set)
     left_out: list[tuple[int, Note]] = field(default_factory=list)
     parts: list[set[int]] = field(default_factory=list)
+    whole: list[Cells] = field(default_factory=list)  # the columns as they were, once any row has been dropped
 
 
 def _cell_values(values: pd.Series) -> list[object]:

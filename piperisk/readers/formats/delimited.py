@@ -6,12 +6,13 @@ import re
 from collections import Counter
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from piperisk.readers.formats.cells import MAX_COLUMNS, MAX_ROWS, TOP_ROWS, Cells, Sheet, as_text, columns_of
+from piperisk.readers.formats.cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, TOP_ROWS, Cells, Sheet, as_text, columns_of
 from piperisk.readers.origin import Origin
 from piperisk.threads import in_order
 
@@ -26,33 +27,60 @@ def open_delimited(text: bytes, origin: Origin) -> list[Sheet]:
     if declared := re.match(rb'"?sep=([!-~\t])"?[,;\t]*\n', text):
         # Excel obeys this line and does not show it, so it has no row number.
         separators, text = declared[1].decode(), text[declared.end() :]
-    codes = np.frombuffer(text, np.uint8)
-    count = sum(int(np.count_nonzero(codes[at : at + _HEAD] == ord("\n"))) for at in range(0, len(codes), _HEAD))
-    count += not text.endswith(b"\n")
+    count, head = _count(text, "\n"), text[:_HEAD].decode(errors="ignore")
     if count > MAX_ROWS + TOP_ROWS:
         raise origin.error(f"The file has more than {MAX_ROWS:,} rows.", "Split it into several files.")
-    head = text[:_HEAD].decode(errors="ignore")
-    sheets = []
-    for separator in [mark for mark in separators if mark in head and mark != '"'] or [","]:
-        reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
-        top, lines = [], [0]
-        for row in islice(reader, TOP_ROWS):
-            top.append([as_text(cell) for cell in row[: MAX_COLUMNS + 1]])
-            lines.append(reader.line_num)
-        sheets.append(Sheet(None, top, partial(_body, text, separator, [*lines, count], origin), separator))
-    return sheets
+    marks = [mark for mark in separators if mark in head and mark != '"'] or [","]
+    return [_sheet(text, separator, count, 0, origin) for separator in marks]
 
 
-def _body(text: bytes, separator: str, lines: list[int], origin: Origin, start: int, width: int) -> list[Cells]:
+def _count(text: bytes, mark: str) -> int:
+    """Of lines or cells."""
+    codes = np.frombuffer(text, np.uint8)
+    count = sum(int(np.count_nonzero(codes[at : at + _HEAD] == ord(mark))) for at in range(0, len(codes), _HEAD))
+    return count + (not text.endswith(b"\n"))
+
+
+def _rows(text: str, separator: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _sheet(text: bytes, separator: str, count: int, above: int, origin: Origin) -> Sheet:
+    def part(start: int, stop: int | None) -> Sheet:
+        csv.writer(stream := io.StringIO(), delimiter=separator, lineterminator="\n").writerows(
+            islice(_rows(text.decode(), separator), start, stop)
+        )
+        own = stream.getvalue().encode()
+        return _sheet(own, separator, _count(own, "\n"), above + start, origin)
+
+    reader, top, lines = _rows(text[:_HEAD].decode(errors="ignore"), separator), [], [0]
+    for row in islice(reader, TOP_ROWS):
+        top.append([as_text(cell) for cell in row[: MAX_COLUMNS + 1]])
+        lines.append(reader.line_num)
+    return Sheet(
+        None, top, partial(_body, text, separator, [*lines, count], above, origin), part, separator, above=above
+    )
+
+
+def _body(
+    text: bytes, separator: str, lines: list[int], above: int, origin: Origin, start: int, width: int
+) -> list[Cells]:
     """`lines` has the number of lines before each of the top rows, and last the number in the file."""
+    if (rows := lines[-1] - lines[start]) * width > MAX_CELLS or (
+        len(text) > MAX_CELLS and _count(text, separator) > MAX_CELLS
+    ):
+        raise origin.error(
+            f"The table has more than {MAX_CELLS:,} cells, in {rows:,} rows.",
+            "Delete the columns that are not needed, or split it into several files.",
+        )
     offset = 0
     for _ in range(lines[start]):
         offset = text.find(b"\n", offset) + 1 or len(text)
     columns = _regular(text, offset, separator, width)
     # With fewer rows than lines, a cell has a line break or a stray quotation mark has swallowed rows.
-    if columns and len(columns[0]) == lines[-1] - lines[start]:
+    if columns and len(columns[0]) == rows:
         return columns
-    return _irregular(text[offset:].decode(), separator, start, width, origin)
+    return _irregular(text[offset:].decode(), separator, above + start, width, origin)
 
 
 def _regular(text: bytes, offset: int, separator: str, width: int) -> list[Cells] | None:

@@ -2,15 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from piperisk.errors import JoinedSheets
 from piperisk.readers.formats.cells import Cells, Grid
 from piperisk.readers.origin import Origin
+from piperisk.readers.types import Indices
 from piperisk.readers.vocabulary import squash
 from piperisk.text import Note
+
+_FILLED = 0.9  # the share of its cells that a column needs, to tell which row is which
 
 
 def column_keys(grid: Grid) -> list[tuple[str, int]]:
@@ -63,3 +69,45 @@ def join_grids(parts: Sequence[tuple[str | None, Grid]], origin: Origin) -> Grid
         [(row + offset, why) for grid, offset in shifted for row, why in grid.left_out],
         [{number for number, own in enumerate(places) if key in own} for key in keys],
     )
+
+
+def _repeated(grid: Grid, fuller: Grid) -> Indices | None:
+    """If a grid only repeats some rows of a fuller one, the place of each there. Empty cells tell nothing apart."""
+    theirs = dict(zip(column_keys(fuller), fuller.columns, strict=True))
+    shared = [(own, theirs[key]) for key, own in zip(column_keys(grid), grid.columns, strict=True) if key in theirs]
+    if not 0 < len(grid.rows) < len(fuller.rows) or 2 * len(shared) < min(len(grid.columns), len(theirs)):
+        return None
+    full = [pair for pair in shared if all(cells.filled.mean() > _FILLED for cells in pair)]
+    if not full:
+        return None
+    own, other = (pd.DataFrame([pair[side].text.to_pylist() for pair in full]).T for side in (0, 1))
+    for rows in (own, other):
+        rows["again"] = rows.groupby(list(rows), dropna=False).cumcount()
+    places = own.merge(other.assign(place=other.index), how="left").place
+    if places.isna().any():
+        return None
+    at = places.to_numpy(np.int64)
+    same = [pc.equal(mine.text, cells.text.take(at)) for mine, cells in shared]
+    return at if sum(one.false_count for one in same) <= sum(one.true_count for one in same) / 5 else None
+
+
+def is_view(grid: Grid, fuller: Grid) -> bool:
+    """Whether it only repeats some of the other's rows, as a vendor's list of dents does those of the whole tally."""
+    return _repeated(grid, fuller) is not None
+
+
+def fold_in(view: Grid, fuller: Grid) -> Grid:
+    """The fuller grid, with what a view of it adds to its rows."""
+    places, source = _repeated(view, fuller), np.full(len(fuller.rows), -1)
+    source[places] = np.arange(len(view.rows))
+    headers, columns, keys = [*fuller.headers], [*fuller.columns], column_keys(fuller)
+    for key, header, cells in zip(column_keys(view), view.headers, view.columns, strict=True):
+        typed = None if cells.typed is None else cells.typed[source] & (source >= 0)
+        added = Cells(cells.text.take(pa.array(source, mask=source < 0)), typed)
+        if key not in keys:
+            headers, columns = [*headers, header], [*columns, added]
+        else:
+            own = columns[keys.index(key)]
+            typed = np.where(own.filled, own.typed is not None and own.typed, typed is not None and typed)
+            columns[keys.index(key)] = Cells(pc.coalesce(own.text, added.text), typed if typed.any() else None)
+    return replace(fuller, headers=headers, columns=columns)

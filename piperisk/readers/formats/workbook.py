@@ -10,18 +10,28 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
+from typing import IO, Any
+from xml.sax.saxutils import escape
 
-from defusedxml.ElementTree import fromstring
+from defusedxml.ElementTree import fromstring, iterparse
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from piperisk.errors import InputError, suggest
-from piperisk.readers.formats.cells import MAX_COLUMNS, MAX_ROWS, TOP_ROWS, UNCOMPUTED, Sheet, as_text, columns_of
+from piperisk.readers.formats.cells import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    TOP_ROWS,
+    UNCOMPUTED,
+    Sheet,
+    as_text,
+    columns_of,
+)
 from piperisk.readers.origin import Origin
 from piperisk.readers.vocabulary import squash
 
 MAX_UNPACKED = 2 * 1024**3
-MAX_CELLS = 100_000_000
 
 # The most that a spreadsheet has. Calamine may drop rows beyond it.
 _SHEET_ROWS = 1_048_576
@@ -31,6 +41,12 @@ _REPEATED = re.compile(rb'-repeated="(\d{1,18})')
 _CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>/]*)>(<f[^>]*/>|<f[^>]*>[^<]*</f>)?(?:<v ?/>|<v>(#[^<]*|)</v>)?</c>')
 _WHOLE = re.compile(rb'<c r="([A-Z]+)(\d+)" s="(\d+)"(?: t="n")?><v>(\d+)</v>')
 _NUMBER = rb'<c r="([A-Z]+)(\d+)" s="(?:%b)"(?: t="n")?>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(-?\d[-+.\dEe]*)</v>'
+# XML that means the same as Excel's, but that the patterns above would miss.
+_UNUSUAL = re.compile(
+    rb'<\w+:(c|row)[\s>]|<c>|<c\s(?!r="[A-Z]+\d+"( s="\d+")?( t="\w+")?( [cv]m="\d+")?( ?/)?>)[^>]*>|>\s+<(v|f|/c)\b'
+)
+_FROM_1904 = re.compile(rb"""date1904\s*=\s*["'](1|true)|null-date[^>]*1904-01-01""")
+_XLS_FROM_1904 = re.compile(rb"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00")  # the records DATEMODE and PRECISION
 _BUILT_IN = {"9": "0%", "10": "0.00%"}
 _SIGNS = (b"<f>", b"<f ", b't="e"')
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -42,9 +58,40 @@ def column_number(letters: bytes) -> int:
     return sum((c - 64) * 26**i for i, c in enumerate(reversed(letters)))
 
 
+def column_letters(number: int) -> str:
+    return column_letters((number - 1) // 26) + chr(65 + (number - 1) % 26) if number else ""
+
+
+def _as_excel_writes(member: IO[bytes]) -> Iterator[bytes]:
+    """A sheet's rows with no prefix on a tag, no space between tags, and each cell's address before its style."""
+    number, parts = 0, []
+    for _, row in iterparse(member):
+        if row.tag.rpartition("}")[2] != "row":
+            continue
+        number, column = int(row.get("r", number + 1)), 0
+        parts.append(f'<row r="{number}">')
+        for cell in row.iterfind("{*}c"):
+            column = column_number(cell.get("r", "").rstrip("0123456789").encode()) or column + 1
+            if len(cell):
+                said = "".join(f' {key}="{cell.get(key)}"' for key in "st" if cell.get(key))
+                value = "" if (text := cell.findtext("{*}v")) is None else f"<v>{escape(text.strip())}</v>"
+                formula = "" if cell.find("{*}f") is None else "<f></f>"
+                inline = "" if cell.find("{*}is") is None else "<is/>"
+                parts.append(f'<c r="{column_letters(column)}{number}"{said}>{formula}{value}{inline}</c>')
+        row.clear()
+        if len(parts) > 100_000:
+            yield "".join(parts).encode()
+            parts = []
+    yield "".join(parts).encode()
+
+
 def chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
     """Pieces that split no tag, nor a cell of an xlsx."""
     with archive.open(name) as member:
+        unusual = "worksheets/" in name and _UNUSUAL.search(member.read(1 << 18))
+    with archive.open(name) as member:
+        if unusual:
+            yield from _as_excel_writes(member)
         rest = b""
         while chunk := member.read(_CHUNK):
             end = chunk.rfind(b"</c>") + 4 if b"</c>" in chunk else chunk.rfind(b">") + 1 or len(chunk)
@@ -193,21 +240,46 @@ def _sheet(book: CalamineWorkbook, name: str, raw: bytes, origin: Origin) -> She
             merged[column] = max(last, merged.get(column, 0))
             for row in rows[first + 1 : last + 1]:
                 row[column : column + 1] = [rows[first][column]]
+    return _of_rows(name, rows, merged, 0, 0, None)
+
+
+def _of_rows(
+    name: str, rows: list[list[Any]], merged: dict[int, int], above: int, start: int, stop: int | None
+) -> Sheet:
+    rows, above = rows[start:stop], above + start
     top = [[as_text(cell) for cell in row[: MAX_COLUMNS + 1]] for row in rows[:TOP_ROWS]]
-    return Sheet(name, top, lambda start, size: columns_of(rows[start:], size), merged=merged)
+    part = partial(_of_rows, name, rows, merged, above)
+    return Sheet(name, top, lambda first, size: columns_of(rows[first:], size), part, merged=merged, above=above)
 
 
-def open_workbook(raw: bytes, origin: Origin) -> list[Sheet]:
-    """The sheet that the layout names, or all of them."""
-    with _opening(raw, origin):
-        if raw.startswith(_ZIP):
-            check_extents(raw, origin)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        for wanted in origin.layout.sheets[:1]:
-            found = [wanted] if wanted in names else [name for name in names if squash(name) == squash(wanted)]
-            if len(found) != 1:
-                listed = ", ".join(f'"{name}"' for name in names)
-                raise origin.error(f'There is no sheet "{wanted}", only {listed}.', suggest(wanted, names))
-            names = found
-        return [_sheet(book, name, raw, origin) for name in names]
+def _counts_from_1904(raw: bytes) -> bool:
+    if raw.startswith(_OLE):
+        return _XLS_FROM_1904.search(raw) is not None
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        for name in {"xl/workbook.xml", "content.xml"}.intersection(archive.namelist()):
+            with archive.open(name) as member:
+                return _FROM_1904.search(member.read(1 << 18)) is not None
+    return False
+
+
+class Workbook:
+    """Its sheets are read only when asked for. One from an old Mac counts its days `from_1904`."""
+
+    def __init__(self, raw: bytes, origin: Origin) -> None:
+        with _opening(raw, origin):
+            if raw.startswith(_ZIP):
+                check_extents(raw, origin)
+            self._raw, self._book = raw, CalamineWorkbook.from_filelike(io.BytesIO(raw))
+            self.names = [sheet.name for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+            self.from_1904 = _counts_from_1904(raw)
+
+    def name_of(self, wanted: str, origin: Origin) -> str:
+        found = [wanted] if wanted in self.names else [name for name in self.names if squash(name) == squash(wanted)]
+        if len(found) != 1:
+            listed = ", ".join(f'"{name}"' for name in self.names)
+            raise origin.error(f'There is no sheet "{wanted}", only {listed}.', suggest(wanted, self.names))
+        return found[0]
+
+    def sheet(self, name: str, origin: Origin) -> Sheet:
+        with _opening(self._raw, origin):
+            return _sheet(self._book, name, self._raw, origin)

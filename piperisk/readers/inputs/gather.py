@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from pathlib import Path, PureWindowsPath
-from typing import Any
+from pathlib import Path
 
 from piperisk import data
 from piperisk.errors import Problems
@@ -33,19 +32,13 @@ from piperisk.readers.inputs import (
 )
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.listings import Listing, check_ages, follow_listings, place_listings
-from piperisk.readers.listings.listing import read_listing
-from piperisk.readers.records.defaults import read_defaults
+from piperisk.readers.inputs.one_table import listing_layout, read_one, table_layout
 from piperisk.readers.records.dig_rules import read_dig_rules
-from piperisk.readers.records.logs import read_equipment, read_incidents, read_repairs, read_rows
 from piperisk.readers.records.openpsa import read_fault_tree
 from piperisk.readers.records.own_columns import Register
-from piperisk.readers.records.potentials import read_potentials
-from piperisk.readers.records.segments import read_segments
 from piperisk.readers.tables.bad_rows import with_offer
-from piperisk.readers.tables.table import read_table
-from piperisk.readers.types import Layout, Reading, TableSource, joined
-from piperisk.study import FileLayout, Sheets, Study, parse_study
-from piperisk.study_keys import merge
+from piperisk.readers.types import Reading, TableSource, joined
+from piperisk.study import Study, parse_study
 
 # The tables whose rows are tied to the register by rules of their own.
 _PLACE: dict[str, Callable[..., None]] = {
@@ -72,57 +65,6 @@ def in_study_folder(study_path: Path, written: str) -> Path:
     return path if "\\" not in written or os.path.lexists(path) else study_path.parent / written.replace("\\", "/")
 
 
-def layout_of(study: Study, given: FileLayout, table: tuple[str, ...], sheet: Sheets = None) -> Layout:
-    keys = {**given.model_dump(), "sheet": sheet or given.sheet}
-    return Layout(**keys, table=table, format_1=study.from_format_1, bad_rows=study.inputs.bad_rows)
-
-
-def listing_layout(study: Study, file: str, sheet: Sheets, own: FileLayout) -> Layout:
-    """An inspection's own layout, under what [layout.listings] says of its file and then of its sheet."""
-    short = PureWindowsPath(file).name
-    alike = {one.file for one in study.inspections if PureWindowsPath(one.file).name == short}
-    names = [short, file] if alike <= {file} else [file]
-    sheet = sheet or own.sheet
-    keys = [*names, *(f"{name}#{sheet}" for name in names if isinstance(sheet, str))]
-    table = own.model_dump(exclude_unset=True)
-    for key in filter(study.layout.listings.__contains__, keys):
-        merge(table, study.layout.listings[key].model_dump(exclude_unset=True))
-    return layout_of(study, FileLayout(**table), ("layout", "listings", keys[-1]), sheet)
-
-
-def read_one(
-    kind: str, source: TableSource, layout: Layout, study: Study, label: str, study_label: str, operators: bool = False
-) -> Reading:
-    """One table by itself. With `operators`, a log may be that of several, as the register is."""
-    if kind == "segments":
-        defaults, factors = read_defaults(study.defaults, study_label), study.learning.factors
-        return read_segments(source, layout, label=label, defaults=defaults, as_of=study.as_of, factors=factors)
-    only: dict[str, Any] = {
-        "operator": study.inputs.incident_operator,
-        "system_part": study.inputs.incident_system_part,
-    }
-    readers: dict[str, Callable[..., Reading]] = {
-        "equipment": partial(read_equipment, as_of=study.as_of),
-        "incidents": partial(read_incidents, **only, many_operators=operators),
-        "repairs": read_repairs,
-        **{name: partial(read_potentials, name) for name in ("indications", "cp_readings")},
-        "measures": partial(read_table, "measures"),
-        LISTING: read_listing,
-    }
-    return readers.get(kind, partial(read_rows, kind))(source, layout, label=label)
-
-
-def table_layout(study: Study, kind: str, file: str) -> Layout:
-    """One of several files may have a layout of its own. A cure goes there, unless the others share one."""
-    shared, several = getattr(study.layout, kind), len(study.inputs.paths(kind)) > 1
-    if file in study.layout.files or (several and shared == FileLayout()):
-        layout = layout_of(study, study.layout.files.get(file, shared), ("layout", "files", file))
-    else:
-        layout = layout_of(study, shared, ("layout", kind))
-    unread = {"done": ""} if kind == "measures" and study.before_format(3) else {}
-    return replace(layout, columns={**layout.columns, **unread})
-
-
 def read_inputs(
     study: Study, given_p: Parameters, label: str, locate: Callable[[str], TableSource], past: PastRun | None = None
 ) -> Inputs:
@@ -130,8 +72,11 @@ def read_inputs(
     previous run."""
     problems, given, p = Problems(), study.inputs, given_p.traced()
 
-    def table(kind: str, name: str, operators: bool = False) -> Reading:
-        return read_one(kind, locate(name), table_layout(study, kind, name), study, name, label, operators)
+    def table(kind: str, name: str, pipe: Reading | None = None) -> Reading:
+        """A log may be that of several operators if the register is."""
+        layout = replace(table_layout(study, kind, name), segment_ids=pipe and pipe.frame.segment_id)
+        many = {"many_operators": pipe is None or pipe.frame.operator.nunique() > 1} if kind == "incidents" else {}
+        return read_one(kind, locate(name), layout, study, name, label, **many)
 
     if past:
         previous.check_date(past, study, label)
@@ -161,7 +106,7 @@ def read_inputs(
         parts = []
         for name in given.paths(kind):
             with problems.gathering():
-                found = table(kind, name, segments is None or segments.frame.operator.nunique() > 1)
+                found = table(kind, name, segments)
                 if isinstance(segments, Register):
                     place(kind, found, segments)
                 parts.append(found)
@@ -180,9 +125,8 @@ def read_inputs(
         with problems.gathering():
             diameter = None if segments is None else register.main_diameter_mm(segments.frame, spec.pipeline)
             layout = listing_layout(study, spec.file, spec.sheet, spec.layout)
-            listings.append(
-                Listing(spec, read_listing(locate(spec.file), layout, label=spec.file, diameter_mm=diameter))
-            )
+            reading = read_one(LISTING, locate(spec.file), layout, study, spec.file, label, diameter_mm=diameter)
+            listings.append(Listing(spec, reading))
     if segments is not None:
         with problems.gathering():
             listings = place_listings(listings, segments, study, p, label)

@@ -20,7 +20,8 @@ from piperisk.questions import Question
 from piperisk.readers.inputs import register
 from piperisk.readers.inputs.logs import ON_FAULTY_PIPE
 from piperisk.readers.inputs.register import KM_DIGITS, main_diameter_mm
-from piperisk.readers.listings.listing import DIG_LOG, unsize
+from piperisk.readers.listings.doubts import DIG_LOG
+from piperisk.readers.listings.listing import unsize
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.bad_rows import is_of_whole_column, note_rows, refuse, set_aside
 from piperisk.readers.tables.quantities import parse_grade

@@ -16,6 +16,7 @@ from piperisk.readers.inputs.register import KM_DIGITS, nearest_name
 from piperisk.readers.records.logs import names_an_operator
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.records.phmsa_incidents import ask_operator
+from piperisk.readers.records.spellings import name_key
 from piperisk.readers.tables.bad_rows import note_rows, refuse, refuse_or_leave_out, refuse_or_leave_out_few
 from piperisk.readers.tables.table import leave_out
 from piperisk.readers.types import Reading
@@ -232,7 +233,8 @@ def _districts(segments: Register) -> pd.Series:
 def in_register(district: pd.Series, segments: Register) -> pd.Series:
     """Each as the register spells it; blank if it has none such."""
     known = _districts(segments).dropna().unique()
-    return district.str.casefold().map({name.casefold(): name for name in known}).astype("str")
+    spelt = {name_key(name): name for name in known}
+    return district.map({name: spelt.get(name_key(name)) for name in district.dropna().unique()}).astype("str")
 
 
 def _match_districts(reading: Reading, segments: Register) -> None:

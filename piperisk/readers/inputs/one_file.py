@@ -1,5 +1,6 @@
 """One file by itself, read as a study says that it should be."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -7,17 +8,22 @@ from typing import Self
 from piperisk.errors import InputError, Problem
 from piperisk.questions import still_open
 from piperisk.readers.formats.decoding import read_text
-from piperisk.readers.inputs.gather import in_study_folder, layout_of, listing_layout, read_one, table_layout
+from piperisk.readers.inputs.gather import in_study_folder
+from piperisk.readers.inputs.one_table import layout_of, listing_layout, read_one, table_layout
 from piperisk.readers.tables.bad_rows import with_offer
 from piperisk.readers.types import Layout, Reading
-from piperisk.study import FileLayout, Learning, parse_layouts
+from piperisk.study import FileLayout, Learning, Sheets, parse_layouts
+from piperisk.study_keys import OPEN
 from piperisk.system import shell_word
 
 
 class OneFile:
     """A file named on the command line. Within `with`, a cure that needs a study says how to give the command one."""
 
-    def __init__(self, kind: str, path: Path, sheet: str | None, study: Path | None, flag: str = "--sheet") -> None:
+    def __init__(
+        self, kind: str, path: Path, sheets: Sequence[str] | None, study: Path | None, flag: str = "--sheet"
+    ) -> None:
+        sheet = (tuple(dict.fromkeys(sheets)) if len(set(sheets)) > 1 else sheets[0]) if sheets else None
         self.kind, self.path, self.study_path, self.flag = kind, path, study, flag
         self.study = parse_layouts(read_text(study, str(study)) if study else "", str(study))
         if kind == "listing":
@@ -35,7 +41,7 @@ class OneFile:
             )
             self.layout = replace(layout, sheet=sheet or layout.sheet)
 
-    def _listing_layout(self, sheet: str | None) -> Layout:
+    def _listing_layout(self, sheet: Sheets) -> Layout:
         study, at = self.study, self.study_path
         own = [
             one for one in study.inspections if at and in_study_folder(at, one.file).resolve() == self.path.resolve()
@@ -66,6 +72,7 @@ class OneFile:
         if problem.keys and self.study_path is None:
             cure += " Then add --study study.toml to this command."
         for question in problem.keys:
-            if question.key == "sheet":
-                cure += f" Or add {self.flag} {shell_word(str(question.written))}"
+            names = question.written if isinstance(question.written, tuple) else (question.written,)
+            if question.key == "sheet" and question.written != OPEN:
+                cure += f" Or add {' '.join(f'{self.flag} {shell_word(str(name))}' for name in names)}"
         return replace(problem, cure=cure)

@@ -60,6 +60,17 @@ def _check(table: Table, pct: Floats, mm: Floats, wall: Floats, name: str, name_
         slight &= name not in table.origin.layout.units
         note = Note("{count} depths are 1 % or less, and were not taken for fractions of the wall (row {row}).")
         table.note_rows(slight, note)
+        if (tiny := slight & (pct < 1)).any():
+            text = Note(
+                "Depths of under 1 % of the wall, which no tool reports: {count}, such as {value} in row {row}. Are "
+                "they fractions? If so, correct them. Until then they stand.",
+                {
+                    "count": int(tiny.sum()),
+                    "value": f"{pct[tiny].max():g}",
+                    "row": int(table.rows[tiny][pct[tiny].argmax()]),
+                },
+            )
+            table.origin.question("tiny-depth", text, table.header(name))
     if 2 * slight.sum() >= (pct > 0).sum() > 0:
         table.origin.add(
             f"{slight.sum():,} depths are 1 or less: they look like fractions of the wall, not per cent.",
@@ -115,6 +126,8 @@ def _dents(table: Table, dent: Mask, flawed: Mask, diameter: Floats) -> tuple[Ma
     table.note_rows(deep, note)
     pct, mm = np.where(taken[at] & ~measured, shared_pct, pct), np.where(taken[at] & ~measured, shared_mm, mm)
     all_pct, all_mm = np.full(len(table), np.nan), np.full(len(table), np.nan)
+    if not table.origin.layout.format_1:  # a 0 is how some programs write an empty cell, and would clear the dent
+        pct, mm = np.where(pct > 0, pct, np.nan), np.where(mm > 0, mm, np.nan)
     all_pct[at], all_mm[at] = first_known(pct, 100 * mm / size), first_known(pct * size / 100, mm)
     return taken, all_pct, all_mm
 

@@ -15,13 +15,12 @@ from piperisk.errors import Problem, Problems, suggest
 from piperisk.models import plausibility
 from piperisk.models.anomalies.status import is_metal_loss
 from piperisk.models.types import ANOMALIES
-from piperisk.questions import Question
 from piperisk.readers.formats.cells import Grid, text_column
+from piperisk.readers.listings import doubts
 from piperisk.readers.listings.depths import CRACK_SIZES, first_known, has_depth, read_flaws
 from piperisk.readers.listings.features import CODES, KINDS, Meanings, interpret_rows, kind_of
 from piperisk.readers.listings.tally import Tally, marked, read_repaired
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.asking import has_numbers
 from piperisk.readers.tables.bad_rows import Faults, refuse, without_bad_rows
 from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.parsing import parse
@@ -31,7 +30,6 @@ from piperisk.readers.types import PLAIN, Floats, Indices, Layout, Mask, Reading
 from piperisk.readers.vocabulary import schema
 from piperisk.text import Note
 
-DIG_LOG = "dig-log"
 # Without these no dig rule can clear an anomaly. Its depth stays, since that alone can make it immediate.
 _SIZES = ["length_mm", "crack_length_mm", "dent_depth_pct", "dent_depth_mm"]
 _VENDORS = ["vendor_b31g_mpa", "vendor_modified_b31g_mpa", "vendor_effective_area_mpa"]
@@ -96,6 +94,7 @@ def read_listing(
 def _read(table: Table, layout: Layout, diameter_mm: float | None, faults: Faults) -> Reading:
     faulty = np.isin(table.rows, list(faults))
     if table.absent:
+        _refuse_at_once(table)
         table.origin.problems.raise_any()
     meanings = _meanings(table, dict(layout.values.get("kind", {})))
     said = meanings.kinds()
@@ -133,8 +132,10 @@ def _read(table: Table, layout: Layout, diameter_mm: float | None, faults: Fault
         "at_crossing": anomaly & (meanings.flag("at_crossing") | marked(table, "at_crossing")),
         "cluster": anomaly & (meanings.flag("cluster") | marked(table, "cluster")),
     }
+    if not layout.format_1:
+        doubts.ask(table, found, kind, said, dict(layout.values.get("kind", {})))
     if not (kind == CODES["weld"]).any():
-        _ask_of_dates(table)
+        doubts.ask_of_dates(table)
     reading = table.reading({name: found[name] if name in found else table[name] for name in COLUMNS})
     unsize(reading.frame, faulty & anomaly)
     for ours, theirs in (("distance_m", "chainage_m"), ("distance_m", "odometer_m"), ("kind", "description")):
@@ -149,23 +150,14 @@ def _read(table: Table, layout: Layout, diameter_mm: float | None, faults: Fault
     return reading
 
 
-def _ask_of_dates(table: Table) -> None:
-    """A tool runs on one day. Rows with dates of their own, and no welds between them, are probably digs."""
-    unused, field = table.unused(), schema("repairs").fields["date"]
-    for index, (header, cells) in enumerate(zip(table.grid.headers, table.grid.columns, strict=True)):
-        if header not in unused or cells.filled.mean() <= 0.5 or has_numbers(cells):
-            continue
-        column = FileColumn(field, header, cells, None, index)
-        layout = replace(table.origin.layout, date_order=table.origin.layout.date_order or "dmy")
-        days = parse(column, None, table.rows, Origin("", layout)).values
-        if days.notna().mean() > 0.5 and days.nunique() > 1:
-            text = Note(
-                'Its rows have dates of their own, in column "{header}". Is it a log of digs? If so, name it as '
-                "inputs.repairs. Until you confirm that it is one run of a tool, it earns no credit as an inspection.",
-                {"header": header},
-            )
-            table.origin.questions.append(Question(DIG_LOG, text, table.origin.file, table.origin.sheet, header))
-            return
+def _refuse_at_once(table: Table) -> None:
+    """Where no depth is known by its header, the length and the type are asked for with it, and not after it."""
+    given = table.origin.layout.columns
+    if "depth_pct" in table.absent and table.unused():
+        if "description" not in (*table.columns, *given):
+            _find_types(table)
+        for name in (name for name in ("length_mm", "description") if name not in (*table.columns, *given)):
+            table.refuse_absent(name)
 
 
 def _meanings(table: Table, stated: dict[str, str]) -> Meanings:

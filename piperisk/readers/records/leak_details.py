@@ -14,7 +14,7 @@ from piperisk.readers.tables.binding import bind
 from piperisk.readers.tables.nearest import what_it_is
 from piperisk.readers.tables.selecting import commonest, folded
 from piperisk.readers.tables.table import Table
-from piperisk.readers.types import Reading
+from piperisk.readers.types import UNREAD_CELLS, Reading
 from piperisk.readers.vocabulary import load, missing_words, schema, squash
 from piperisk.study_keys import OPEN
 from piperisk.text import Note
@@ -86,6 +86,8 @@ def add_details(reading: Reading, table: Table, origin: Origin) -> None:
     frame["grade"] = frame["grade"].str.replace(r"(?i)^(grade|class)\W*|\s*등?급$|\.0$", "", regex=True)
     frame["hazardous"], frame["logged_cause"] = _hazardous(reading, origin), _own_causes(table)
     frame["service"] = _service(table)
+    if (header := table.header("service")) and frame.service[table.columns["service"][0].cells.filled].notna().all():
+        reading.asked = [one for one in reading.asked if (one.topic, one.column) != (UNREAD_CELLS, header)]
     frame["other_material"] = what_it_is(table, "material", noted=False)
     if table.header("repaired") and frame.repaired.isna().all() and table.columns["repaired"][0].cells.filled.any():
         reading.unused.append(reading.headers.pop("repaired"))  # such as "yes" and "no"

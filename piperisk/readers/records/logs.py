@@ -17,6 +17,7 @@ from piperisk.questions import Question
 from piperisk.readers.formats.cells import MAX_ROWS, Grid
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.leak_details import add_details, offer_only_date
+from piperisk.readers.records.leak_rows import count_each_leak_once
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS, read_phmsa_incidents
 from piperisk.readers.records.service_status import read_status, without_status
 from piperisk.readers.tables.asking import has_numbers
@@ -86,13 +87,26 @@ def names_an_operator(header: str) -> bool:
 
 
 def is_reportable(grid: Grid) -> bool:
-    return all(column_named(grid, mark) is not None for mark in load("rows")["operator"]["reportable_marks"])
+    return all(_headed(grid, mark) for mark in load("rows")["old_phmsa"]["marks"])
+
+
+def drop_off_line_pipe(grid: Grid, shapes: list[Any] | None, origin: Origin) -> list[Any] | None:
+    """PHMSA's older files also hold what a register of onshore line pipe does not. `where` may choose otherwise."""
+    chosen = [column_named(grid, header) for header in origin.layout.where]
+    for rule in load("rows")["old_phmsa"]["elsewhere"] if is_reportable(grid) and not origin.layout.format_1 else ():
+        for at in (at for at in _headed(grid, rule["header"]) if at not in chosen):
+            elsewhere = _any(grid, [at], lambda text, rule=rule: re.fullmatch(rule["cells"], folded(text)))  # type: ignore[misc]
+            shapes = drop(grid, shapes, elsewhere, Note("It is not on onshore transmission line pipe."))
+    return shapes
 
 
 def refuse_many_operators(grid: Grid, origin: Origin, allowed: bool) -> None:
     """Unless `where` has chosen among them, or every row names its segment and so is tied to the register."""
     words, layout, given = load("rows")["operator"], origin.layout, _take_key(grid, origin, "operator")
     ids, names = _headed(grid, words["id_header"]), _headed(grid, words["name_header"])
+    if given == []:
+        settled = [*layout.columns_in_use, *(grid.headers[at] for at in (*ids, *names))]
+        origin.layout = replace(origin.layout, columns_in_use=settled)
     columns = [at for at in ([*ids, *names] if given is None else given) if grid.columns[at].filled.any()]
     chosen = any(names_an_operator(header) or column_named(grid, header) in columns for header in layout.where)
     tied = any(
@@ -150,7 +164,7 @@ def read_equipment(
     origin = Origin(label or path.name, layout, "equipment")
     grid, shapes, crs = open_rows(path, schema("equipment"), origin)
     status = read_status(grid, origin, as_of or date.today())
-    origin.layout = without_status(layout)
+    origin.layout = without_status(origin.layout)
     shapes = drop(grid, shapes, status.gone, Note("out of service"))
     shapes = drop(grid, shapes, status.planned[~status.gone], Note("planned, and not yet in service"))
     reading = leaving_out(grid, origin, partial(_equipment, grid, shapes, crs))
@@ -196,7 +210,7 @@ def read_incidents(
             "Remove the filter, and choose the rows with `where` under [layout.incidents].",
         )
     refuse_many_operators(grid, origin, many_operators)
-    shapes = drop_no_release(grid, shapes, origin)
+    shapes = drop_no_release(grid, drop_off_line_pipe(grid, shapes, origin), origin)
     offer_only_date(grid, origin)
     return leaving_out(grid, origin, partial(_incidents, grid, shapes, crs))
 
@@ -209,6 +223,9 @@ def _incidents(grid: Grid, shapes: list[Any] | None, crs: str | None, only: Mask
     table.refuse(counts.cumsum() > MAX_ROWS, "count", lambda _: f"The counts add up to over {MAX_ROWS:,}.", cure)
     reading = _with_coordinates(table, shapes and list(compress(shapes, only)), crs)
     add_details(reading, table, origin)
+    if not origin.layout.format_1:
+        count_each_leak_once(reading, table)
+    counts = reading.frame["count"].fillna(1)
     leave_out(reading, counts == 0, Note("Its count is 0."))
     rows = reading.frame.index.repeat(counts[counts > 0].astype(int))
     reading.frame = reading.frame.drop(columns="count").loc[rows].reset_index(drop=True)

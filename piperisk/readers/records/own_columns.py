@@ -12,7 +12,7 @@ from piperisk.errors import suggest
 from piperisk.models.evidence.learning import classes_of
 from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
-from piperisk.readers.formats.cells import Cells
+from piperisk.readers.formats.cells import Cells, position
 from piperisk.readers.origin import quote
 from piperisk.readers.tables.table import Table
 from piperisk.readers.types import Reading
@@ -58,7 +58,7 @@ class OwnColumns:
             if (header or grid.columns[i].filled.any()) and not (i in fields and fields[i].name == "geometry")
         ]
         return cls(
-            [" ".join(grid.headers[i].split()) or f"(column {i + 1})" for i in kept],
+            [" ".join(grid.headers[i].split()) or position(i) for i in kept],
             [grid.columns[i] for i in kept],
             [i in fields and fields[i].type == "text" for i in kept],
             grid.rows,

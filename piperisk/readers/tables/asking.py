@@ -8,9 +8,10 @@ import numpy as np
 
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.headers import could_name
+from piperisk.readers.tables.contents import as_numbers, date_in, is_dates
+from piperisk.readers.tables.headers import could_name, in_mm, unit_in
 from piperisk.readers.types import Floats
-from piperisk.readers.vocabulary import Field, Schema, choices, find_unit, load, squash
+from piperisk.readers.vocabulary import Field, Schema, choices, find_unit, load, schema, squash
 from piperisk.study_keys import OPEN, StudyKey
 
 _MOST = 6  # columns to offer for one field
@@ -79,7 +80,7 @@ def ask_word(origin: Origin, field: Field, header: str, word: str, rows: int) ->
     return origin.paste(f"values.{field.name}", {word: OPEN}, asked, answers)
 
 
-def _could_hold(field: Field, cells: Cells) -> float:
+def _could_hold(field: Field, header: str, cells: Cells) -> float:
     """From 0, for cells that cannot be this field's, to 1."""
     texts = cells.distinct[0][:-1]
     numeric = 2 * len(_numbers(cells)) > len(texts)
@@ -90,24 +91,31 @@ def _could_hold(field: Field, cells: Cells) -> float:
         share = sum(squash(text) in known for text in texts) / len(texts)
         return share or 0.05 * (not numeric and len(texts) <= 20)
     if field.type == "date":
-        return sum(
-            bool(re.search(r"\d[-/. ]+\w+[-/., ]+\d|^(19|20)\d{6}$|^\d{9,10}000$", text)) for text in texts
-        ) / len(texts)
+        counts = (re.fullmatch(r"[2-5]\d{4}(\.\d+)?|\d{9,10}000|(19|20)\d\d", text) for text in texts[:200])
+        return 1 if is_dates(cells) else 0.5 * all(counts) or 0.1 * any(map(date_in, texts[:200]))
     if field.unit:
         worded = (re.fullmatch(r"[\d.,]+\s*(\D+)", text) for text in texts[:20])
         if any(parts and (unit := find_unit(parts[1])) and field.takes(unit) for parts in worded):
             return 1
-        return 0.3 * (numeric and bool(plausible_units(field, cells)))
-    return 0.1
+        if not (numeric and (fitting := plausible_units(field, cells))):
+            return 0
+        own, listed = unit_in(header, field), schema("listing").fields
+        if own is None and any(unit_in(header, other) for other in listed.values() if other.unit):
+            return 0.2 * bool(field.name == "depth_pct" and unit_in(header, listed["depth_mm"]))
+        fit = 0.3 if own is None else 0.6 if own.name in fitting[:2] else 0.4 if own.name in fitting else 0.1
+        values = as_numbers(cells) if field.chainage else None
+        rising = values is not None and not (np.diff(values[~np.isnan(values)]) < 0).any()
+        return fit + 0.3 * rising * len(texts) / len(cells)
+    return 0.1 + 0.2 * (field.name == "description" and not numeric and len(texts) < len(cells))
 
 
-def ask_column(origin: Origin, schema: Schema, field: Field, spare: Sequence[tuple[str, Cells]]) -> str:
+def ask_column(origin: Origin, kind: Schema, field: Field, spare: Sequence[tuple[str, Cells]]) -> str:
     """A whole cure for a field with no column: which of the `spare` ones it is, its unit, or else a default."""
     names = {squash(word) for word in field.name.split("_")[:1]}
 
     def likelihood(header: str, cells: Cells) -> float:
-        fit = _could_hold(field, cells)
-        named = could_name(schema, header, field) and (fit or not field.unit) and cells.filled.any()
+        fit = _could_hold(field, header, cells)
+        named = could_name(kind, header, field) and (fit or not field.unit) and cells.filled.any()
         return 2 + fit if named else fit and fit + 0.5 * any(name[:3] in squash(header) for name in names)
 
     ranked = sorted(((likelihood(*one), *one) for one in spare if one[0]), key=lambda one: -one[0])
@@ -120,8 +128,9 @@ def ask_column(origin: Origin, schema: Schema, field: Field, spare: Sequence[tup
     cure = f"Add one, or name yours {origin.paste('columns', {field.name: written}, asked, headers)}"
     if field.unit and written != OPEN:
         cure += f" Give its unit {ask_unit(origin, field, *offered[0])}"
-    elif field.unit:
-        asked = f"Its unit, unless the header or the cells give it: one of {field.unit_names()}."
+    elif field.unit and not (offered and all(unit_in(header, field) for header in headers)):
+        names = field.unit_names() + ", mm, in" * bool(in_mm(kind, field.name))
+        asked = f"Its unit, unless the header or the cells give it: one of {names}."
         cure += f" Give its unit {origin.paste('units', {field.name: OPEN}, asked)}"
     if origin.kind == "segments" and not near and field.name != "length_km":
         cure += f" Or give one value for all pipe {ask_default(origin, field)}"

@@ -26,13 +26,14 @@ Faults = Mapping[int, BadRow]
 _MOST = 10
 
 
-def with_offer(problems: Iterable[Problem]) -> list[Problem]:
+def with_offer(problems: Iterable[Problem], key: StudyKey = LEAVE_OUT) -> list[Problem]:
     """The first fault of a row mentions the key. Its line is left out where other lines would correct the rows."""
     found = list(problems)
-    if of_rows := [place for place, problem in enumerate(found) if problem.of_rows]:
+    of_rows = [place for place, problem in enumerate(found) if problem.of_rows]
+    if of_rows and not any(key.key in found[place].cure for place in of_rows):
         first, curable = found[of_rows[0]], any(found[place].keys for place in of_rows)
         cure = f'{first.cure} To go on without such rows and list them, set bad_rows = "leave_out" under [inputs].'
-        found[of_rows[0]] = replace(first, cure=cure, keys=first.keys if curable else (LEAVE_OUT,))
+        found[of_rows[0]] = replace(first, cure=cure, keys=first.keys if curable else (key,))
     return found
 
 

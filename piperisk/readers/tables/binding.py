@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, replace
 
 from piperisk.errors import suggest
-from piperisk.readers.formats.cells import Cells, Grid
+from piperisk.readers.formats.cells import Cells, Grid, position
+from piperisk.readers.formats.workbook import column_number
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_unit, plausible_units
 from piperisk.readers.tables.headers import (
@@ -150,11 +151,27 @@ def _check_layout(schema: Schema, origin: Origin) -> None:
     origin.problems.raise_any()
 
 
+def at_position(grid: Grid, name: str) -> list[int]:
+    """The column that "(column 3)" or "column C" means. A bare 3 or C will do for one that has no header."""
+    if not (found := re.fullmatch(r"(?i)\W*(col(?:umn)?\b\W*)?(\d{1,4}|[a-z]{1,2})\W*", name, re.ASCII)):
+        return []
+    index = (int(found[2]) if found[2].isdigit() else column_number(found[2].upper().encode())) - 1
+    if not 0 <= index < len(grid.headers):
+        return []
+    return [index] if found[1] or grid.headers[index] in ("", position(index)) else []
+
+
+def _overlap(grid: Grid, index: int, other: int) -> bool:
+    """Whether some sheet has both columns. If none has, each speaks for its own rows."""
+    return not grid.parts or not grid.parts[index].isdisjoint(grid.parts[other])
+
+
 def _mapped(grid: Grid, schema: Schema, origin: Origin) -> dict[int, HeaderMatch]:
     found: dict[int, HeaderMatch] = {}
     for name, theirs in origin.layout.columns.items():
         places = [index for index, header in enumerate(grid.headers) if header == theirs]
         places = places or [index for index, header in enumerate(grid.headers) if squash(header) == squash(theirs)]
+        places = places or at_position(grid, theirs)
         if theirs and not places:
             message = f"The layout takes {name} from a column {quote(theirs)}, but there is none."
             origin.add(message, suggest(theirs, filter(None, grid.headers)), grid.header_row)
@@ -171,7 +188,11 @@ def _mapped(grid: Grid, schema: Schema, origin: Origin) -> dict[int, HeaderMatch
 def _unit(match: HeaderMatch, header: str, grid: Grid, origin: Origin) -> Unit | None:
     field = match.field
     if field.name in origin.layout.units:
-        return find_unit(origin.layout.units[field.name])
+        given = find_unit(origin.layout.units[field.name])
+        if given and match.unit and given.size != match.unit.size and given.dimension != "nominal":
+            template = 'Column "{header}" was read in {unit}, as the layout says, and not as its header does.'
+            origin.notes.append(Note(template, {"header": header, "unit": given.name}))
+        return given
     wrong = match.unit.name if match.unit and not field.takes(match.unit) else "" if match.unit else match.rest
     if field.unit and wrong and (field.type != "clock" or match.unit):
         cure, cells = f"Put one of {field.unit_names()} in the header", grid.columns[grid.headers.index(header)]
@@ -206,8 +227,13 @@ def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[FileColum
     """Each field's columns. A field whose column was refused has an empty list."""
     _check_layout(schema, origin)
     matches = _mapped(grid, schema, origin)
+    mapped = dict(matches)
     for index, header in enumerate(grid.headers):
-        if index not in matches and (match := _match(header, grid.columns[index], schema, origin)):
+        # What the layout says of one sheet's column does not silence another sheet's.
+        apart = {one.field.name for at, one in mapped.items() if not _overlap(grid, index, at)}
+        named = {name: theirs for name, theirs in origin.layout.columns.items() if name not in apart}
+        own = replace(origin, layout=replace(origin.layout, columns=named)) if apart else origin
+        if index not in matches and (match := _match(header, grid.columns[index], schema, own)):
             matches[index] = match
 
     if not origin.layout.format_1:
@@ -219,7 +245,9 @@ def bind(grid: Grid, schema: Schema, origin: Origin) -> dict[str, list[FileColum
 
     def outranked(index: int) -> bool:
         field = matches[index].field
-        best = min(standing(other) for other in matches if matches[other].field is field)
+        best = min(
+            standing(other) for other in matches if matches[other].field is field and _overlap(grid, index, other)
+        )
         return standing(index) != best and not (field.many and matches[index].rank <= REMARKED)
 
     # Beside a column "MAOP", an "Operating pressure" is what it says.

@@ -7,20 +7,24 @@ one, 2019 is day 2,019 of Excel's calendar, 1905-07-11.
 import datetime as dt
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.binding import FileColumn
+from piperisk.readers.tables.contents import date_in
 from piperisk.readers.types import Indices, Mask
 from piperisk.readers.vocabulary import choices, missing_words, squash
+from piperisk.study_keys import OPEN
 from piperisk.text import Note
 
 Readings = dict[str, dt.date | None]
 _DAY_ZERO = (dt.date(1899, 12, 30), dt.date(1904, 1, 1))  # the second is that of workbooks from old Macs
 _YEARS = range(1880, 2061)
 _OF_THAT_AGE = range(1901, 1915)  # 1900 is what databases write for "not known"
+_MOST_CURED = 100
 _ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _TIME = re.compile(
@@ -40,7 +44,8 @@ _ZONED = re.compile(
 _WEEKDAY = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*|\s*\(?([월화수목금토일]요일|(?<=\()[월화수목금토일])\)?$"
 )
-_EXCEL_ZERO, _UNIX_ZERO = dt.date(1899, 12, 30), dt.date(1970, 1, 1)
+_UNIX_ZERO = dt.date(1970, 1, 1)
+_SERIAL = re.compile(r"[0-9]{5}([.,][0-9]+)?")
 _BARE_YEAR = re.compile(r"(\d{4})(?:[.,]0+|년도?)?")
 
 
@@ -92,7 +97,7 @@ def _date(year: str, month: str | int, day: str) -> dt.date | None:
         return None
 
 
-def _readings(text: str, year_only: bool) -> Readings:
+def _readings(text: str, year_only: bool, from_1904: bool = False) -> Readings:
     """What a cell means under each order of day, month and year."""
     text = _TIME.sub("", unicodedata.normalize("NFKC", text[:80]).casefold())
     text = _WEEKDAY.sub("", _ZONED.sub(" ", text).strip()).strip()
@@ -108,8 +113,8 @@ def _readings(text: str, year_only: bool) -> Readings:
             date = _date(year, month, day)
         elif len(names) == 1 and year_only and len(numbers) == 1 and len(numbers[0]) == 4:
             date = _date(numbers[0], month, "1")
-    elif re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):
-        date = _EXCEL_ZERO + dt.timedelta(int(numbers[0])) if int(numbers[0]) < 73_000 else None
+    elif _SERIAL.fullmatch(text):
+        date = _DAY_ZERO[from_1904] + dt.timedelta(int(numbers[0])) if int(numbers[0]) < 73_000 else None
     elif re.fullmatch(r"[0-9]{8}(\.0|t?[0-9]{6}z?)?", text) or re.fullmatch(
         r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d", text
     ):
@@ -128,6 +133,12 @@ def _readings(text: str, year_only: bool) -> Readings:
     return dict.fromkeys(_ORDERS, date)
 
 
+def days_in(text: str, orders: Iterable[str] = _ORDERS) -> set[dt.date]:
+    """Each day that the one date in a longer text could be."""
+    readings = _readings(date_in(text) or "", False)
+    return {day for order in orders if (day := readings[order])}
+
+
 def _orders(readings: list[Readings], origin: Origin) -> list[str]:
     """The orders of day, month and year under which most cells are dates."""
     counts = {order: sum(reading[order] is not None for reading in readings) for order in _ORDERS}
@@ -139,7 +150,10 @@ def read_dates(column: FileColumn, rows: Indices, origin: Origin) -> tuple[NDArr
     """The dates, and the cells that were refused. For a field of years, only the year must be beyond doubt."""
     texts, codes = column.cells.distinct
     year_only = column.field.type == "year"
-    readings = [_readings(text, year_only) for text in texts]
+    readings = [_readings(text, year_only, origin.layout.from_1904) for text in texts]
+    if origin.layout.from_1904:
+        template = 'In column "{header}", {count} numbers such as {cell} count days from 1904, as the workbook does (row {row}).'  # noqa: E501
+        note_cells(column, [code for code, text in enumerate(texts) if _SERIAL.fullmatch(text)], template, rows, origin)
     years = {code: int(bare[1]) for code, text in enumerate(texts) if (bare := _BARE_YEAR.fullmatch(text))}
     if not origin.layout.format_1:
         years |= years_shown_as_dates(column, readings, _orders(readings, origin), rows, origin)
@@ -166,8 +180,7 @@ def read_dates(column: FileColumn, rows: Indices, origin: Origin) -> tuple[NDArr
         )
         origin.add(
             f"{quote(column.cells[index])} is ambiguous in its day and month: it could be {options}.",
-            "Write dates as 2024-03-05, or give the order "
-            + origin.paste("", {"date_order": orders[0]}, asked, answers),
+            "Write dates as 2024-03-05, or give the order " + origin.paste("", {"date_order": OPEN}, asked, answers),
             int(rows[index]) or None,
             column.header,
         )
@@ -181,5 +194,10 @@ def read_dates(column: FileColumn, rows: Indices, origin: Origin) -> tuple[NDArr
         other = any(readings[codes[index]].values())
         return f"{quote(column.cells[index])} is not a {what}{f' in the order {orders[0]}' if other else ''}."
 
-    origin.add_rows(rows, bad, column.header, message, cure)
+    lines = []
+    for code in np.unique(codes[bad])[:_MOST_CURED].tolist() if origin.has_layout else ():
+        if len(meant := days_in(texts[code], orders)) == 1:
+            lines.append(origin.paste(f"values.{column.field.name}", {texts[code]: str(*meant)}))
+    cure += " Or take the date that is in the cell, as below." * bool(lines)
+    origin.add_rows(rows, bad, column.header, message, cure, lines)
     return dates[codes], bad | unclear

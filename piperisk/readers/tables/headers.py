@@ -234,3 +234,8 @@ def interpret_widely(schema: Schema, header: str) -> list[HeaderMatch]:
             if found:
                 return found
     return []
+
+
+def in_mm(schema: Schema, name: str) -> Field | None:
+    """The field that gives as a length what this one gives in per cent."""
+    return schema.fields.get(name.removesuffix("_pct") + "_mm") if name.endswith("_pct") else None

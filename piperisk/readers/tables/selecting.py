@@ -12,6 +12,8 @@ import numpy as np
 from piperisk.errors import suggest
 from piperisk.readers.formats.cells import Cells, Grid
 from piperisk.readers.origin import Origin, quote
+from piperisk.readers.tables.binding import at_position
+from piperisk.readers.tables.by_cells import take_by_cells
 from piperisk.readers.tables.opening import open_map_or_table
 from piperisk.readers.types import Mask, TableSource
 from piperisk.readers.vocabulary import Schema, squash, words
@@ -33,7 +35,8 @@ def header_words(header: str) -> str:
 def column_named(grid: Grid, header: str) -> int | None:
     if header in grid.headers:
         return grid.headers.index(header)
-    return next((i for i, theirs in enumerate(grid.headers) if theirs and squash(theirs) == squash(header)), None)
+    alike = [i for i, theirs in enumerate(grid.headers) if theirs and squash(theirs) == squash(header)]
+    return next(iter(alike or at_position(grid, header) * ("col" in header.casefold())), None)
 
 
 def commonest(cells: Cells) -> list[str]:
@@ -72,6 +75,7 @@ def drop(grid: Grid, shapes: list[Any] | None, unwanted: Mask, why: Note) -> lis
     """Moves rows from a grid to its account of what was left out. Returns the shapes of the rest."""
     if not unwanted.any():
         return shapes
+    grid.whole = grid.whole or grid.columns
     grid.left_out += [(row, why) for row in grid.rows[unwanted].tolist()]
     grid.columns, grid.rows = [column.keep(~unwanted) for column in grid.columns], grid.rows[~unwanted]
     return shapes and list(compress(shapes, ~unwanted))
@@ -94,4 +98,6 @@ def select(grid: Grid, shapes: list[Any] | None, origin: Origin) -> list[Any] | 
 def open_rows(path: TableSource, kind: Schema, origin: Origin) -> tuple[Grid, list[Any] | None, str | None]:
     """As open_map_or_table, with only the rows that the layout keeps."""
     grid, shapes, crs = open_map_or_table(path, kind, origin)
-    return grid, select(grid, shapes, origin), crs
+    shapes = select(grid, shapes, origin)
+    take_by_cells(grid, kind, origin)
+    return grid, shapes, crs

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from piperisk.errors import Problems
-from piperisk.readers.formats.cells import Grid
+from piperisk.readers.formats.cells import Grid, position
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_column, has_numbers
 from piperisk.readers.tables.binding import FileColumn
+from piperisk.readers.tables.by_cells import take_by_cells
 from piperisk.readers.tables.headers import could_name
 from piperisk.readers.tables.numbers import marks_shown
 from piperisk.readers.tables.opening import content_of
@@ -21,8 +22,9 @@ from piperisk.readers.tables.parsing import Parsed, blank, parse
 from piperisk.readers.tables.selecting import select
 from piperisk.readers.tables.sheets import grid_of
 from piperisk.readers.tables.unit_columns import bind_with_units
-from piperisk.readers.tables.unused_columns import Binding, bearing_on_risk
-from piperisk.readers.types import PLAIN, Floats, Layout, Mask, Reading, TableSource
+from piperisk.readers.tables.unused_columns import Binding, ask_of_unread, bearing_on_risk, unmet_in_layout
+from piperisk.readers.tables.which_rows import ask_which_rows
+from piperisk.readers.types import OTHER_COLUMNS, PLAIN, WHICH_ROWS, Floats, Layout, Mask, Reading, TableSource
 from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.text import Note
 from piperisk.threads import side_by_side
@@ -122,7 +124,7 @@ class Table:
     def unused(self) -> list[str]:
         used = {column.index for columns in self.columns.values() for column in columns} | self.also_used
         return [
-            header or f"(column {index + 1})"
+            header or position(index)
             for index, header in enumerate(self.grid.headers)
             if index not in used and (header or self.grid.columns[index].filled.any())
         ]
@@ -136,9 +138,16 @@ class Table:
         frame = pd.DataFrame({"row": self.rows, **own}, copy=False)
         headers = {name: found[0].header for name, found in self.columns.items() if found}
         found = Reading(frame, origin.file, origin.sheet, headers, self.unused(), self.grid.left_out, origin.notes)
-        unused = bearing_on_risk(Binding(self.grid, self.schema, origin, self.columns, found.unused))
-        found.asked = [*origin.questions, *unused]
+        binding = Binding(self.grid, self.schema, origin, self.columns, found.unused)
+        found.asked = [*origin.questions, *bearing_on_risk(binding), *unmet_in_layout(binding)]
+        self.ask_which_rows(found)
         return found
+
+    def ask_which_rows(self, reading: Reading) -> None:
+        """Of the rows that the reading has now."""
+        others = [one for one in reading.asked if one.topic not in (WHICH_ROWS, OTHER_COLUMNS)]
+        binding = Binding(self.grid, self.schema, self.origin, self.columns, reading.unused)
+        reading.asked = others + ask_which_rows(binding, reading.frame, {one.column for one in others if one.keys})
 
     def _parse_all(self, only: Mask | None) -> None:
         numeric = [column for found in self.columns.values() for column in found if column.field.type == "number"]
@@ -151,7 +160,7 @@ class Table:
 
         def apart(column: FileColumn) -> tuple[Parsed, Origin]:
             """With faults and notes of its own, so that columns can be read side by side and still told of in order."""
-            own = replace(self.origin, problems=Problems(), notes=[], row_faults=[])
+            own = replace(self.origin, problems=Problems(), notes=[], questions=[], row_faults=[])
             if column.field.lenient:
                 own.faulty = set()
             found = parse(column, self._mark(column, shown.get(column.index), everywhere), self.rows, own)
@@ -169,6 +178,7 @@ class Table:
                 found, own = apart(column) if field.second_to else next(ready)
                 self.origin.problems += own.problems
                 self.origin.notes += own.notes
+                self.origin.questions += own.questions
                 self.origin.row_faults += own.row_faults
                 self.parsed[name] = self._merged(columns[0], column, found) if name in self.parsed else found
             if field.filled and columns:
@@ -176,13 +186,16 @@ class Table:
                 self.refuse(empty, name, lambda _, name=name: f"The row has no {name}.", "Fill it in.")  # type: ignore[misc]
 
     def _forgiven(self, column: FileColumn, found: Parsed, own: Origin) -> Parsed:
-        """Cells that could not be read are not known, and get a note in place of a refusal."""
+        """Cells that could not be read are not known, and get a note in place of a refusal. They are asked about too,
+        unless they bear on no result."""
         if own.problems:
             bad = (found.values.isna().to_numpy() & column.cells.filled) if not found.bad.any() else found.bad
             first = int(np.argmax(bad))
             template = 'In column "{header}", {count} cells were not understood and are taken as not known, such as {cell} (row {row}).'  # noqa: E501
             values = {"header": column.header, "count": int(bad.sum()), "cell": quote(column.cells[first])}
             own.notes.append(Note(template, {**values, "row": int(self.rows[first])}))  # type: ignore[dict-item]
+            if not (column.field.bears_on_nothing or own.layout.format_1) and bad.any():
+                ask_of_unread(column, bad, own)
             own.problems.clear()
             own.row_faults.clear()
             if column.field.type == "date":  # one whose day and month may be either way round was read in one order
@@ -247,6 +260,7 @@ def open_grid(path: TableSource, origin: Origin) -> Grid:
     """The rows of a CSV file or workbook that its layout keeps."""
     grid = grid_of(content_of(path, origin), schema(origin.kind), origin)
     select(grid, None, origin)
+    take_by_cells(grid, schema(origin.kind), origin)
     return grid
 
 

@@ -88,7 +88,7 @@ def test_date_spellings(saved, text):
 
 def test_day_and_month_are_proved_stated_or_refused(saved, refusal):
     text = "date,cause\n05/03/2024,other\n"
-    assert 'date_order = "dmy"' in refusal(read_incidents, text)
+    assert 'date_order = "..."' in refusal(read_incidents, text)
     assert read_incidents(saved(text), Layout(date_order="mdy")).frame["date"][0] == dt.datetime(2024, 5, 3)
     assert read_incidents(saved(text + "25/03/2024,other\n")).frame["date"][0] == dt.datetime(2024, 3, 5)
 
