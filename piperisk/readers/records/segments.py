@@ -16,6 +16,7 @@ from piperisk.data import thresholds
 from piperisk.models import plausibility
 from piperisk.models.network.columns import FACTOR
 from piperisk.readers.origin import Origin, quote
+from piperisk.readers.records.lengths import drawn_lines, set_lengths
 from piperisk.readers.records.own_columns import OwnColumns, Register, factor_columns
 from piperisk.readers.records.service_status import read_status
 from piperisk.readers.tables.asking import ask_default
@@ -61,7 +62,7 @@ def read_segments(
     def read(rows: Mask, origin: Origin) -> tuple[Table, pd.DataFrame]:
         supplied = [*defaults, *([] if lines is None else ["geometry"])]
         table = Table(grid, schema("segments"), origin, supplied, None if rows.all() else rows)
-        frame = _pipe(table, *_drawn(table, lines and list(compress(lines, rows)), crs), defaults)
+        frame = _pipe(table, *drawn_lines(table, lines and list(compress(lines, rows)), crs), defaults)
         frame["retired"] = status.retired[rows].to_numpy()
         for header, index in factor_columns(table, factors).items():
             frame[FACTOR + header] = text_of(grid.columns[index].keep(rows))
@@ -114,15 +115,6 @@ def _set_aside(register: Register, pipe: pd.DataFrame, planned: Mask, spoilt: Ma
         register.left_out += [(int(row), why) for row in pipe.row[rows]]
 
 
-def _drawn(table: Table, lines: list[Any] | None, crs: str | None) -> tuple[Any, Floats]:
-    if lines is None and not table.header("geometry"):
-        return [None] * len(table), np.full(len(table), np.nan)
-    from piperisk.readers.formats import geometry
-
-    lines = geometry.from_wkt(table.columns["geometry"][0].cells) if lines is None else lines
-    return geometry.measure(lines, crs, table.rows, table.origin)
-
-
 def _pipe(table: Table, geometry: Any, drawn_km: Floats, defaults: Mapping[str, object]) -> pd.DataFrame:
     """Each row by itself, read and checked."""
     fields = [name for name, field in table.schema.fields.items() if not field.second_to and name != "status"]
@@ -133,7 +125,7 @@ def _pipe(table: Table, geometry: Any, drawn_km: Floats, defaults: Mapping[str, 
         table.origin.notes.append(Note("The register has no id column, so each segment is named by its row."))
     frame["other_material"] = what_it_is(table, "material")
     _unify(table, frame, "pipeline")
-    _lengths(table, frame, drawn_km)
+    set_lengths(table, frame, drawn_km)
     assumed = _pressures(table, frame)
     _diameters(table, frame, defaults)
     _strengths(table, frame)
@@ -183,43 +175,6 @@ def _unify(table: Table, frame: pd.DataFrame, name: str) -> None:
     note = Note("{count} rows spell a name in another case or spacing, and take the usual spelling (row {row}).")
     table.note_rows(frame[name].notna() & (unified != frame[name]), note)
     frame[name] = unified
-
-
-def _lengths(table: Table, frame: pd.DataFrame, drawn: Floats) -> None:
-    start, end, stated = (table.floats(name) for name in ("start_km", "end_km", "length_km"))
-    table.refuse(
-        end <= start,
-        "end_km",
-        lambda i: f"The segment ends at {end[i]:g} km, which is not after its start at {start[i]:g} km.",
-        "Swap or correct the two.",
-    )
-    # Rounded to a micrometre, so that 1.759 - 1.409 is 0.35.
-    along = np.round(end - start, 9)
-    table.refuse(
-        plausibility.length_contradicts_chainage(stated, along, thresholds()),
-        "length_km",
-        lambda i: f"The length is {stated[i]:g} km, but the chainage gives {along[i]:g} km.",
-        "Correct one of them, or the unit in its header.",
-    )
-    given = np.where(np.isnan(along), stated, along)
-    table.note_rows(
-        plausibility.length_differs_from_map(given, drawn, thresholds()),
-        Note("{count} segments differ by over 20 % from their length on the map (row {row}). The stated one is used."),
-    )
-    ratios = (given / np.where(drawn > 0, drawn, np.nan))[(given > 0) & (drawn > 0)]
-    if len(ratios) and plausibility.map_out_of_scale(ratio := float(np.median(ratios)), thresholds()):
-        message = f"Stated lengths are about {ratio:.3g} times those on the map."
-        table.origin.add(message, "Check their unit, and the coordinate system.", None, table.header("length_km"))
-    length = np.where(np.isnan(given), np.where(drawn > 0, drawn, np.nan), given)
-    table.refuse(
-        np.isnan(given) & (drawn > table.schema.fields["length_km"].range[1]),
-        "geometry",
-        lambda i: f"The line is {drawn[i]:,.0f} km long on the map, which is not plausible.",
-        "Name its coordinate system, or split it into segments.",
-    )
-    frame["length_km"] = length
-    frame["end_km"] = np.where(np.isnan(end), np.round(start + length, 9), end)
-    frame["start_km"] = np.where(np.isnan(start), np.round(end - length, 9), start)
 
 
 def _pressures(table: Table, frame: pd.DataFrame) -> Mask:
