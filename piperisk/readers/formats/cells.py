@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from piperisk.readers.types import Indices, Mask
+from piperisk.readers.types import Floats, Indices, Mask
 from piperisk.text import Note
 
 MAX_ROWS = 5_000_000
@@ -93,6 +94,17 @@ class Cells:
         encoded = self.text.dictionary_encode()
         codes = encoded.indices.fill_null(len(encoded.dictionary)).to_numpy().astype(np.int64)
         return [*encoded.dictionary.to_pylist(), ""], codes
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """Each cell's number, or NaN. Only roughly, for judging a column: the decimal mark may itself be in doubt."""
+        text = self.text
+        with suppress(pa.ArrowInvalid):
+            return np.nan_to_num(pc.cast(text, pa.float64()).to_numpy(False), nan=np.nan, posinf=np.nan, neginf=np.nan)
+        text = pc.replace_substring_regex(text, r"^([-+]?[1-9]\d{0,2}),(\d{3})(?:,(\d{3}))?\b", r"\1\2\3")
+        text = pc.replace_substring_regex(pc.replace_substring(text, ",", "."), r"^\+| ?%$", "")
+        plain = pc.match_substring_regex(text, r"^-?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)$")
+        return np.asarray(pc.cast(pc.if_else(plain, text, None), pa.float64()).to_numpy(False))
 
     def sample(self, size: int = 200) -> list[str]:
         return self.first(size).to_pylist()

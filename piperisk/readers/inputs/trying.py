@@ -53,15 +53,25 @@ def _gist(reading: Reading, name: str) -> str:
     if "date" in frame and frame.date.notna().any():
         said.append(f"from {frame.date.min():%Y-%m-%d} to {frame.date.max():%Y-%m-%d}")
     if name in frame and pd.api.types.is_float_dtype(frame[name]) and frame[name].notna().any():
-        said.append(f"{name} from {frame[name].min():,.4g} to {frame[name].max():,.4g}")
+        said.append(f"{name} from {frame[name].min():,.6g} to {frame[name].max():,.6g}")
     return ", ".join([*said, *[f"without {len(reading.bad_rows):,} with faults"] * bool(reading.bad_rows)])
 
 
-def _faults(outcome: Outcome, path: Heading) -> int:
-    """Those that no other line would cure."""
-    if isinstance(outcome, Reading):
-        return 0
-    return sum(all(key.path == path for key in one.keys) and (SHOWN if not one.of_rows else 1) for one in outcome)
+def _failing(key: StudyKey, tried: Mapping[Value, Outcome]) -> list[Value]:
+    """The answers that leave the same thing open, or spoil the table as a whole where another does not.
+
+    A wrong answer may stop the reading before it meets the file's own faults, so only a whole reading sets the
+    standard. A unit stops none.
+    """
+    faults = {one: [] if isinstance(outcome, Reading) else outcome for one, outcome in tried.items()}
+    again = [one for one in tried if any(own.path == key.path for fault in faults[one] for own in fault.keys)]
+    incurable = {one: sum(1 if fault.of_rows else SHOWN for fault in faults[one] if not fault.keys) for one in tried}
+    rows = [len(outcome.frame) for outcome in tried.values() if isinstance(outcome, Reading)]
+    if rows or key.table[-1] == "units":
+        least = min((count for one, count in incurable.items() if one not in again), default=0)
+        many = min(SHOWN, max(max(rows, default=2 * SHOWN) / 2, 1))
+        again += [one for one in tried if incurable[one] - least >= many]
+    return again if len(set(again)) < len(tried) else []
 
 
 @dataclass
@@ -94,33 +104,33 @@ class _Trial:
         answers = [*dict.fromkeys(one for one in (key.written, *key.answers) if one != OPEN)]
         if key.table[0] == "defaults" or (key.table[-2:-1] == ("values",) and key.written == OPEN):
             return key  # any of these will do
+        if key.table[-1] == "columns" and len(self._open_columns()) > 1:
+            return key  # the faults of one would be laid on another. Each on offer has cells that fit.
         tried = {one: outcome for one in answers if (outcome := self.run({key.path: one})) is not None}
         if not tried:
             return key
-        faults = {one: _faults(outcome, key.path) for one, outcome in tried.items()}
-        rows = max((len(one.frame) for one in tried.values() if isinstance(one, Reading)), default=2 * SHOWN)
-        failing = [one for one in tried if faults[one] - min(faults.values()) >= min(SHOWN, max(rows / 2, 1))]
-        kept = sorted((one for one in answers if one not in failing), key=lambda one: faults.get(one, SHOWN))
-        self.supposed[key.path] = kept[0]
+        failing = _failing(key, tried)
+        kept = [one for one in answers if one not in failing]
+        if self.supposed.get(key.path) not in kept:
+            self.supposed[key.path] = kept[0]
         gives: dict[str, list[str]] = {}
         for one in (one for one in kept if isinstance(tried.get(one), Reading)):
             gives.setdefault(_gist(tried[one], key.key), []).append(toml_value(one))  # type: ignore[arg-type]
-        told = [f"{' or '.join(ones)} gives {gist}" for gist, ones in gives.items()][
-            : 1 if key.table[-1] == "columns" else _MOST_TOLD
-        ]
+        told = [f"{' or '.join(ones)} gives {gist}" for gist, ones in gives.items()][:_MOST_TOLD]
         return replace(
             key,
-            answers=tuple(one for one in (answers if key.table[-1] == "columns" else kept) if one in key.answers),
+            answers=tuple(one for one in kept if one in key.answers),
             written=OPEN if key.written in failing else key.written,
             gives=f"Tried: {'; '.join(told)}." if told else "",
         )
 
+    def _open_columns(self) -> list[Value | None]:
+        """Those that are read only because each was the first of several on offer."""
+        several = [path for path, key in self.keys.items() if path[-2] == "columns" and len(key.answers) > 1]
+        return [self.supposed.get(path) for path in several]
+
     def is_sure_of(self, column: str | None) -> bool:
-        """False for a column that is read only because it was the first of several on offer."""
-        return not any(
-            path[-2] == "columns" and answer == column and len(self.keys[path].answers) > 1
-            for path, answer in self.supposed.items()
-        )
+        return column is None or column not in self._open_columns()
 
 
 def _as_problem(question: Question) -> Problem:
@@ -144,21 +154,23 @@ def _tried_refusal(problems: list[Problem], trial: _Trial, may_leave_out: bool) 
         for key in new.values():
             trial.suppose(key)
         for key in new.values():
-            trial.judge(key)
+            if isinstance(outcome := trial.run(), list) and key.table[-1] != "columns":
+                trial.judge(key)
         outcome = trial.run()
+    offer = None
+    if may_leave_out and isinstance(outcome, list) and all(one.of_rows for one in outcome):
+        if isinstance(outcome := trial.run({LEAVE_OUT.path: LEAVE_OUT.written}), Reading):
+            offer = replace(LEAVE_OUT, gives=f"Tried: it gives {_gist(outcome, '')}.")
+            trial.supposed[LEAVE_OUT.path] = LEAVE_OUT.written
+        elif outcome:
+            told = [replace(one, of_rows=False) for one in told]
     keys = {path: trial.judge(key) for path, key in trial.keys.items()}
-    outcome = trial.run() if trial.supposed else problems
     told = [
         replace(one, keys=tuple(keys.get(key.path, key) if key.answers else key for key in one.keys)) for one in told
     ]
     if isinstance(outcome, Reading):
         told += [_as_problem(one) for one in outcome.questions if trial.is_sure_of(one.column)]
-    elif may_leave_out and outcome and all(one.of_rows for one in outcome):
-        without = trial.run({LEAVE_OUT.path: LEAVE_OUT.written})
-        if isinstance(without, Reading):
-            return with_offer(told, replace(LEAVE_OUT, gives=f"Tried: it gives {_gist(without, '')}."))
-        told = [replace(one, of_rows=one.of_rows and without is None) for one in told]
-    return told
+    return with_offer(told, offer) if offer else told
 
 
 def _tried_question(question: Question, trial: _Trial) -> Question:

@@ -9,11 +9,11 @@ import numpy as np
 
 from piperisk.models.types import ANOMALIES
 from piperisk.readers.formats.cells import Cells
-from piperisk.readers.listings.features import CODES, KINDS
+from piperisk.readers.listings.features import CODES, KINDS, kind_of
 from piperisk.readers.origin import Origin
 from piperisk.readers.tables.asking import has_numbers, shown
 from piperisk.readers.tables.binding import FileColumn
-from piperisk.readers.tables.contents import as_numbers, counted, value_counts
+from piperisk.readers.tables.contents import as_numbers, counted, is_dates, value_counts
 from piperisk.readers.tables.headers import interpret, is_foreign, spelled_out, unit_in
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.selecting import header_words
@@ -37,7 +37,7 @@ def _spare(table: Table) -> Iterator[tuple[str, Cells]]:
 def ask_of_dates(table: Table) -> None:
     """A tool runs on one day. Rows with dates of their own, and no welds between them, are probably digs."""
     for header, cells in _spare(table):
-        if cells.filled.mean() <= 0.5 or has_numbers(cells):
+        if cells.filled.mean() <= 0.5 or not is_dates(cells) or has_numbers(cells):
             continue
         column = FileColumn(schema("repairs").fields["date"], header, cells, None)
         layout = replace(table.origin.layout, date_order=table.origin.layout.date_order or "dmy")
@@ -62,28 +62,32 @@ def _ask_of_types(table: Table, said: Indices, stated: Mapping[str, str]) -> Non
         origin.questions += ask_of_unmet(lost, origin)
     if not (unknown := said == CODES["unknown"]).any():
         return
-    if table.header("description"):
-        if counts := table["description"][unknown].value_counts().to_dict():
-            text = Note(
-                "These types of feature are not known: {types}. What are they? Until you say, those with a depth are "
-                "to be evaluated, and the others are no anomalies.",
-                {"types": counted({str(word): count for word, count in counts.items()})},
-            )
-            words = [*map(str, counts)][:_MOST_WORDS]
-            keys = [origin.key("values.kind", word, answers=KINDS if word == words[0] else ()) for word in words]
-            origin.question("feature-types", text, table.header("description"), keys, " ".join(sorted(words)))
-    elif "description" not in origin.layout.columns:
-        texts = [
-            one for one in _spare(table) if as_numbers(one[1]) is None and 0 < len(value_counts(one[1])) <= _MOST_WORDS
-        ]
-        if texts:
-            text = Note(
-                "No column is known to give the type of feature, so each row with a depth counts as corrosion: "
-                "{count}. Does one of these give it? {columns}.",
-                {"count": int(unknown.sum()), "columns": "; ".join(shown(*one) for one in texts[:6])},
-            )
-            key = origin.key("columns", "description", answers=[*(header for header, _ in texts[:6]), ""])
-            origin.question("feature-types", text, texts[0][0], [key])
+    names = table["description"]
+    if counts := names[unknown].value_counts().to_dict():
+        text = Note(
+            "These types of feature are not known: {types}. What are they? Until you say, those with a depth are to be "
+            "evaluated, and the others are no anomalies.",
+            {"types": counted({str(word): count for word, count in counts.items()})},
+        )
+        words = [*map(str, counts)][:_MOST_WORDS]
+        keys = [origin.key("values.kind", word, answers=KINDS if word == words[0] else ()) for word in words]
+        origin.question("feature-types", text, table.header("description"), keys, " ".join(sorted(words)))
+    if "description" in origin.layout.columns or not (untyped := unknown & names.isna().to_numpy()).any():
+        return
+    worded = [
+        (header, cells)
+        for header, cells in _spare(table)
+        if cells.filled[untyped].mean() > 0.5 and as_numbers(cells) is None and not is_dates(cells)
+        if 0 < len(value_counts(cells)) <= max(_MOST_WORDS, len(cells) / 4)
+    ]
+    if worded:
+        text = Note(
+            "Rows with no type of feature: {count}. Does one of these columns give it? {columns}. Until you say, those "
+            "with no depth are no anomalies.",
+            {"count": int(untyped.sum()), "columns": "; ".join(shown(*one) for one in worded[:6])},
+        )
+        key = origin.key("columns", "description", answers=[*(header for header, _ in worded[:6]), ""])
+        origin.question("feature-types", text, worded[0][0], [key], "description")
 
 
 def _ask_of_depths(table: Table, found: Mapping[str, Any], anomaly: Any) -> None:
@@ -129,6 +133,36 @@ def _ask_of_depths(table: Table, found: Mapping[str, Any], anomaly: Any) -> None
                 asked.add("second")
 
 
+def _ask_of_words(table: Table, found: Mapping[str, Any]) -> None:
+    """An unused column of words may name a flaw that the row's type does not. One that adds none raises no doubt."""
+    for header, cells in _spare(table):
+        counts = value_counts(cells)
+        if not 0 < len(counts) <= 500 or as_numbers(cells) is not None:
+            continue
+        texts, codes = cells.distinct
+        kinds = np.array([kind_of(text) for text in texts])
+        if sum(count for text, count in counts.items() if kind_of(text) != "unknown") > 0.8 * cells.filled.sum():
+            table.settled.add(header)
+        flaws = {"dent": "dent", "crack": "crack", "gouge": "gouge", "corrosion": "metal_loss"}
+        lost = sum(
+            int(((kinds == kind)[codes] & ~found[f"has_{has}"]).sum()) for kind, has in flaws.items() if kind in kinds
+        )
+        asked = any(one.column == header for one in table.origin.questions)
+        if (
+            lost
+            and not asked
+            and "comment" not in table.origin.layout.columns
+            and not is_foreign(spelled_out(table.schema, header))
+        ):
+            text = Note(
+                'Column "{header}" is not used, and names a flaw that the type of feature does not, in {count} rows. '
+                "Is it a comment on the feature?",
+                {"header": header, "count": lost},
+            )
+            key = table.origin.key("columns", "comment", f"{shown(header, cells)}.", [header, ""])
+            table.origin.question("feature-types", text, header, [key], "comment")
+
+
 def _ask_of_lengths(table: Table, lengths_mm: Floats) -> None:
     """Flaws are of all lengths. Joints are all alike, and about 12 or 18 m long, in whatever unit is named."""
     if not table.header("length_mm") or (count := int((lengths_mm > 0).sum())) < 2:
@@ -169,5 +203,7 @@ def ask(table: Table, found: Mapping[str, Any], kind: Indices, said: Indices, st
     _ask_of_types(table, said, stated)
     if table.unused():
         _ask_of_depths(table, found, kind < len(ANOMALIES))
+        if table.header("description"):
+            _ask_of_words(table, found)
     _ask_of_lengths(table, found["length_mm"][:100_000][found["has_metal_loss"][:100_000]])
     _ask_of_restarts(table, found["distance_m"], kind)

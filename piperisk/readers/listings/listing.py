@@ -5,6 +5,7 @@ Under `bad_rows = "leave_out"` its rows with a fault stay, without what cannot b
 """
 
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from piperisk.readers.listings.tally import Tally, marked, read_repaired
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.bad_rows import Faults, refuse, without_bad_rows
 from piperisk.readers.tables.binding import FileColumn
+from piperisk.readers.tables.contents import value_counts
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.quantities import find_grade, parse_grade, parse_quantity
 from piperisk.readers.tables.table import Table, is_absent, open_grid
@@ -174,17 +176,23 @@ def _meanings(table: Table, stated: dict[str, str]) -> Meanings:
 
 
 def _find_types(table: Table) -> None:
-    """Under a header that we do not know, the column of feature types still shows by its words."""
-    unused = table.unused()
+    """Under a header that we do not know, the column of feature types still shows by its words. Of several, it is the
+    one that names most anomalies: "GW10" is only the name of a joint."""
+    unused, found = table.unused(), []
     for index, (header, cells) in enumerate(zip(table.grid.headers, table.grid.columns, strict=True)):
-        sample = cells.sample() if header in unused else []
-        if sum(kind_of(cell) != "unknown" for cell in sample) > max(len(sample), min(len(table), 200)) / 2:
-            column = FileColumn(table.schema.fields["description"], header, cells, None, index)
-            table.columns["description"] = [column]
-            table.parsed["description"] = parse(column, None, table.rows, table.origin)
-            note = Note('Column "{header}" was taken as {field}.', {"header": header, "field": "description"})
-            table.origin.notes.append(note)
-            return
+        kinds = [kind_of(cell) for cell in cells.sample()] if header in unused else []
+        if sum(kind != "unknown" for kind in kinds) > max(len(kinds), min(len(table), 200)) / 2:
+            counts = value_counts(cells)
+            flaws = sum(count for text, count in islice(counts.items(), 500) if kind_of(text) in ANOMALIES)
+            found += [(flaws, -index)] if flaws or table.origin.layout.format_1 or 0 < len(counts) <= 50 else []
+    if found:
+        index = -max(found, key=lambda one: one[1] if table.origin.layout.format_1 else one)[1]
+        header = table.grid.headers[index]
+        column = FileColumn(table.schema.fields["description"], header, table.grid.columns[index], None, index)
+        table.columns["description"] = [column]
+        table.parsed["description"] = parse(column, None, table.rows, table.origin)
+        note = Note('Column "{header}" was taken as {field}.', {"header": header, "field": "description"})
+        table.origin.notes.append(note)
 
 
 def _kinds(table: Table, said: Indices) -> Indices:

@@ -1,6 +1,5 @@
 """The pipe register."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -19,8 +18,10 @@ from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.lengths import drawn_lines, set_lengths
 from piperisk.readers.records.own_columns import OwnColumns, Register, factor_columns
 from piperisk.readers.records.service_status import read_status
+from piperisk.readers.records.spellings import add_centuries, unify_names
 from piperisk.readers.tables.asking import ask_default
 from piperisk.readers.tables.bad_rows import leaving_out
+from piperisk.readers.tables.by_cells import take_by_cells
 from piperisk.readers.tables.nearest import reinforced, what_it_is
 from piperisk.readers.tables.opening import open_map_or_table
 from piperisk.readers.tables.parsing import text_of
@@ -52,7 +53,9 @@ def read_segments(
     grid, lines, crs = open_map_or_table(path, schema("segments"), origin)
     whole = replace(grid)
     lines = select(grid, lines, origin)
-    status = read_status(grid, origin, as_of or date.today())
+    take_by_cells(grid, schema("segments"), origin, defaults)
+    layout, as_of = origin.layout, as_of or date.today()
+    status = read_status(grid, origin, as_of)
     live = ~status.gone & ~status.planned
     if len(live) and not live.any():
         cure = "Check the status and the retirement dates. If the status is of something else, say so "
@@ -63,6 +66,7 @@ def read_segments(
         supplied = [*defaults, *([] if lines is None else ["geometry"])]
         table = Table(grid, schema("segments"), origin, supplied, None if rows.all() else rows)
         frame = _pipe(table, *drawn_lines(table, lines and list(compress(lines, rows)), crs), defaults)
+        add_centuries(table, frame, as_of.year)
         frame["retired"] = status.retired[rows].to_numpy()
         for header, index in factor_columns(table, factors).items():
             frame[FACTOR + header] = text_of(grid.columns[index].keep(rows))
@@ -124,7 +128,7 @@ def _pipe(table: Table, geometry: Any, drawn_km: Floats, defaults: Mapping[str, 
         frame["segment_id"] = pd.Series(table.rows).astype("str")
         table.origin.notes.append(Note("The register has no id column, so each segment is named by its row."))
     frame["other_material"] = what_it_is(table, "material")
-    _unify(table, frame, "pipeline")
+    unify_names(table, frame)
     set_lengths(table, frame, drawn_km)
     assumed = _pressures(table, frame)
     _diameters(table, frame, defaults)
@@ -162,19 +166,6 @@ def _check_ids(table: Table, frame: pd.DataFrame) -> None:
         lambda i: f"{quote(ids[i])} is a duplicate of the id in row {table.rows[np.argmax(ids == ids[i])]}.",
         "Give each segment its own id.",
     )
-
-
-def _unify(table: Table, frame: pd.DataFrame, name: str) -> None:
-    """Takes "north" and "North" as one name: as two, their overlaps would go unseen."""
-    usual: dict[str, str] = {}
-    spellings = {
-        text: usual.setdefault(" ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split()), text)
-        for text in map(str, frame[name].value_counts().index)
-    }
-    unified = frame[name].map(spellings).astype("str")
-    note = Note("{count} rows spell a name in another case or spacing, and take the usual spelling (row {row}).")
-    table.note_rows(frame[name].notna() & (unified != frame[name]), note)
-    frame[name] = unified
 
 
 def _pressures(table: Table, frame: pd.DataFrame) -> Mask:

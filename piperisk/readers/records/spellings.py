@@ -14,17 +14,18 @@ from piperisk.text import Note
 _OLD = ("iron", "bare_steel")  # materials that have hardly been laid for gas since 2000
 
 
-def name_key(text: str) -> str:
-    """What is left of a name without its case, accents, spacing and punctuation. Numbers stay apart."""
-    return re.sub(r"(?<!\d)\W+|\W+(?!\d)", "", plain(text).replace("_", " ")) or text
-
-
 def _line_key(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
 
 
+def name_key(text: str) -> str:
+    """What is left of a name without its case, its spacing, and the marks between its words. Numbers stay apart."""
+    return re.sub(r"(?<=[^\W\d_])[-_.,'’ ]+(?=\w)|(?<=\d)[-_ ]+(?=[^\W\d_])", "", _line_key(text))
+
+
 def _street_key(text: str) -> object:
-    return name_of(plain(text)) if re.search(r"[^\W_]", text) else text
+    """ "Mill St." is "Mill Street"."""
+    return name_of(plain(text)) if re.fullmatch(r"\w[-\w .,'’#]*", text) else _line_key(text)
 
 
 def unify_names(table: Table, frame: pd.DataFrame) -> None:
@@ -54,7 +55,7 @@ def add_centuries(table: Table, frame: pd.DataFrame, this_year: int) -> None:
     for column in () if layout.format_1 else table.columns.get("installed", []):
         texts, codes = column.cells.distinct
         short |= np.array([bool(text) and not re.search(r"\d{4}|\d[,. ]\d{3}", text) for text in texts])[codes]
-    short &= (frame.installed >= 2000).to_numpy()
+    short &= (frame.installed >= 2000).to_numpy() & table["installed"].notna().to_numpy()
     future = short & (frame.installed > this_year + 1) & (frame.material != "pe")
     unsure = short & ~future & frame.material.isin(_OLD)
     frame["installed"] -= 100 * (future | (unsure & (layout.century != 2000)))

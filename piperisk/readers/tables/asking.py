@@ -18,22 +18,17 @@ _MOST = 6  # columns to offer for one field
 _SHARE = 0.9  # of a column's numbers that must be plausible in a unit, since a few may be wrong in any
 
 
-def _as_numbers(cells: Cells) -> dict[str, float]:
-    """Roughly: the decimal mark may itself be in question."""
-    plain = {text: re.sub(r",(?=\d{3}\b)", "", text).replace(",", ".") for text in cells.distinct[0][:-1]}
-    return {text: float(own) for text, own in plain.items() if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", own)}
-
-
 def _numbers(cells: Cells) -> Floats:
-    return np.array(list(_as_numbers(cells).values()))
+    """Each different one once."""
+    return np.unique(cells.numbers[~np.isnan(cells.numbers)])
 
 
 def shown(header: str, cells: Cells) -> str:
     """A column's range, or its first few words."""
-    texts, numbers = cells.distinct[0][:-1], _as_numbers(cells)
-    if 2 * len(numbers) > len(texts):
-        ends = (pick(numbers, key=numbers.__getitem__) for pick in (min, max))
-        low, high = (text if "," in text else f"{numbers[text]:.8g}" for text in ends)
+    texts = cells.distinct[0][:-1]
+    if 2 * len(_numbers(cells)) > len(texts):
+        ends = (int(pick(cells.numbers)) for pick in (np.nanargmin, np.nanargmax))
+        low, high = (cells[at] if "," in cells[at] else f"{cells.numbers[at]:.8g}" for at in ends)
         return f"{quote(header)} " + (f"is always {low}" if low == high else f"runs from {low} to {high}")
     return f"{quote(header)} holds {', '.join(map(quote, texts[:3]))}{', …' if len(texts) > 3 else ''}"
 
@@ -88,8 +83,8 @@ def _could_hold(field: Field, header: str, cells: Cells) -> float:
         return 0
     if field.values:
         known = field.choices()
-        share = sum(squash(text) in known for text in texts) / len(texts)
-        return share or 0.05 * (not numeric and len(texts) <= 20)
+        share = sum(squash(text) in known for text in texts[:500]) / len(texts[:500])
+        return share or 0.05 * (not numeric and len(texts) <= 20 and not is_dates(cells))
     if field.type == "date":
         counts = (re.fullmatch(r"[2-5]\d{4}(\.\d+)?|\d{9,10}000|(19|20)\d\d", text) for text in texts[:200])
         return 1 if is_dates(cells) else 0.5 * all(counts) or 0.1 * any(map(date_in, texts[:200]))
@@ -101,7 +96,7 @@ def _could_hold(field: Field, header: str, cells: Cells) -> float:
             return 0
         own, listed = unit_in(header, field), schema("listing").fields
         if own is None and any(unit_in(header, other) for other in listed.values() if other.unit):
-            return 0.2 * bool(field.name == "depth_pct" and unit_in(header, listed["depth_mm"]))
+            return 0.45 * bool(field.name == "depth_pct" and unit_in(header, listed["depth_mm"]))
         fit = 0.3 if own is None else 0.6 if own.name in fitting[:2] else 0.4 if own.name in fitting else 0.1
         values = as_numbers(cells) if field.chainage else None
         rising = values is not None and not (np.diff(values[~np.isnan(values)]) < 0).any()
@@ -129,8 +124,8 @@ def ask_column(origin: Origin, kind: Schema, field: Field, spare: Sequence[tuple
     if field.unit and written != OPEN:
         cure += f" Give its unit {ask_unit(origin, field, *offered[0])}"
     elif field.unit and not (offered and all(unit_in(header, field) for header in headers)):
-        names = field.unit_names() + ", mm, in" * bool(in_mm(kind, field.name))
-        asked = f"Its unit, unless the header or the cells give it: one of {names}."
+        units = field.unit_names() + ", mm, in" * bool(in_mm(kind, field.name))
+        asked = f"Its unit, unless the header or the cells give it: one of {units}."
         cure += f" Give its unit {origin.paste('units', {field.name: OPEN}, asked)}"
     if origin.kind == "segments" and not near and field.name != "length_km":
         cure += f" Or give one value for all pipe {ask_default(origin, field)}"
@@ -148,4 +143,4 @@ def ask_default(origin: Origin, field: Field) -> str:
 
 
 def has_numbers(cells: Cells) -> bool:
-    return bool(_as_numbers(cells))
+    return not np.isnan(cells.numbers).all()

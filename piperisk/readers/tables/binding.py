@@ -7,7 +7,7 @@ from piperisk.errors import suggest
 from piperisk.readers.formats.cells import Cells, Grid, position
 from piperisk.readers.formats.workbook import column_number
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.asking import ask_unit, plausible_units
+from piperisk.readers.tables.asking import ask_unit, has_numbers
 from piperisk.readers.tables.headers import (
     FIRM,
     GUESSED,
@@ -196,7 +196,7 @@ def _unit(match: HeaderMatch, header: str, grid: Grid, origin: Origin) -> Unit |
     wrong = match.unit.name if match.unit and not field.takes(match.unit) else "" if match.unit else match.rest
     if field.unit and wrong and (field.type != "clock" or match.unit):
         cure, cells = f"Put one of {field.unit_names()} in the header", grid.columns[grid.headers.index(header)]
-        if not match.unit and plausible_units(field, cells):
+        if not match.unit and has_numbers(cells):
             cure += f", or give it {ask_unit(origin, field, header, cells)} If the column is something else, rename it."
         else:
             cure += ". If the column is something else, say so "

@@ -19,7 +19,6 @@ _DATE = re.compile(
 )
 _MONTH = re.compile("(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\.0)?")
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)) ?%?")
 
 
 def said(cells: Cells) -> list[str]:
@@ -50,19 +49,9 @@ def value_counts(cells: Cells) -> dict[str, int]:
 
 
 def as_numbers(cells: Cells) -> Floats | None:
-    """Each row's number, if that is what most cells hold. Roughly: the decimal mark may itself be in question."""
-
-    def number(text: str) -> float:
-        found = _NUMBER.fullmatch(re.sub(r"(?<=[1-9]),(?=\d{3}\b)", "", text).replace(",", "."))
-        return float(found[1]) if found else np.nan
-
-    if not (sample := said(cells)) or np.isnan([*map(number, sample)]).mean() > 0.2:
-        return None
-    try:
-        return np.asarray(pc.cast(cells.text, "float64").to_numpy(zero_copy_only=False))
-    except ValueError:
-        texts, codes = cells.distinct
-        return np.array([*map(number, texts)])[codes]
+    """Each row's number, if that is what nearly all cells hold."""
+    sample = said(cells)
+    return cells.numbers if sample and np.isnan(Cells.of(sample).numbers).mean() <= 0.2 else None
 
 
 def is_years(values: Floats) -> bool:

@@ -51,6 +51,7 @@ class Table:
         self.columns, self.also_used = bind_with_units(grid, kind, origin)
         self.parsed: dict[str, Parsed] = {}
         self.absent: set[str] = set()
+        self.settled: set[str] = set()  # unused headers that are known to say nothing of which rows count
         for group in kind.needs:
             if not any(name in self.columns or name in supplied for name in group):
                 self.refuse_absent(group[0])
@@ -147,7 +148,9 @@ class Table:
         """Of the rows that the reading has now."""
         others = [one for one in reading.asked if one.topic not in (WHICH_ROWS, OTHER_COLUMNS)]
         binding = Binding(self.grid, self.schema, self.origin, self.columns, reading.unused)
-        reading.asked = others + ask_which_rows(binding, reading.frame, {one.column for one in others if one.keys})
+        reading.asked = others + ask_which_rows(
+            binding, reading.frame, {*self.settled, *(one.column for one in others)}
+        )
 
     def _parse_all(self, only: Mask | None) -> None:
         numeric = [column for found in self.columns.values() for column in found if column.field.type == "number"]

@@ -117,7 +117,7 @@ def _cells_point_to(table: Binding, field: Field, index: int) -> bool:
     if field.usual and field.unit and (unit := unit_in(header, field)) and (numbers := as_numbers(cells)) is not None:
         values = numbers[numbers > 0] * unit.size / field.unit.size
         # A wall or a cover is one of a few values, where a measured size is any.
-        few = len(np.unique(values)) <= max(2, len(values) / 3)
+        few = np.sort(np.unique(values, return_counts=True)[1])[-3:].sum() >= 0.6 * len(values)
         return few and len(values) > 0 and ((values >= field.usual[0]) & (values <= field.usual[1])).mean() > 0.95
     return is_told_by(field, cells, 0.5)
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from piperisk.questions import Question
 from piperisk.readers.formats.cells import Cells
-from piperisk.readers.tables.contents import as_numbers, counted, is_dates, is_years, value_counts
-from piperisk.readers.tables.headers import interpret
+from piperisk.readers.tables.contents import as_numbers, counted, is_dates, is_years, said, share_of_words, value_counts
+from piperisk.readers.tables.headers import LOOSE, interpret
 from piperisk.readers.tables.selecting import folded, header_words
 from piperisk.readers.tables.unused_columns import Binding
 from piperisk.readers.types import OTHER_COLUMNS, WHICH_ROWS
@@ -62,6 +62,16 @@ def _score(kind: str, header: str, counts: dict[str, int], rows: int) -> tuple[f
     return by_cells, by_header
 
 
+def _describes(table: Binding, header: str, cells: Cells) -> bool:
+    """Whether it is only a second column for something that a row has, by its header or by its cells."""
+    if any(match.rank < LOOSE for match in interpret(table.schema, header)):
+        return True
+    if all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?", cell) for cell in said(cells)):
+        return True
+    fields = (field for field in table.schema.fields.values() if field.name in ("material", "cause", "area", "surface"))
+    return any(share_of_words(field, cells) > 0.9 for field in fields)
+
+
 def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Column | None:
     """None for a column that raises no doubt. One that is `understood` in part needs cells that suggest one."""
     kind, source, counts, rows = table.schema.kind, load("rows")["which_rows"], value_counts(cells), len(cells)
@@ -72,12 +82,11 @@ def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Col
     if blank := rows - sum(counts.values()):
         counts = dict(sorted({**counts, "": blank}.items(), key=lambda pair: -pair[1]))
     by_cells, by_header = _score(kind, header, counts, rows)
-    named = header_words(header)
-    if not by_header and (
-        re.search(source["describing"], named) or (interpret(table.schema, header) and not understood)
-    ):
-        said = " | ".join(" ".join(words(text)) for text in islice(counts, 500))
-        return _Column(header, cells, counts, 1) if re.search(source["telling_anywhere"], said) else None
+    if not by_header and re.search(source["describing"], header_words(header)):
+        short = (" ".join(parts) for text in islice(counts, 500) if len(parts := words(text)) <= _LONGEST)
+        return _Column(header, cells, counts, 1) if re.search(source["telling_anywhere"], " | ".join(short)) else None
+    if not (by_cells or by_header) and _describes(table, header, cells):
+        return None
     if kind == "listing":
         # Every row of a run or a line says which it is of. What only anomalies have describes them.
         numbers = as_numbers(cells)
@@ -85,7 +94,7 @@ def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Col
         if blank > rows / 10 or len(values) < 2 or len(values) > source["most_values"]:
             return None
         by_cells = max(by_cells, 3 * (dated and len(values) < rows))
-        if numbers is not None and not (by_cells or by_header):
+        if numbers is not None and not (by_cells or (by_header and not (numbers % 1 > 0).any())):
             return None
     if by_cells or (by_header and not understood):
         return _Column(header, cells, counts, 2 * by_cells + by_header)
@@ -95,18 +104,25 @@ def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Col
     )
 
 
+def _gas_first(column: _Column) -> list[str]:
+    """Of many values, those that may be wanted must not be cut off."""
+    gas, many = load("questions")["where"]["gas"], len(column.counts) > _OFFERED
+    return sorted(column.counts, key=lambda text: many and not re.search(gas, text, re.IGNORECASE))
+
+
 def _gives(column: _Column, frame: pd.DataFrame, most: int) -> str:
     """What each value would keep: its rows, and of a register its length."""
+    counts = {text: column.counts[text] for text in _gas_first(column)[: most + 1]}
     if "length_km" not in frame:
-        return counted(column.counts, most)
+        return counted(counts, most)
     texts, codes = column.cells.distinct
     km = dict(zip(texts, np.bincount(codes, frame.length_km.fillna(0), len(texts)), strict=True))
-    return counted({text: f"{n:,}; {km[text]:,.4g} km" for text, n in islice(column.counts.items(), most + 1)}, most)
+    return counted({text: f"{n:,}; {km[text]:,.4g} km" for text, n in counts.items()}, most)
 
 
 def _key(table: Binding, column: _Column) -> StudyKey:
     asked = 'Which rows count? Several values are written ["a", "b"].'
-    return table.origin.key("where", column.header, asked, list(column.counts)[:_OFFERED])
+    return table.origin.key("where", column.header, asked, _gas_first(column)[:_OFFERED])
 
 
 def _facts(column: _Column) -> str:
@@ -127,7 +143,11 @@ def ask_which_rows(table: Binding, frame: pd.DataFrame, asked_already: Collectio
         if (lenient or header in table.unused) and header not in asked_already and not table.in_use(index):
             found.append(_judged(table, header, cells if read is None else cells.keep(read), lenient))
     ranked = sorted(filter(None, found), key=lambda column: -column.score)
-    singly = ranked if len(ranked) <= _SINGLY else [column for column in ranked[:_SINGLY] if column.score]
+    singly = (
+        ranked
+        if len(ranked) <= (1 if kind == "listing" else _SINGLY)
+        else [column for column in ranked[:_SINGLY] if column.score]
+    )
     questions = []
     for column in singly:
         text = Note(
