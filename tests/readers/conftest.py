@@ -1,6 +1,7 @@
 import pytest
 
 from piperisk.errors import InputError
+from tests.readers.reading import Reader
 
 
 @pytest.fixture
@@ -25,3 +26,8 @@ def refusal(saved):
         return str(caught.value)
 
     return refuse
+
+
+@pytest.fixture
+def read(tmp_path):
+    return Reader(tmp_path)

@@ -169,7 +169,8 @@ def _tried_refusal(problems: list[Problem], trial: _Trial, may_leave_out: bool) 
         replace(one, keys=tuple(keys.get(key.path, key) if key.answers else key for key in one.keys)) for one in told
     ]
     if isinstance(outcome, Reading):
-        told += [_as_problem(one) for one in outcome.questions if trial.is_sure_of(one.column)]
+        later = [one for one in outcome.questions if not (one.keys and all(key.path in keys for key in one.keys))]
+        told += [_as_problem(one) for one in later if trial.is_sure_of(one.column)]
     return with_offer(told, offer) if offer else told
 
 

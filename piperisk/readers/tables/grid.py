@@ -22,7 +22,7 @@ class SeveralTables(Exception):
     """A sheet holds a second table of the kind being read, which starts at the row of this index."""
 
 
-def _title_row(rows: list[list[str]], header: int) -> int:
+def title_row(rows: list[list[str]], header: int) -> int:
     """Where the titles over a header begin."""
     while header and len(rows[header - 1]) <= 1 and not any(map(NUMBER.fullmatch, rows[header - 1])):
         header -= 1
@@ -71,7 +71,7 @@ def check_top(top: list[list[str]], first: int, stop: int, kind: Schema) -> None
         if not (other and over_data):
             continue
         if _is_like(cells, rows[first]) or (_is_header(cells, kind) and could_be(kind, cells)):
-            raise SeveralTables(_title_row(rows, max(index, first)))
+            raise SeveralTables(title_row(rows, max(index, first)))
 
 
 def _filled(columns: Sequence[Cells], size: int) -> Indices:

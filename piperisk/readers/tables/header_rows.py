@@ -11,6 +11,7 @@ from piperisk.readers.vocabulary import Schema, find_unit, squash
 
 NUMBER = re.compile(r"[-+]?\d[\d.,:/+ -]*[^\d]{0,8}")
 _FORMAT = re.compile(r"(y/?n|yesno|y+m+d+|d+m+y+|m+d+y+|year|yr|date|text|unit|units|no|ea|pcs|년|개|단위|)")
+_BARE = re.compile(r"[-+]?\d[\d.,:/+ -]*")
 _SURE = 3  # known columns, from which a row is a header even with numbers in it
 
 
@@ -116,7 +117,8 @@ def find_header(sheet: Sheet, schema: Schema, origin: Origin, row: int | None = 
                 break
             found = _header(sheet, first, stop, schema, origin)
             known = sum(bool(_known(name, schema, origin)) for name in set(found.names)) if numbers[first] else 0
-            if by_cells and known < min(numbers[first], _SURE) and 4 * numbers[first] >= _width(cells):
+            needed = max(numbers[first], numbers[first] and 1 + sum(bool(_BARE.fullmatch(cell)) for cell in cells))
+            if by_cells and known < min(needed, _SURE) and 4 * numbers[first] >= _width(cells):
                 break
             shorter = found.stop == best.stop and found.score == best.score
             if found.score > best.score + 1e-9 or shorter:

@@ -15,14 +15,14 @@ from piperisk.readers.formats.joining import fold_in, is_view, join_grids
 from piperisk.readers.formats.workbook import Workbook, is_workbook
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.contents import is_dates, share_of_words
-from piperisk.readers.tables.grid import SeveralTables, could_be, cut, fields_named
+from piperisk.readers.tables.grid import SeveralTables, could_be, cut, fields_named, title_row
 from piperisk.readers.tables.header_rows import Header, find_header, values_above
 from piperisk.readers.vocabulary import Schema, schema, squash
 from piperisk.study_keys import OPEN, Value, either
 from piperisk.text import Note
 
 UNREAD_SHEET = "unread-sheet"
-_MOST_BLOCKS = 200
+_MOST_BLOCKS, _TITLES = 200, 10  # on a sheet; rows over a header
 
 
 @dataclass(eq=False)
@@ -39,7 +39,9 @@ class _Block:
 
     @property
     def title(self) -> str:
-        return ":".join([*filter(None, [self.sheet]), *([] if self.alone else [str(self.header.row)])])
+        """As a spreadsheet would name its rows."""
+        rows = f"{self.header.row}:{self.grid.rows.max(initial=self.header.row or 0)}"
+        return "!".join(filter(None, [self.sheet, None if self.alone else rows]))
 
     @cached_property
     def names(self) -> set[str]:
@@ -59,10 +61,12 @@ def _blocks(header: Header, kind: Schema, origin: Origin) -> list[_Block]:
     waiting = [header.sheet]
     for row in sorted((row for row in given if row > 1 and header.sheet.part and header.row != row), reverse=True):
         assert waiting[0].part
-        waiting[:1] = waiting[0].part(0, row - 1), waiting[0].part(row - 1, None)
+        over = waiting[0].part(max(row - _TITLES, 0), row - 1).top
+        start = row - 1 - len(over) + title_row([[*filter(None, cells)] for cells in over], len(over))
+        waiting[:1] = waiting[0].part(0, start), waiting[0].part(start, None)
     while waiting:
         sheet = waiting.pop(0)
-        named = next((row for row in given if row in (0, sheet.above + 1)), None)
+        named = next((row for row in given if not row or 0 < row - sheet.above <= len(sheet.top)), None)
         own = header if sheet is header.sheet else find_header(sheet, kind, origin, named)
         try:
             found += [_Block(own, cut(own, kind, origin))] if own.names else []
@@ -214,7 +218,7 @@ def _account(others: Sequence[_Block], chosen: list[_Block], kind: Schema, origi
     key = origin.key(
         "", "sheet" if by_sheet else "header_row", asked, [every], every if _are_pages(both, kind) else OPEN
     )
-    origin.question(UNREAD_SHEET, text, keys=[key], facts=" ".join(block.title for block in more))
+    origin.question(UNREAD_SHEET, text, keys=[key], facts=" ".join(str(block.sheet) for block in more))
 
 
 def _ask_of_rows_above(header: Header, origin: Origin) -> None:
