@@ -7,7 +7,7 @@ from pathlib import Path
 import piperisk
 
 PACKAGE = Path(piperisk.__file__).parent
-_ASKS = re.compile(r"StudyKey|paste|ask(_(?!already)\w+)?")
+_ASKS = re.compile(r"StudyKey|key|paste|ask(_(?!already|of_|which)\w+)?")
 _BY_HAND = re.compile(
     r"study\.toml\b(?<=.{11})|\b(?i:under) \[|\[layout|(?<!\S)--[a-z]{2}|\b[a-z_]+ = \S|\b(?i:set) [a-z]+[._][a-z_.]+"
 )
@@ -24,7 +24,7 @@ def _modules():
 def asking():
     """The file and the lines of each call that makes a question, and its key if it is made on import."""
     for path, source in _modules():
-        tree = ast.parse(source if re.search(r"StudyKey|paste|ask[_(]", source) else "")
+        tree = ast.parse(source if re.search(r"StudyKey|paste|\.key\(|ask[_(]", source) else "")
         constants = {id(node.value) for node in tree.body if isinstance(node, ast.Assign)}
         for node in ast.walk(tree):
             name = getattr(node.func, "attr", getattr(node.func, "id", "")) if isinstance(node, ast.Call) else ""

@@ -1,6 +1,5 @@
 """Every cure that names a line of the study or a flag is provoked, followed as a user would, and seen to work."""
 
-import io
 import json
 import re
 import shlex
@@ -11,7 +10,6 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pyogrio
 import pytest
 import shapely
@@ -25,6 +23,7 @@ from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.study import parse_study
 from piperisk.study_keys import StudyKey
 from tests import cure_sites
+from tests.readers.reading import workbook
 
 HEAD = "segment_id,length_km,material,diameter_mm,pressure_mpa\n"
 MAINS = HEAD + "A,1,pe,160,0.4\n"
@@ -58,17 +57,6 @@ def inspection(file, day="2020-01-01", pipeline="T"):
     return f'[[inspections]]\npipeline = "{pipeline}"\nfile = "{file}"\ndate = {day}\n'
 
 
-def workbook(**sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for name, text in sheets.items():
-        sheet = book.create_sheet(name)
-        for line in text.splitlines():
-            sheet.append(line.split(","))
-    book.save(stream)
-    return stream.getvalue()
-
-
 def two_layers(path):
     line = shapely.to_wkb(np.array([shapely.LineString([(9, 48), (9.01, 48)])]))
     columns = [np.array(["pe"], object), np.array([160.0]), np.array([0.4])]
@@ -96,6 +84,12 @@ def listed(fault, text, answers=None):
     """The listing at fault is not the study's last."""
     study = inspection("a.csv") + inspection("b.csv", "2030-01-01")
     return Case(fault, TRUNK, answers or {}, study, {"a.csv": text, "b.csv": LISTED})
+
+
+def widened(header, cell):
+    """`LISTED` with one more column, which has this cell beside the flaw."""
+    rows = zip(LISTED.splitlines(), (header, "", cell, ""), strict=True)
+    return "".join(f"{row},{more}\n" for row, more in rows)
 
 
 def logged(fault, text, answers=None, register=MAINS):
@@ -227,6 +221,50 @@ CASES = {
         "Every weld",
         "Distance [m],Event,Depth [%],Length [mm],Xq [m]\n0,Girth weld,,,0\n5,Metal loss,20,30,5\n0,Girth weld,,,12\n",
         {"odometer_m": "Xq [m]"},
+    ),
+    "a date in a longer cell": logged("is not a date", "date\n2020-03-01 2A\n"),
+    "unread sheet": logged("not read", workbook(A="date,cause\n2020-03-01,other", B="date\n2019-03-01")),
+    "blocks": logged("two tables", "date,cause,grade\n2020-03-01,other,1\ndate,cause\n2020-04-01,other\n"),
+    "blocks and sheets": logged(
+        "two tables",
+        workbook(A="date,cause,grade\n2020-03-01,other,1\ndate,cause\n2020-04-01,other", B="date\n2019-03-01"),
+    ),
+    "header's row": logged(
+        "above the header", "2020-01-01,other\n2020-02-01,other\ndate,cause\n2020-03-01,other\n", {"header_row": 3}
+    ),
+    "which rows": logged("which rows count", "date,Qa\n2020-03-01,Gas\n2020-04-01,Brine\n", {"Qa": "Gas"}),
+    "repairs of a leak": logged("one leak", "date,leak id\n2020-03-01,7\n2020-04-01,7\n", {"one_per": "leak id"}),
+    "leaks of a job": logged(
+        "may count", "date,Qa\n2020-03-01,1\n2020-04-01,\n2020-05-01,2\n", {"columns.count": "Qa", "": "0"}
+    ),
+    "ruptures": logged("only those", "date,mode\n" + "2020-03-01,rupture\n" * 3, {"incident_basis": "ruptures"}),
+    "date of the export": logged(
+        "in all 3 rows", "date,Qa\n" + "".join(f"2024-01-01,2020-0{n}-01\n" for n in "123"), {"date": "Qa"}
+    ),
+    "century": Case(
+        "two digits",
+        "length_km,material,diameter_mm,pressure_kpa,installed\n1,iron,160,3,25-Jun-12\n",
+        {"century": 1900},
+    ),
+    "cells that are lost": Case(
+        "not understood", MAINS.replace("\n", ",services\n", 1).replace("4\n", "4,many\n"), {"services": ""}
+    ),
+    "type of feature": listed("are not known", LISTED.replace("Metal loss", "Qq"), {"Qq": "corrosion"}),
+    "column of types": listed(
+        "no type of feature",
+        widened("Qa", "").replace("12,Girth weld,,,", "9,,,,Qq\n12,Girth weld,,,"),
+        {"description": "Event"},
+    ),
+    "a dent's depth": listed(
+        "may give dent_depth_pct",
+        widened("Qa [%]", "7").replace("Metal loss,20", "Dent,"),
+        {"dent_depth_pct": "Qa [%]"},
+    ),
+    "a flaw in other words": listed("names a flaw", widened("Qa", "Crack"), {"comment": "Qa"}),
+    "lengths of joints": listed(
+        "as joints",
+        widened("Qa [mm]", "25").replace("12,Girth weld,,,", "9,Metal loss,20,31,60\n12,Girth weld,,,"),
+        {"length_mm": "Qa [mm]"},
     ),
     "objective": Case("no casualties", study=PLAN.format('objective = "casualties"') + '[model]\nbasis = "papers"\n'),
     "price": Case("has no price", answers={"casualty": "3e6"}, study=PLAN.format('objective = "value"')),
@@ -403,15 +441,15 @@ def test_a_command_for_one_file_takes_the_cure_that_it_prints(followed, name):
 def test_every_place_that_asks_for_a_line_has_a_case(followed):
     found, made = followed
     printed = [one for error, _ in found.values() if error for fault in error.problems for one in fault.keys]
-    ids, keys = set(map(id, printed)), {one.key for one in printed}
-    ran = set().union(*(lines for question, lines in made if id(question) in ids))
+    said, keys = {(one.path, one.asked) for one in printed}, {one.key for one in printed}
+    ran = set().union(*(lines for one, lines in made if (one.path, one.asked) in said))
     sites = list(cure_sites.asking())
     assert len(sites) > 30
-    assert not [
+    assert not " ".join(
         f"{path}:{lines[0]}"
         for path, lines, key in sites
         if key not in keys and ran.isdisjoint((str(path), line) for line in lines)
-    ]
+    )
 
 
 def test_every_cure_that_is_written_by_hand_has_a_case(followed):

@@ -18,7 +18,9 @@ def test_a_sheet_that_is_not_read_is_asked_about_and_can_be_joined(read):
 
 
 def test_stacked_blocks_and_sheets_give_each_leak_once_with_its_cause(read):
-    frame = read.cured("incidents", "stacked_blocks_and_sheets.xlsx").frame
+    (question,) = read("incidents", "stacked_blocks_and_sheets.xlsx").questions
+    assert question.keys[0].written == ("Class 1", "Class 2")
+    frame = read("incidents", "stacked_blocks_and_sheets.xlsx", 'sheet = ["Class 1", "Class 2"]').frame
     assert frame.leak_id.tolist() == list("123456")
     assert frame.cause.notna().tolist() == [True, True, False, False, False, False]
 

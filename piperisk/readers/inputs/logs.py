@@ -11,6 +11,7 @@ from piperisk.models.network.counted_services import is_counted
 from piperisk.models.parameters import Parameters
 from piperisk.models.previous.past_run import PastRun
 from piperisk.models.types import totals
+from piperisk.questions import Question
 from piperisk.readers.inputs.addresses import place_by_address
 from piperisk.readers.inputs.register import KM_DIGITS, nearest_name
 from piperisk.readers.records.logs import names_an_operator
@@ -18,6 +19,7 @@ from piperisk.readers.records.own_columns import Register
 from piperisk.readers.records.phmsa_incidents import ask_operator
 from piperisk.readers.records.spellings import name_key
 from piperisk.readers.tables.bad_rows import note_rows, refuse, refuse_or_leave_out, refuse_or_leave_out_few
+from piperisk.readers.tables.contents import counted
 from piperisk.readers.tables.table import leave_out
 from piperisk.readers.types import Reading
 from piperisk.readers.vocabulary import schema
@@ -250,7 +252,17 @@ def _match_districts(reading: Reading, segments: Register) -> None:
         )
     else:
         note = Note("{count} incidents name a district that the register does not have, and are not used (row {row}).")
-    note_rows(reading, frame.district.notna() & district.isna() & frame.segment.isna() & frame.among.isna(), note)
+    lost = frame.district.notna() & district.isna() & frame.segment.isna() & frame.among.isna()
+    note_rows(reading, lost, note)
+    if lost.any() and any_known and not theirs.isna().any():
+        counts = {str(name): count for name, count in frame.district[lost].value_counts().items()}
+        text = Note(
+            "Leaks in districts that the register does not have: {districts}. Are they on your pipe? If so, spell each "
+            "as the register does. Until then they are not used.",
+            {"districts": counted(counts)},
+        )
+        header, facts = reading.headers.get("district"), " ".join(sorted(counts))
+        reading.asked.append(Question("districts", text, reading.file, reading.sheet, header, facts=facts))
     if not any_known:
         frame["district"] = district
         frame["placed_by"] = frame.placed_by.mask(frame.placed_by == "district")

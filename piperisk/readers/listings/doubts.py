@@ -198,7 +198,9 @@ def _ask_of_restarts(table: Table, distance_m: Floats, kind: Indices) -> None:
         table.origin.question("several-runs", text, table.header("odometer_m") or table.header("chainage_m"))
 
 
-def ask(table: Table, found: Mapping[str, Any], kind: Indices, said: Indices, stated: Mapping[str, str]) -> None:
+def ask_of_cells(
+    table: Table, found: Mapping[str, Any], kind: Indices, said: Indices, stated: Mapping[str, str]
+) -> None:
     """`found` has the columns as read. `said` is each row's kind by its words, and `stated` the layout's own words."""
     _ask_of_types(table, said, stated)
     if table.unused():

@@ -135,7 +135,7 @@ def _read(table: Table, layout: Layout, diameter_mm: float | None, faults: Fault
         "cluster": anomaly & (meanings.flag("cluster") | marked(table, "cluster")),
     }
     if not layout.format_1:
-        doubts.ask(table, found, kind, said, dict(layout.values.get("kind", {})))
+        doubts.ask_of_cells(table, found, kind, said, dict(layout.values.get("kind", {})))
     if not (kind == CODES["weld"]).any():
         doubts.ask_of_dates(table)
     reading = table.reading({name: found[name] if name in found else table[name] for name in COLUMNS})

@@ -118,4 +118,5 @@ def read_phmsa_incidents(
     reading = table.reading({**columns, "reportable": True})
     for wanted, why in filters:
         leave_out(reading, ~reading.frame["row"].isin(table.rows[wanted.to_numpy(bool)]), why)
+    table.ask_which_rows(reading)
     return reading

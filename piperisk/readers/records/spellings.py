@@ -35,12 +35,12 @@ def unify_names(table: Table, frame: pd.DataFrame) -> None:
     if not table.origin.layout.format_1:
         keys |= {"district": name_key, "operator": name_key, "street": _street_key}
     changed = np.zeros(len(frame), bool)
-    for name, key in keys.items():
+    for name, same in keys.items():
         counts, usual = frame[name].value_counts(), dict[object, str]()
         texts = sorted(
             map(str, counts.index), key=lambda text: (-counts[text], text.isupper() or text.islower(), -len(text), text)
         )
-        spellings = {text: usual.setdefault(key(text), text) for text in texts}
+        spellings = {text: usual.setdefault(same(text), text) for text in texts}
         if len(usual) < len(spellings):
             unified = frame[name].map(spellings).astype("str")
             changed |= (frame[name].notna() & (unified != frame[name])).to_numpy()

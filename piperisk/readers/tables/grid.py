@@ -19,7 +19,11 @@ _MOST_TRIED = 300  # rows that are looked at one by one
 
 
 class SeveralTables(Exception):
-    """A sheet holds a second table of the kind being read, which starts at the row of this index."""
+    """A sheet holds a second table, from the row of index `start`. Its header is `known` to be of the kind being
+    read, or else is only like the first table's."""
+
+    def __init__(self, start: int, known: bool) -> None:
+        self.start, self.known = start, known
 
 
 def title_row(rows: list[list[str]], header: int) -> int:
@@ -68,10 +72,10 @@ def check_top(top: list[list[str]], first: int, stop: int, kind: Schema) -> None
         below = rows[index + 1 : index + 2 + particulars]
         over_data = all(len(row) > 1 and any(map(NUMBER.fullmatch, row)) for row in below)
         other = index < first - 1 or (index > stop and cells not in rows[first:stop])
-        if not (other and over_data):
+        if not (other and any(map(NUMBER.fullmatch, below[0]))):
             continue
-        if _is_like(cells, rows[first]) or (_is_header(cells, kind) and could_be(kind, cells)):
-            raise SeveralTables(title_row(rows, max(index, first)))
+        if (known := over_data and _is_header(cells, kind) and could_be(kind, cells)) or _is_like(cells, rows[first]):
+            raise SeveralTables(title_row(rows, max(index, first)), known)
 
 
 def _filled(columns: Sequence[Cells], size: int) -> Indices:
@@ -111,8 +115,8 @@ def _second_table(grid: Grid, counts: Indices, top: list[list[str]], kind: Schem
         paging = (title in seen or re.match(r"(?i)\W*(page \d|cont)", title[0]) for title in titles.values())
         if cells in seen and not found and all(paging):
             continue
-        if like or could_be(kind, cells):
-            raise SeveralTables(len(top) + start)
+        if (known := _is_header(cells, kind) and (cells in seen or could_be(kind, cells))) or like:
+            raise SeveralTables(len(top) + start, known)
         if not found:
             why = Note("It is in another table, whose header is in row {header}.", {"header": row})
             found = {at: why for at in range(start, len(counts)) if counts[at]}

@@ -32,6 +32,7 @@ class _Block:
     header: Header
     grid: Grid
     alone: bool = True  # on its sheet
+    rival: bool = False  # whether its sheet has several whose headers are known to be of the kind being read
 
     @property
     def sheet(self) -> str | None:
@@ -57,7 +58,7 @@ def _counted(blocks: Sequence[_Block]) -> str:
 
 def _blocks(header: Header, kind: Schema, origin: Origin) -> list[_Block]:
     """The tables of a sheet, from the top. It is parted at each header that the layout names, too."""
-    given, found = origin.layout.header_row, []
+    given, found, known = origin.layout.header_row, [], False
     waiting = [header.sheet]
     for row in sorted((row for row in given if row > 1 and header.sheet.part and header.row != row), reverse=True):
         assert waiting[0].part
@@ -71,13 +72,14 @@ def _blocks(header: Header, kind: Schema, origin: Origin) -> list[_Block]:
         try:
             found += [_Block(own, cut(own, kind, origin))] if own.names else []
         except SeveralTables as second:
-            if not (sheet.part and second.args[0] and len(found) + len(waiting) < _MOST_BLOCKS):
+            if not (sheet.part and second.start and len(found) + len(waiting) < _MOST_BLOCKS):
                 cure = "Put each in a sheet or file of its own. Or join them under one header, in the same units."
                 message = f"Several tables stand one under another, and any could be the {kind.title}."
-                raise origin.error(message, cure, sheet.above + second.args[0] + 1) from None
-            waiting[:0] = sheet.part(0, second.args[0]), sheet.part(second.args[0], None)
+                raise origin.error(message, cure, sheet.above + second.start + 1) from None
+            known |= second.known
+            waiting[:0] = sheet.part(0, second.start), sheet.part(second.start, None)
     for block in found:
-        block.alone = len(found) == 1
+        block.alone, block.rival = len(found) == 1, known
     return found
 
 
@@ -190,6 +192,8 @@ def _chosen_blocks(blocks: list[_Block], elsewhere: Sequence[_Block], kind: Sche
         return [block for block in blocks if (block.header.row or 0) in layout.header_row]
     if len(blocks) == 1 or isinstance(layout.sheet, tuple):
         return blocks
+    if not blocks[0].rival:
+        return [max(blocks, key=lambda block: block.header.score)]
     raise _refuse_blocks(blocks, elsewhere, kind, origin)
 
 
@@ -211,7 +215,7 @@ def _account(others: Sequence[_Block], chosen: list[_Block], kind: Schema, origi
         "count: {read}.",
         {"tables": _counted(more), "read": _counted(chosen)},
     )
-    both = [*chosen, *more]
+    both = sorted([*chosen, *more], key=lambda block: (block.sheet != chosen[0].sheet, block.header.sheet.above))
     by_sheet = len({block.sheet for block in both}) > 1
     every = _answers(both, by_sheet)[0]
     asked = "Read them as one table?" + " Another run needs an inspection of its own." * (kind.kind == LISTING)

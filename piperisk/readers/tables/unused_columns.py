@@ -1,6 +1,7 @@
 """What a reading passed over that may bear on risk: columns, cells, and lines of the layout."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -153,7 +154,36 @@ def bearing_on_risk(table: Binding) -> list[Question]:
                 found[name] = one
                 open_.remove(index)
                 break
-    return [*found.values(), *_twins(table)]
+    return [*found.values(), *_twins(table), *_of_the_export(table)]
+
+
+def _of_the_export(table: Binding) -> Iterator[Question]:
+    """A date or a year that is the same in every row, beside unused ones that differ, may be that of the export."""
+    for column in (column for name in ("date", "installed") for column in table.columns.get(name, [])[:1]):
+        if (
+            len(column.cells) < 3
+            or len(column.cells.distinct[0]) != 2
+            or column.field.name in table.origin.layout.columns
+        ):
+            continue
+        others = [
+            header
+            for header, cells in zip(table.grid.headers, table.grid.columns, strict=True)
+            if header in table.unused and len(cells.distinct[0]) > 2
+            if is_dates(cells) or (as_numbers(cells) is not None and is_years(cells.numbers))
+        ]
+        if others:
+            text = Note(
+                'Column "{header}" is read as {field}, and is {value} in all {count} rows. Is another column meant?',
+                {
+                    "header": column.header,
+                    "field": column.field.name,
+                    "value": column.cells.sample(1)[0],
+                    "count": len(column.cells),
+                },
+            )
+            key = table.origin.key("columns", column.field.name, answers=[*others[:6], column.header])
+            yield Question("one-date", text, table.origin.file, table.origin.sheet, column.header, (key,), "one-date")
 
 
 def _twins(table: Binding) -> list[Question]:

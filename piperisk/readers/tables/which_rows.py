@@ -133,12 +133,14 @@ def _facts(column: _Column) -> str:
 def ask_which_rows(table: Binding, frame: pd.DataFrame, asked_already: Collection[str | None]) -> list[Question]:
     """`frame` has the rows that are read."""
     grid, origin, kind = table.grid, table.origin, table.schema.kind
-    if origin.layout.format_1 or not origin.has_layout or kind != origin.kind or frame.empty:
+    if origin.layout.format_1 or not origin.has_layout or frame.empty:
         return []
     fields = {column.index: column.field for columns in table.columns.values() for column in columns}
     read = None if len(frame) == len(grid.rows) else np.isin(grid.rows, frame["row"])
     found = []
     for index, (header, cells) in enumerate(zip(grid.headers, grid.columns, strict=True)):
+        if kind != origin.kind and not re.search(load(kind)["which_rows"], header):
+            continue
         lenient = index in fields and fields[index].lenient and fields[index].name == "service"
         if (lenient or header in table.unused) and header not in asked_already and not table.in_use(index):
             found.append(_judged(table, header, cells if read is None else cells.keep(read), lenient))

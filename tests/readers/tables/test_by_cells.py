@@ -199,3 +199,21 @@ def test_what_could_hide_a_flaw_in_a_listing_is_asked(read, text, topic):
 def test_a_depth_in_mm_that_is_named_for_per_cent_stays_in_mm(read):
     text = "Distance [m],Event,Qa [mm],Length [mm],Wall [mm]\n5,Metal loss,8,30,10\n"
     assert read("listing", text, 'columns.depth_pct = "Qa [mm]"').frame.depth_pct.tolist() == [80]
+
+
+def test_phmsas_file_for_liquids_is_asked_about(read):
+    head, row = "OPERATOR_ID,LOCAL_DATETIME,CAUSE", "1,3/2{n}/2018,CORROSION FAILURE"
+    assert asked(read("incidents", table(head, row, "COMMODITY_RELEASED_TYPE", "CRUDE OIL")))
+    assert not asked(read("incidents", table(head, row, "COMMODITY_RELEASED_TYPE", "NATURAL GAS")))
+
+
+def test_one_date_for_all_rows_may_be_that_of_the_export(read):
+    text = table("date", "2024-01-31", "Qa", "2021-03-04", "2021-04-05", "2022-05-06")
+    assert asked(read("incidents", text)) == [("one-date", "date")]
+
+
+def test_leaks_in_a_district_that_the_register_lacks_are_asked_about(tmp_path):
+    leaks = [{"date": "2021-03-04", "district": name} for name in ("OLD-TOWN", "Harbour")]
+    study = write_study(tmp_path, [{**MAIN, "district": "Old Town"}], incidents=leaks)
+    (question,) = read_inputs(*read_study(study, STUDY), STUDY, lambda name: tmp_path / name).questions()
+    assert question.text.values == {"districts": '"Harbour" (1)'}

@@ -117,3 +117,8 @@ def test_a_per_cent_format_is_found_however_the_xml_is_written(read, rewrite):
 def test_the_limit_on_cells_holds_for_text(read, monkeypatch):
     monkeypatch.setattr(delimited, "MAX_CELLS", 9)
     assert "more than 9 cells" in str(read.refusal("segments", HEAD + "a,100,pe,160,4\nb,100,pe,160,4\n"))
+
+
+def test_a_narrower_block_above_the_header_is_asked_about(read):
+    found = read("incidents", "date,cause\n2020-03-01,other\ndate,cause,grade\n2020-04-01,other,1\n")
+    assert (asked(found), found.questions[0].keys[0].written) == ([("unread-sheet", None)], (1, 3))
