@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from piperisk import file_parts
 from piperisk.errors import InputError, Problem, Problems
 from piperisk.input_tables import RECOGNISED
 from piperisk.readers.inputs.register import UNNAMED_LINE
@@ -25,22 +26,15 @@ from piperisk.study_keys import StudyKey
 from piperisk.system import shell_word
 
 STUDY = "study.toml"
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _MOST = 12  # pipelines to offer for a listing
 _NOTHING = "Nothing was written"
-
-
-def _parts(path: Path) -> list[Path]:
-    if path.suffix.lower() != ".shp" or not path.is_file():
-        return [path]
-    return [path, *(p for p in path.parent.iterdir() if p.stem == path.stem and p.suffix.lower() in _SHAPEFILE_PARTS)]
 
 
 def _names(folder: Path, files: Sequence[Path]) -> dict[Path, str]:
     """Each file's path in the study. One that is in the folder stays there, and a name that is taken is not reused."""
     names: dict[Path, str] = {}
     given = list({path.resolve(): path for path in files}.values())
-    beside = {part for path in given for part in _parts(path)[1:]}
+    beside = {part for path in given for part in file_parts.parts(path) if part != path}
     for path in (path for path in given if path not in beside):
         if path.resolve().is_relative_to(folder.resolve()):
             names[path] = path.resolve().relative_to(folder.resolve()).as_posix()
@@ -49,7 +43,14 @@ def _names(folder: Path, files: Sequence[Path]) -> dict[Path, str]:
         while (
             name.as_posix().casefold() in {STUDY, *map(str.casefold, names.values())}
             or (number > 1 and (folder / name.parent).is_file())
-            or any(_is_other(part, folder / name.parent / part.name) for part in _parts(path))
+            or any(
+                _is_other(part, folder / name.parent / part.relative_to(path.parent)) for part in file_parts.parts(path)
+            )
+            or (
+                path.is_dir()
+                and os.path.lexists(there := folder / name)
+                and len(file_parts.parts(there)) != len(file_parts.parts(path))
+            )
         ):
             number += 1
             name = Path(str(number), path.name)
@@ -207,9 +208,9 @@ def _add(source: FoundTable, draft: StudyDraft, number: int, register: Reading |
 def _copy(folder: Path, used: list[FoundTable]) -> int:
     copied = 0
     for path, name in {one.path: one.name for one in used}.items():
-        for part in _parts(path):
-            if not os.path.lexists(there := (folder / name).parent / part.name):
-                there.parent.mkdir(exist_ok=True)
+        for part in file_parts.parts(path):
+            if not os.path.lexists(there := (folder / name).parent / part.relative_to(path.parent)):
+                there.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(part, there)
                 copied += 1
     return copied

@@ -14,6 +14,7 @@ from typing import Any
 
 from piperisk import __version__
 from piperisk.errors import InputError, Problem, RunError
+from piperisk.file_parts import is_part
 
 FORMAT_VERSION = 3
 NAME, SIGNATURES = "manifest.json", "signatures"
@@ -80,14 +81,13 @@ def fingerprint(record: Mapping[str, Any]) -> str:
 
 
 def input_digests(record: Mapping[str, Any]) -> dict[str, str]:
-    """The hash of each input, by its path in the study. A Shapefile's is that of all its parts."""
+    """The hash of each input, by its path in the study. A Shapefile's or a geodatabase's is that of all its parts."""
 
     def whole(copy: PurePosixPath) -> str:
-        if copy.suffix.lower() != ".shp":
-            return str(record["sha256"][str(copy)])
         others = set(record["paths"].values()) - {str(copy)}
-        parts = {name for name in record["sha256"] if PurePosixPath(name).with_suffix(copy.suffix) == copy}
-        return "".join(record["sha256"][name] for name in sorted(parts - others))
+        parts = {name for name in record["sha256"] if is_part(PurePosixPath(name), copy)}
+        joined = "".join(record["sha256"][name] for name in sorted(parts - others))
+        return joined if str(copy) in parts else hashlib.sha256(joined.encode()).hexdigest()
 
     return {written: whole(PurePosixPath(copy)) for written, copy in record["paths"].items()}
 

@@ -10,10 +10,10 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 
 from piperisk.errors import InputError, Problem, RunError
+from piperisk.file_parts import is_geodatabase, parts
 from piperisk.store.folders import lock_beside, locked, removed_afterwards, rename, sync
 
 _DRAFT = ".piperisk-draft-"
-_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 
 
 def require_free(out: Path) -> None:
@@ -42,13 +42,12 @@ class Draft:
     def keep(self, written: str, original: Path) -> Path:
         """Copy an input into inputs/. The run reads the copy, so that an edit meanwhile cannot reach it."""
         if written not in self.copies:
-            if not original.is_file() or not os.access(original, os.R_OK):
+            if not (original.is_file() or is_geodatabase(original)) or not os.access(original, os.R_OK):
                 return original  # its reader says what is wrong
+            names = [Path(original.name), *(part.relative_to(original.parent) for part in parts(original))]
             folders = (PurePosixPath("inputs", f"{n}" if n > 1 else "") for n in count(1))
-            folder = next(f for f in folders if not any((self.path / f / p.name).exists() for p in _parts(original)))
-            (self.path / folder).mkdir(parents=True, exist_ok=True)
-            for part in _parts(original):
-                _copy_steady(part, self.path / folder / part.name)
+            folder = next(f for f in folders if not any((self.path / f / name).exists() for name in names))
+            _copy_steady(original, self.path / folder)
             self.copies[written] = str(folder / original.name)
         return self.path / self.copies[written]
 
@@ -78,22 +77,23 @@ class Draft:
         return name
 
 
-def _parts(path: Path) -> list[Path]:
-    if path.suffix.lower() != ".shp":
-        return [path]
-    return [path, *(p for p in path.parent.iterdir() if p.stem == path.stem and p.suffix.lower() in _SHAPEFILE_PARTS)]
+def _stamps(source: Path) -> dict[Path, tuple[int, int]]:
+    return {part: (part.stat().st_mtime_ns, part.stat().st_size) for part in parts(source)}
 
 
-def _copy_steady(source: Path, target: Path) -> None:
+def _copy_steady(source: Path, folder: Path) -> None:
+    """All its parts, as they were at one moment."""
     for _ in range(3):
-        before = source.stat()
         try:
-            shutil.copyfile(source, target)
+            (folder / source.name if source.is_dir() else folder).mkdir(parents=True, exist_ok=True)
+            before = _stamps(source)
+            copies = [shutil.copyfile(part, folder / part.relative_to(source.parent)) for part in before]
+            if before == _stamps(source):
+                return
+            for copy in copies:
+                copy.unlink()
         except OSError as error:
             raise RunError(f"{source} could not be copied into the run: {error.strerror}.") from None
-        after = source.stat()
-        if (before.st_mtime_ns, before.st_size) == (after.st_mtime_ns, after.st_size):
-            return
     raise RunError(f"{source} kept changing while it was being read. Try again when it has been saved.")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import duckdb
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.errors import InputError, Problem, RunError
+from piperisk.file_parts import is_part
 from piperisk.store import manifest, signatures
 from piperisk.store.database import DATABASE, Database
 
@@ -60,7 +61,8 @@ def kept_input(folder: Path, record: Mapping[str, Any], written: str) -> Path:
     """A run's own copy of a file that its study names."""
     name = record["paths"].get(written, "")
     path = folder / name
-    if name not in record["sha256"] or not path.resolve().is_relative_to(folder.resolve()):
+    kept = any(is_part(PurePosixPath(file), PurePosixPath(name)) for file in record["sha256"])
+    if not kept or not path.resolve().is_relative_to(folder.resolve()):
         raise RunError(f"{folder} holds no copy of {written}.")
     return path
 
