@@ -64,6 +64,27 @@ def map_out_of_scale(stated_over_drawn: float, t: Thresholds) -> bool:
     return not 1 / t["register.most_map_scale_error"] < stated_over_drawn < t["register.most_map_scale_error"]
 
 
+def length_agrees_with_map(stated_km: Array, drawn_km: Array, t: Thresholds) -> Any:
+    """A stated length is as near to the map's as one that was measured on it."""
+    return np.abs(stated_km - drawn_km) <= t["register.length_on_map_share"] * drawn_km
+
+
+def agrees_only_if_swapped(stated_km: Array, drawn_km: Array, swapped_km: Array, t: Thresholds) -> bool:
+    """With the map's axes swapped most stated lengths agree with it, and under half as many fail to."""
+    now, then = (np.sum(~length_agrees_with_map(stated_km, km, t)) for km in (drawn_km, swapped_km))
+    return bool(2 * then < now)
+
+
+def common_factor(stated_km: Array, drawn_km: Array, t: Thresholds) -> float | None:
+    """The median ratio of stated to drawn length, if the register as a whole differs from its map: widely, or by a
+    little but alike in most segments. Web Mercator gives 1 / cos(latitude), which is 1.15 at 30°."""
+    factor = float(np.median(stated_km / drawn_km))
+    alike = np.sum(length_agrees_with_map(stated_km, factor * drawn_km, t))
+    steady = alike >= t["register.fewest_for_common_factor"] and 2 * alike > len(stated_km)
+    allowed = t["register.common_factor_share" if steady else "register.length_off_map_share"]
+    return factor if max(factor, 1 / factor) > 1 + allowed else None
+
+
 def wall_far_from_register(listed_mm: Any, register_mm: Array, t: Thresholds) -> Any:
     """A listing's wall is thicker or thinner than the register's by more than heavy wall at a crossing would be."""
     ratio = listed_mm / register_mm

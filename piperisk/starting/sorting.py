@@ -8,16 +8,14 @@ from typing import Any
 from piperisk.errors import InputError
 from piperisk.input_tables import INPUT_TABLES, RECOGNISED
 from piperisk.readers.formats.cells import Grid
-from piperisk.readers.formats.decoding import read_bytes
 from piperisk.readers.formats.joining import is_view
-from piperisk.readers.formats.workbook import Workbook, is_workbook
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS
 from piperisk.readers.tables.binding import bind
 from piperisk.readers.tables.by_cells import take_by_cells
 from piperisk.readers.tables.contents import as_numbers
 from piperisk.readers.tables.headers import GUESSED, interpret
-from piperisk.readers.tables.opening import open_map_or_table
+from piperisk.readers.tables.opening import open_map_or_table, table_names
 from piperisk.readers.tables.table import is_marked
 from piperisk.readers.types import Layout
 from piperisk.readers.vocabulary import schema, squash
@@ -48,21 +46,6 @@ class FoundTable:
     @property
     def title(self) -> str:
         return self.name + (f", sheet {quote(self.sheet)}" if self.sheet else "")
-
-
-def _sheets(path: Path) -> list[str | None]:
-    origin = Origin(str(path), Layout())
-    raw = read_bytes(path, origin)
-    if raw.startswith(b"SQLite"):
-        import pyogrio  # slow to load
-
-        try:
-            names = [str(name) for name in pyogrio.list_layers(path.absolute())[:, 0]]
-        except RuntimeError:
-            raise origin.error("The file is damaged, or is no GeoPackage.", "Export the layer again.") from None
-    else:
-        names = Workbook(raw, origin).names if is_workbook(raw) else []
-    return [*names] if len(names) > 1 else [None]
 
 
 def _is_only(kind: str, name: str) -> bool:
@@ -160,9 +143,10 @@ def _judge(source: FoundTable) -> None:
 
 def sort_file(path: Path, name: str) -> list[FoundTable]:
     """Every table in a file. Raises InputError if the file cannot be opened at all."""
-    sources = [FoundTable(path, name, sheet) for sheet in _sheets(path)]
-    for source in sources:
-        _judge(source)
+    with table_names(path, Origin(str(path), Layout())) as names:
+        sources = [FoundTable(path, name, sheet) for sheet in (names if len(names) > 1 else [None])]
+        for source in sources:
+            _judge(source)
     fullest = sorted((one for one in sources if one.grid and one.sure), key=lambda one: -len(one.grid.rows))  # type: ignore[union-attr]
     for source in sources:
         if whole := next((one for one in fullest if source.grid and one.grid and is_view(source.grid, one.grid)), None):

@@ -4,13 +4,17 @@ import codecs
 import re
 from pathlib import Path
 
+from piperisk.errors import InputError
+from piperisk.readers.formats.code_pages import WESTERN, decodes, guesses, likelier_than, offered, samples
 from piperisk.readers.origin import Origin
 from piperisk.readers.types import PLAIN
 from piperisk.readers.vocabulary import load
+from piperisk.study_keys import OPEN
 from piperisk.text import Note
 
 MAX_BYTES = 2 * 1024**3
 
+_WRITTEN_UNASKED = (WESTERN, "iso8859-1", "cp437", "cp850")  # by programs, whatever the text
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,42 +57,99 @@ def _is_gibberish(korean: str) -> bool:
     return sum(syllable in frequent for syllable in syllables) < 0.7 * len(syllables)
 
 
-def _encoding(raw: bytes, origin: Origin) -> str | None:
+def _is_plainly_korean(raw: bytes) -> bool:
+    return _is_korean(raw) and not _is_gibberish(raw.decode("cp949"))
+
+
+def likeliest_encoding(raw: bytes) -> str:
+    """For a name or two, where nobody can be asked."""
+    if decodes(raw, "utf-8"):
+        return "utf-8"
+    return "cp949" if _is_plainly_korean(raw) else next((one.encoding for one in guesses(raw)), "latin-1")
+
+
+def _detected(raw: bytes) -> str | None:
     """None for bytes that are in none of the encodings that can be told apart."""
     head = raw[:2000]
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    else:
+    if decodes(raw, "utf-8"):
         return "utf-8"
-    encoding = "cp949" if _is_korean(raw) else "cp1252"
-    if encoding == "cp949" and _is_gibberish(raw.decode(encoding)):
-        return None
+    if _is_korean(raw):
+        return "cp949" if _is_plainly_korean(raw) else None
     # Western text has no long runs of accents, nor the pairs that UTF-8 or Shift JIS make.
-    if encoding == "cp1252" and re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|(\x83[\x40-\x96]){2}", raw):
-        return None
-    origin.notes.append(Note("The file is not UTF-8, and was read as {encoding}.", {"encoding": encoding}))
+    return None if re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|(\x83[\x40-\x96]){2}", raw) else WESTERN
+
+
+def _ask_if_unlikely(raw: bytes, encoding: str, origin: Origin) -> None:
+    if encoding.startswith("utf") or origin.layout.format_1 or not (found := likelier_than(encoding, raw)):
+        return
+    template = "The text was read as {encoding}, but seems to be in another encoding. Which spells it right? {samples}."
+    names = [one.encoding for one in found]
+    origin.question(
+        "encoding",
+        Note(template, {"encoding": encoding, "samples": samples(found)}),
+        keys=[origin.key("", "encoding", "Which encoding?", names, names[0])],
+        facts=encoding,
+    )
+
+
+def _refusal(message: str, raw: bytes, origin: Origin) -> InputError:
+    found = [] if raw.isascii() or b"\0" in raw else offered(guesses(raw))
+    if not origin.has_layout:
+        return origin.error(message, "Save it as UTF-8.")
+    names = ["utf-8"] if decodes(raw, "utf-8") else [one.encoding for one in found]
+    asked = f"Which spells it right? {samples(found)}. " if found and names != ["utf-8"] else ""
+    named = origin.paste("", {"encoding": names[0] if names else OPEN}, f"{asked}Any encoding may be named.", names)
+    return origin.error(message, f"Save it as UTF-8, or name its encoding {named}")
+
+
+def _encoding(raw: bytes, origin: Origin) -> str:
+    if (encoding := _detected(raw)) is None:
+        raise _refusal("The encoding is not UTF-8, UTF-16, cp1252 or CP949, or it is a mixture.", raw, origin)
+    if not encoding.startswith("utf"):
+        origin.notes.append(Note("The file is not UTF-8, and was read as {encoding}.", {"encoding": encoding}))
+        _ask_if_unlikely(raw, encoding, origin)
     return encoding
+
+
+def _borne_out(declared: str, texts: list[bytes], raw: bytes) -> str:
+    """The declared encoding, or the one that the texts are plainly in."""
+    # A field's width can cut a letter in two, so a few texts may fail in the right encoding.
+    if 2 * sum(decodes(text, declared) for text in texts) < len(texts):
+        return likeliest_encoding(raw)
+    found, unasked = _detected(raw), declared in _WRITTEN_UNASKED
+    if found == "utf-8":  # text in a code page is so by chance only if it is very short
+        return found if unasked or len(texts) > 1 else declared
+    if found == "cp949" and unasked:
+        return found
+    likelier = likelier_than(declared, raw)[:1] if found == "cp949" or (found and unasked) else []
+    return next((one.encoding for one in likelier if one.encoding == found), declared)
+
+
+def decode_texts(texts: list[bytes], declared: str | None, origin: Origin) -> list[str]:
+    """A Shapefile's different texts that are not ASCII. What it has `declared` holds unless they contradict it."""
+    raw = b"\x1f".join(texts)
+    if origin.layout.encoding or not declared:
+        return decode(raw, origin).split("\x1f")
+    encoding = _borne_out(declared, texts, raw)
+    if encoding != declared:
+        template = "The file says that its text is {declared}, but it is not. It was read as {encoding}."
+        origin.notes.append(Note(template, {"declared": declared, "encoding": encoding}))
+    _ask_if_unlikely(raw, encoding, origin)
+    return [text.decode(encoding, "replace") for text in texts]
 
 
 def decode(raw: bytes, origin: Origin) -> str:
     """Text with "\\n" for every line end. A byte-order mark outranks the layout's encoding."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     encoding = marked or origin.layout.encoding or _encoding(raw, origin)
-    asked = "Central European, Cyrillic, Japanese, Chinese or Western text? Any other encoding may be named."
-    named = origin.paste("", {"encoding": "cp1250"}, asked, ["cp1250", "cp1251", "cp932", "gb18030", "latin-1"])
-    cure = "Save it as UTF-8" + (f", or name its encoding {named}" if origin.has_layout else ".")
-    if encoding is None:
-        raise origin.error("The encoding is not UTF-8, UTF-16, cp1252 or CP949, or it is a mixture.", cure)
     try:
         text = raw.decode(encoding)
     except LookupError:
-        raise origin.error(f'"{encoding}" is not a known encoding.', cure) from None
+        raise _refusal(f'"{encoding}" is not a known encoding.', raw, origin) from None
     except UnicodeError:
-        raise origin.error(f"The file is not text in {encoding}, or it is cut off.", cure) from None
+        raise _refusal(f"The file is not text in {encoding}, or it is cut off.", raw, origin) from None
     if "\0" in text:
         raise origin.error("The file is not text, or it is damaged.", "Save it again as CSV or xlsx.")
     if "\r" in text:

@@ -9,9 +9,20 @@ import pyproj
 import shapely
 from shapely.geometry import shape
 
+from piperisk.data import thresholds
 from piperisk.readers.formats.cells import MAX_COLUMNS, MAX_ROWS, Cells, Grid
+from piperisk.readers.formats.systems import (
+    AXES_QUESTION,
+    DEGREES,
+    EARTH,
+    exchanged,
+    short_name,
+    split,
+    to_wgs84,
+    transformed,
+)
 from piperisk.readers.origin import CRS_QUESTION, Origin
-from piperisk.readers.types import Floats, Indices
+from piperisk.readers.types import Floats, Indices, Mask
 from piperisk.text import Note
 
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
@@ -82,36 +93,56 @@ def points_of(shapes: Sequence[Any]) -> Floats:
 
 def in_degrees(points: Floats, name: str) -> Floats | None:
     """Points as longitude and latitude, infinite where they are off the globe. None if the system is not known."""
-    try:
-        transformer = pyproj.Transformer.from_crs(pyproj.CRS(name), "OGC:CRS84", always_xy=True)
-    except (pyproj.exceptions.ProjError, UnicodeError):
+    if (way := to_wgs84(name)) is None:
         return None
-    found = np.column_stack(transformer.transform(points[:, 0].tolist(), points[:, 1].tolist()))
+    found = transformed(points, way)
     return np.where((np.abs(found) <= 180).all(axis=1, keepdims=True), found, np.inf)
 
 
-def _to_degrees(points: Floats, name: str | None, origin: Origin) -> Floats:
+def _within(degrees: Floats, crs: pyproj.CRS, east_deg: float, north_deg: float) -> Mask:
+    """Whether points are in a projection's area, or within these margins of it."""
+    lon, lat = degrees.T
+    if not (crs.is_projected and (area := crs.area_of_use) and area.west < area.east):
+        return np.ones(len(degrees), bool)
+    inside = (lon > area.west - east_deg) & (lon < area.east + east_deg)
+    return inside & (lat > area.south - north_deg) & (lat < area.north + north_deg)
+
+
+def _possible(points: Floats, way: pyproj.Transformer, crs: pyproj.CRS) -> tuple[Floats, Mask]:
+    """The points in degrees, and whether each can be in this system."""
+    degrees = transformed(points, way)
+    inside = (np.abs(degrees) <= (180, 90)).all(axis=1) & _within(degrees, crs, 10, 5)
+    # Degrees under the name of a projection would make every line a few millimetres long.
+    return degrees, inside & (not crs.is_projected or np.abs(points).max() > 180)
+
+
+def _to_degrees(points: Floats, file_crs: str | None, origin: Origin) -> Floats | None:
+    name, swapped = split(origin.layout.crs or file_crs)
     cure = f"Name the right coordinate system {origin.paste('', {'crs': '...'}, CRS_QUESTION)}"
-    try:
-        crs = pyproj.CRS(name or "OGC:CRS84")
-        transformer = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-    except (pyproj.exceptions.ProjError, UnicodeError):
+    if (way := to_wgs84(name or DEGREES)) is None:
         origin.add(f'"{name}" is not a known coordinate system.', cure)
-        return np.full_like(points, np.nan)
-    lon, lat = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
-    lon, lat = np.asarray(lon), np.asarray(lat)
-    inside = (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
-    if crs.is_projected:
-        # Degrees under the name of a projection would make every line a few millimetres long.
-        inside &= np.abs(points).max() > 180
-        if (area := crs.area_of_use) and area.west < area.east:
-            inside &= (lon > area.west - 10) & (lon < area.east + 10) & (lat > area.south - 5) & (lat < area.north + 5)
-    if not inside.all():
-        x, y = points[np.argmin(inside)]
-        system = f"in {name}" if name else "longitude and latitude, and the file names no coordinate system"
-        origin.add(f"Coordinates such as ({x:.8g}, {y:.8g}) are not {system}.", cure)
-        return np.full_like(points, np.nan)
-    return np.column_stack([lon, lat])
+        return None
+    crs, ordered = pyproj.CRS(name or DEGREES), points[:, ::-1] if swapped else points
+    degrees, inside = _possible(ordered, way, crs)
+    if inside.all():
+        return degrees
+    x, y = points[np.argmin(inside)]
+    system = f"in {short_name(name)}" if name else "longitude and latitude, and the file names no coordinate system"
+    message = f"Coordinates such as ({x:.8g}, {y:.8g}) are not {system}."
+    if _possible(ordered[:, ::-1], way, crs)[1].all():
+        message += " They would be if the two were swapped."
+        cure = f"Say so {origin.paste('', {'crs': exchanged(origin.layout.crs, file_crs)}, AXES_QUESTION)}"
+        cure += " Or name the right coordinate system there."
+    origin.add(message, cure)
+    return None
+
+
+def _lengths_km(shapes: Any) -> Floats:
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    points, part = shapely.get_coordinates(parts, return_index=True)
+    steps = np.asarray(EARTH.line_lengths(points[:, 0], points[:, 1]))
+    totals = np.bincount(owner[part[1:]], steps * (part[1:] == part[:-1]), len(shapes)) / 1000
+    return np.where(shapely.is_missing(shapes), np.nan, totals)
 
 
 def measure(lines: Sequence[Any], crs: str | None, rows: Indices, origin: Origin) -> tuple[Any, Floats]:
@@ -124,15 +155,30 @@ def measure(lines: Sequence[Any], crs: str | None, rows: Indices, origin: Origin
     shapes = shapely.force_2d(shapes)
     lengths = np.full(len(shapes), np.nan)
     if len(points := shapely.get_coordinates(shapes)):
-        if origin.layout.crs and crs:
-            origin.notes.append(Note("The study's coordinate system was used, not the file's ({crs}).", {"crs": crs}))
-        degrees = _to_degrees(points, origin.layout.crs or crs, origin)
-        if np.isnan(degrees).any():
+        if origin.layout.crs and crs and (split(origin.layout.crs)[0] != crs or origin.layout.format_1):
+            template = "The study's coordinate system was used, not the file's ({crs})."
+            origin.notes.append(Note(template, {"crs": short_name(crs)}))
+        if (degrees := _to_degrees(points, crs, origin)) is None:
             return np.full(len(shapes), None), lengths
         shapes = shapely.set_coordinates(shapes, degrees)
-        parts, owner = shapely.get_parts(shapes, return_index=True)
-        points, part = shapely.get_coordinates(parts, return_index=True)
-        steps = np.asarray(pyproj.Geod(ellps="WGS84").line_lengths(points[:, 0], points[:, 1]))
-        totals = np.bincount(owner[part[1:]], steps * (part[1:] == part[:-1]), len(shapes)) / 1000
-        lengths = np.where(shapely.is_missing(shapes), np.nan, totals)
+        lengths = _lengths_km(shapes)
     return shapely.to_wkb(shapes), lengths
+
+
+def other_way_round(wkb: Any, name: str | None) -> tuple[Floats, bool] | None:
+    """What lines from `measure` would be with the axes of their system swapped: their lengths in km, and whether only
+    then they lie in its area. None if they cannot be so."""
+    system, shapes = split(name)[0] or DEGREES, shapely.from_wkb(wkb)
+    if (way := to_wgs84(system)) is None or not len(now := shapely.get_coordinates(shapes)):
+        return None
+    crs, margin = pyproj.CRS(system), thresholds()["map.area_margin_deg"]
+    degrees, inside = _possible(transformed(now, way, back=True)[:, ::-1], way, crs)
+    if not inside.all():
+        return None
+    at_home = _within(degrees, crs, margin, margin).mean() > 0.5 > _within(now, crs, margin, margin).mean()
+    return _lengths_km(shapely.set_coordinates(shapes, degrees)), bool(at_home)
+
+
+def lengths_in_degrees(wkb: Any) -> Floats:
+    """What a GIS gives as the length of a line whose coordinates are degrees."""
+    return shapely.length(shapely.from_wkb(wkb))

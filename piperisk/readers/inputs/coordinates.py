@@ -8,18 +8,19 @@ import pandas as pd
 from piperisk.errors import InputError, Problem
 from piperisk.models.network import snapping
 from piperisk.models.parameters import Parameters
+from piperisk.readers.formats import systems
 from piperisk.readers.formats.geometry import in_degrees
-from piperisk.readers.origin import CRS_QUESTION
+from piperisk.readers.origin import CRS_QUESTION, Origin
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.bad_rows import note_rows, refuse_or_leave_out
 from piperisk.readers.tables.table import leave_out
-from piperisk.readers.types import Floats, Mask, Reading
+from piperisk.readers.types import Floats, Layout, Mask, Reading
 from piperisk.study import Study
-from piperisk.study_keys import StudyKey
+from piperisk.study_keys import OPEN, StudyKey
 from piperisk.text import Note
 
 _DEGREES, _PLANE = ["longitude", "latitude"], ["easting", "northing"]
-_LISTED = 20
+_LISTED, _SAMPLE = 20, 500
 Choice = Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame]
 
 
@@ -32,17 +33,32 @@ def _crs_cure(kind: str, first: str = "") -> tuple[str, StudyKey]:
     return f"{first}Name their coordinate system in study.toml.", StudyKey(("layout", kind), "crs", CRS_QUESTION)
 
 
+def _system(reading: Reading, register: Register) -> str | None:
+    """A log takes the register's system, but not its order of the axes."""
+    return systems.split(reading.crs)[0] or systems.split(register.crs)[0]
+
+
 def _as_degrees(points: Floats, reading: Reading, register: Register) -> Floats | None:
     """Numbers that are small enough to be degrees are taken so, unless the file or its layout says otherwise."""
-    if not reading.crs and np.median(np.abs(points).max(axis=1)) <= 180:
+    if not systems.split(reading.crs)[0] and np.median(np.abs(points).max(axis=1)) <= 180:
         return np.where((np.abs(points) <= 180).all(axis=1, keepdims=True), points, np.inf)
-    name = reading.crs or register.crs
-    return in_degrees(points, name) if name else None
+    return in_degrees(points, name) if (name := _system(reading, register)) else None
+
+
+def _asking(reading: Reading, kind: str) -> Origin:
+    """Its questions are the reading's."""
+    return Origin(reading.file, Layout(table=("layout", kind)), kind, reading.sheet, questions=reading.asked)
 
 
 def _convert(reading: Reading, register: Register, kind: str, needed: bool) -> None:
     """Gives longitude and latitude to the rows that have only easting and northing, and marks them `projected`."""
     frame = reading.frame
+    if not any(one.topic == "datum" for one in reading.asked):
+        systems.ask_datum(
+            reading.crs, frame.loc[frame.longitude.isna(), _PLANE].to_numpy(float), _asking(reading, kind)
+        )
+    if systems.split(reading.crs)[1]:
+        frame[[*_DEGREES, *_PLANE]] = frame[[*_DEGREES[::-1], *_PLANE[::-1]]].to_numpy()
     frame["projected"] = frame.longitude.isna() & frame.easting.notna()
     if not frame.projected.any():
         return
@@ -52,7 +68,7 @@ def _convert(reading: Reading, register: Register, kind: str, needed: bool) -> N
         message = f"Coordinates such as ({rows.easting.iloc[0]:.8g}, {rows.northing.iloc[0]:.8g}) are not degrees, "
         message += "and neither this file nor the register names a coordinate system."
         unknown = f'"{reading.crs}" is not a known coordinate system.'
-        raise _error(reading, rows, unknown if reading.crs else message, *_crs_cure(kind))
+        raise _error(reading, rows, unknown if systems.split(reading.crs)[0] else message, *_crs_cure(kind))
 
 
 def _swapped(rows: pd.DataFrame, reading: Reading, register: Register) -> Floats:
@@ -62,14 +78,50 @@ def _swapped(rows: pd.DataFrame, reading: Reading, register: Register) -> Floats
     return points
 
 
-def _check_as_a_whole(reading: Reading, rows: pd.DataFrame, far: Mask, swapped: Mask, kind: str) -> None:
+def _as_register_has_them(rows: pd.DataFrame, register: Register) -> Floats:
+    """Where the points would be drawn if they were in the register's system, and its axes were swapped."""
+    way = systems.to_wgs84(systems.split(register.crs)[0] or systems.DEGREES)
+    points = rows[_DEGREES].to_numpy(float)
+    found = systems.transformed(systems.transformed(points, way, back=True)[:, ::-1], way) if way else points
+    return np.where(((np.abs(points) <= (180, 90)) & (np.abs(found) <= 180)).all(axis=1, keepdims=True), found, np.inf)
+
+
+def _swap_cures(
+    rows: pd.DataFrame, reading: Reading, register: Register, lines: snapping.PipeMap, kind: str, p: Parameters
+) -> list[StudyKey]:
+    """A key for each of the two files whose swap would bring most rows onto the network. Swapping both would too, in
+    the wrong place, so with two neither is filled in."""
+    rows = rows.iloc[:: len(rows) // _SAMPLE + 1]
+    if (far := lines.outside(rows[_DEGREES].to_numpy(float), p)).mean() <= 0.5:
+        return []
+    moved = {kind: _swapped(rows, reading, register), "segments": _as_register_has_them(rows, register)}
+    mended = [name for name, points in moved.items() if (far & ~lines.outside(points, p)).mean() > 0.5]
+    keys = []
+    for name in mended:
+        own = register if name == "segments" else reading
+        # A system that is spelt out as WKT can only be the file's own.
+        answer = systems.exchanged(own.crs, next((x for x in systems.split(own.crs)[:1] if x and "[" in x), None))
+        asked = f"{own.file}: {systems.AXES_QUESTION}" + " Answer for one of the two files only." * (len(mended) > 1)
+        keys.append(StudyKey(("layout", name), "crs", asked, (answer,), OPEN if len(mended) > 1 else answer))
+    return keys
+
+
+def _check_as_a_whole(
+    reading: Reading, register: Register, rows: pd.DataFrame, far: Mask, swapped: Mask, kind: str, cures: list[StudyKey]
+) -> None:
     """A fault in most rows is one of the file. Leaving them out would make the network look safer than it is."""
+    at_fault = {key.table[-1] for key in cures}
     if swapped.sum() > len(rows) / 2:
         pair = _PLANE if rows.projected[swapped].iloc[0] else _DEGREES
+        where = f", here or in the register, {register.file}" * ("segments" in at_fault)
+        message = f"The {pair[0]} and {pair[1]} are swapped{where}: "
+        message += f"{swapped.sum():,} rows are on the network only if exchanged."
+        raise _error(reading, rows[swapped], message, "Say which file has them swapped, as below.", *cures)
+    if far.all() and len(rows) > len(reading.frame) / 2 and "segments" in at_fault:
         message = (
-            f"The {pair[0]} and {pair[1]} are swapped: {swapped.sum():,} rows are on the network only if exchanged."
+            f"The rows are on the network only if the two coordinates of the register, {register.file}, are swapped."
         )
-        raise _error(reading, rows[swapped], message, "Exchange the two headers, or the two numbers in each point.")
+        raise _error(reading, rows, message, "Say which file has them swapped, as below.", *cures)
     if far.all() and len(rows) > len(reading.frame) / 2:
         message = f"None of the {len(rows):,} rows with coordinates and no segment id is near the register's pipe."
         raise _error(reading, rows, message, *_crs_cure(kind, "Check the signs of the coordinates. "))
@@ -82,8 +134,14 @@ def _snap(reading: Reading, register: Register, pipe: pd.DataFrame, kind: str, c
     _convert(reading, register, kind, drawn)
     wanted = frame.segment.isna() & (frame.longitude.notna() | frame.projected)
     frame["along"], frame["fault"] = np.nan, np.where(wanted, "no_pipe" if drawn else "no_map", "")
+    if drawn and len(located := frame[frame.longitude.notna() | wanted]):
+        lines = snapping.PipeMap(pipe.geometry.to_numpy())
+        # Rows that name their segment need no coordinates, but show as well as any whether the map is right.
+        if cures := _swap_cures(located, reading, register, lines, kind, p):
+            template = "Most rows are on the network only with two coordinates swapped. Is that so here, or in {file}?"
+            _asking(reading, kind).question("swapped-axes", Note(template, {"file": register.file}), keys=cures)
     if drawn and len(rows := frame[wanted]):
-        lines, points = snapping.PipeMap(pipe.geometry.to_numpy()), rows[_DEGREES].to_numpy()
+        points = rows[_DEGREES].to_numpy()
         real = np.flatnonzero(np.abs(points[:, 1]) < 90)
         pairs = lines.within(points[real], p["snapping.reach_m"])
         pairs = pairs.assign(point=real[pairs.point])
@@ -91,7 +149,8 @@ def _snap(reading: Reading, register: Register, pipe: pd.DataFrame, kind: str, c
         if far.any():
             far[far] = lines.outside(points[far], p)
             swapped[far] = ~lines.outside(_swapped(rows[far], reading, register), p)
-        _check_as_a_whole(reading, rows, far, swapped, kind)
+        cures = _swap_cures(rows, reading, register, lines, kind, p) if far.mean() > 0.5 else []
+        _check_as_a_whole(reading, register, rows, far, swapped, kind, cures)
         found = choose(pairs, rows)
         placed = rows.index[found.index]
         frame.loc[placed, "segment"] = pipe.segment.to_numpy()[found.line]

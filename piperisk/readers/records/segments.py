@@ -15,7 +15,7 @@ from piperisk.data import thresholds
 from piperisk.models import plausibility
 from piperisk.models.network.columns import FACTOR
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.records.lengths import drawn_lines, set_lengths
+from piperisk.readers.records.lengths import allow_for_map, drawn_lines, set_lengths
 from piperisk.readers.records.own_columns import OwnColumns, Register, factor_columns
 from piperisk.readers.records.service_status import read_status
 from piperisk.readers.records.spellings import add_centuries, unify_names
@@ -53,7 +53,8 @@ def read_segments(
     grid, lines, crs = open_map_or_table(path, schema("segments"), origin)
     whole = replace(grid)
     lines = select(grid, lines, origin)
-    take_by_cells(grid, schema("segments"), origin, defaults)
+    kind = allow_for_map(grid, lines, crs, origin)
+    take_by_cells(grid, kind, origin, defaults)
     layout, as_of = origin.layout, as_of or date.today()
     status = read_status(grid, origin, as_of)
     live = ~status.gone & ~status.planned
@@ -64,7 +65,7 @@ def read_segments(
 
     def read(rows: Mask, origin: Origin) -> tuple[Table, pd.DataFrame]:
         supplied = [*defaults, *([] if lines is None else ["geometry"])]
-        table = Table(grid, schema("segments"), origin, supplied, None if rows.all() else rows)
+        table = Table(grid, kind, origin, supplied, None if rows.all() else rows)
         frame = _pipe(table, *drawn_lines(table, lines and list(compress(lines, rows)), crs), defaults)
         add_centuries(table, frame, as_of.year)
         frame["retired"] = status.retired[rows].to_numpy()
