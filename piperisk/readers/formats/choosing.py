@@ -50,7 +50,7 @@ def _only(found: Sequence[Layer], held: str, layers: Sequence[Layer], origin: Or
         message = f"No layer holds {held}, and no table has the columns of the {title}. There are: {_counted(layers)}."
         cure = f"Export the layer that is the {title}."
         if tables := [one.name for one in layers if one.holds == NONE]:
-            cure += f" Or name a table {origin.paste('', {'sheet': '...'}, 'Which table?', tables)}"
+            cure += f" Or name a table {origin.paste('', {'sheet': tables[0]}, 'Which table?', tables)}"
         raise origin.error(message, cure)
     if len(found) > 1:
         found = sorted(found, key=lambda one: -one.count)
@@ -88,6 +88,9 @@ def choose(layers: Sequence[Layer], fits: Callable[[Layer], bool], origin: Origi
         # A GeoPackage with one such layer has always been read as it is. Its tables are asked about.
         alone = len(drawn) == 1 and len({one.path for one in layers}) == 1 and drawn[0].path.is_file()
         chosen = [_only(drawn if alone else rivals, held, layers, origin)]
+    for one in (one for one in chosen if one.count < 0):
+        message = f"The layer {quote(one.name)} cannot be opened: it is missing, damaged or compressed."
+        raise origin.error(message, "Export the layer again, without compression.")
     if not layout.format_1:
         others = [one for one in free if one not in chosen]
         like = [x for x in others if x.count and (x in rivals or any(_is_like(x, own, fits) for own in chosen))]

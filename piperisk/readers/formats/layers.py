@@ -47,7 +47,7 @@ _LANGUAGE_BYTES = {
     "cp1257": (0xCC,),
 }
 _BYTE_FOR_BYTE = {"encoding": "ISO-8859-1"}
-_AGAIN = "Export the layer again."
+_AGAIN, _WHOLE = "Export the layer again.", "Copy the whole folder again."
 
 
 def _part(path: Path, suffix: str) -> Path | None:
@@ -102,7 +102,8 @@ def _through_gdal(path: Path, origin: Origin) -> Iterator[Path]:
             yield path.absolute()
     except (RuntimeError, ValueError, OSError, SyntaxError, shapely.errors.ShapelyError) as error:
         said = str(error).replace(str(path.absolute().with_suffix("")), Path(origin.file).stem)
-        raise origin.error(f"The layer is damaged or cut off: {said}", _AGAIN) from None
+        said = "." if said.startswith("Error occurred in") else f": {said}"  # a line of GDAL's source
+        raise origin.error(f"The layer is damaged or cut off{said}", _AGAIN) from None
 
 
 def _check_parts(path: Path, is_shapefile: bool, origin: Origin) -> None:
@@ -110,7 +111,11 @@ def _check_parts(path: Path, is_shapefile: bool, origin: Origin) -> None:
         if _part(path, suffix) is None:
             raise origin.error(f"Its {suffix} file is missing.", "Keep the .shp, .shx, .dbf and .prj files together.")
     if path.is_dir() and not (path / CATALOGUE).is_file():
-        raise origin.error(f"This is no whole File Geodatabase: it has no {CATALOGUE}.", "Copy the whole folder again.")
+        raise origin.error(f"This is no whole File Geodatabase: it has no {CATALOGUE}.", _WHOLE)
+    # Without its index GDAL guesses where a table's rows are, and may bring back deleted ones.
+    for table in path.glob("*.gdbtable"):
+        if not (index := table.with_suffix(".gdbtablx")).is_file():
+            raise origin.error(f"This is no whole File Geodatabase: it has no {index.name}.", _WHOLE)
     if max(part.stat().st_size for part in parts(path)) > MAX_BYTES:
         raise origin.error("The file is larger than 2 GiB.", "Split it, or remove the columns that are not needed.")
 
@@ -129,13 +134,26 @@ def list_layers(path: Path, is_shapefile: bool, origin: Origin) -> list[tuple[st
             with suppress(pyogrio.errors.DataLayerError):  # it is refused if it is read
                 about = _about(source, name, _BYTE_FOR_BYTE if is_shapefile else {})
             found.append((str(name), kind, int(about["features"]), [str(field) for field in about["fields"]]))
+        if path.is_dir():
+            found += [(name, "Unknown", -1, []) for name in _lost(source, [name for name, *_ in found])]
     return found
+
+
+def _lost(source: Path, listed: list[str]) -> list[str]:
+    """The tables of a geodatabase that GDAL passes over: their files are missing, or ArcGIS has compressed them."""
+    names = pyogrio.raw.read(source, layer="GDB_SystemCatalog", columns=["Name"], LIST_ALL_TABLES="YES")[3][0]
+    return [name for name in names if name not in listed and not re.match(r"GDB_|fras_|VAT_|[NT]_\d+_", name)]
 
 
 def _values(field: Any, origin: Origin) -> list[Any]:
     if field.dtype == np.float32 and not origin.layout.format_1:  # a short float means the decimals that it shows
         field = field.astype(str).astype(float)
     return [None if value != value else value for value in field.tolist()]
+
+
+def _ids(ids: Any, layer: str, origin: Origin) -> list[Any]:
+    """Each layer counts its own features."""
+    return [f"{layer}/{one}" for one in ids] if len(origin.layout.sheets) > 1 else list(ids.tolist())
 
 
 def open_layer(path: Path, layer: str, is_shapefile: bool, origin: Origin) -> tuple[Grid, list[Any] | None, str | None]:
@@ -164,7 +182,7 @@ def open_layer(path: Path, layer: str, is_shapefile: bool, origin: Origin) -> tu
                 template = "The codes in {columns} were read as the words that the geodatabase gives for them."
                 origin.notes.append(Note(template, {"columns": ", ".join(map(quote, worded))}))
             # Other tables may refer to a feature by its OBJECTID, which is not its row once any has been deleted.
-            names, columns = [*names, info["fid_column"] or "OBJECTID"], [*columns, ids.tolist()]
+            names, columns = [*names, info["fid_column"] or "OBJECTID"], [*columns, _ids(ids, layer, origin)]
     if is_shapefile:
         names = [_uncut(name, column, origin) for name, column in zip(names, columns, strict=True)]
     grid = Grid(names, [Cells.of(column) for column in columns], np.arange(1, count + 1, dtype=np.int64))

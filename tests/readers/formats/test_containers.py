@@ -78,6 +78,13 @@ def test_a_log_may_be_a_table_with_no_geometry_and_is_not_passed_over_for_points
         read_incidents(database)
 
 
+def test_a_layer_whose_file_is_lost_is_not_passed_over(database):
+    (database / "a0000000a.gdbtable").unlink()
+    assert '"more" (?)' in str(asked(read_segments(database, Layout("mains")))["unread-sheet"].text)
+    with pytest.raises(InputError, match="cannot be opened"):
+        read_segments(database, Layout(("mains", "more")))
+
+
 def test_a_zipped_geodatabase_with_or_without_its_folder(database, tmp_path):
     for folder in ("sent/GAS.GDB/", ""):
         path = packed(tmp_path / "a.zip", {folder + part.name: part for part in database.iterdir()})
