@@ -8,6 +8,7 @@ from piperisk.data import thresholds
 from piperisk.errors import suggest
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.vocabulary import schema, squash
+from piperisk.study_keys import OPEN
 from piperisk.text import Note
 
 LINES, POINTS, AREAS, ANY, NONE = "lines", "points", "areas", "any", "none"
@@ -62,14 +63,17 @@ def _only(found: Sequence[Layer], held: str, layers: Sequence[Layer], origin: Or
     return found[0]
 
 
+def _shares_columns(one: Layer, chosen: Layer) -> bool:
+    own = set(map(squash, chosen.headers))
+    return len(own.intersection(map(squash, one.headers))) > thresholds()["map.shared_columns_share"] * len(own)
+
+
 def _is_like(one: Layer, chosen: Layer, fits: Callable[[Layer], bool]) -> bool:
     """By their geometry, or where one has none, by their columns."""
     both = {one.holds, chosen.holds}
     if NONE not in both:
         return len(both) == 1 or ANY in both
-    own = set(map(squash, chosen.headers))
-    shared = len(own.intersection(map(squash, one.headers))) > thresholds()["map.shared_columns_share"] * len(own)
-    return shared or one.count < 0 or (both == {NONE} and fits(one))
+    return _shares_columns(one, chosen) or one.count < 0 or (both == {NONE} and fits(one))
 
 
 def choose(layers: Sequence[Layer], fits: Callable[[Layer], bool], origin: Origin) -> list[Layer]:
@@ -104,8 +108,10 @@ def _account_for(chosen: Sequence[Layer], like: Sequence[Layer], rest: Sequence[
         template = "Only {read} was read. Are these layers more of the same table? With their features: {layers}."
         text = Note(template, {"read": _counted(chosen), "layers": _counted(like)})
         every = (*names, *(one.name for one in like))
-        answers = list(dict.fromkeys([every, *((*names, one.name) for one in like)]))
-        key = origin.key("", "sheet", "Which layers are one table?", answers, every)
+        # Valves are points as leaks are, so only layers with the same columns are filled in.
+        same = (*names, *(one.name for one in like if any(_shares_columns(one, own) for own in chosen)))
+        answers = [x for x in dict.fromkeys([same, every, *((*names, one.name) for one in like)]) if x != names]
+        key = origin.key("", "sheet", "Which layers are one table?", answers, OPEN if same == names else same)
         origin.question("unread-sheet", text, keys=[key], facts=repr([sorted(names), sorted(every)]))
     if rest:
         origin.notes.append(
