@@ -8,6 +8,7 @@ from typing import Any
 from piperisk import data
 from piperisk.errors import Problem, Problems, suggest
 from piperisk.models.parameters import PAPERS, RECORD, STUDY_SOURCE, Parameter, Parameters
+from piperisk.models.ranges import Range, range_of
 from piperisk.models.types import MODES
 
 _SHARED, _ASSUMED, FITTED = "parameters.toml", "record_parameters.toml", "record_basis.toml"
@@ -25,6 +26,16 @@ def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield from _leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
+
+
+def given_values(overrides: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each value of a [model] table by its parameter's key, however that is written."""
+    return ((_plain(written), value) for written, value in _leaves(overrides))
+
+
+def _plain(written: str) -> str:
+    """The shipped file's own form, with `value` and `source`, may be pasted into a study."""
+    return re.sub(r"\.value\b", "", written)
 
 
 def _shipped(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
@@ -55,6 +66,25 @@ def _requirement(value: Any, spec: Mapping[str, Any]) -> str | None:
     if type(value) in (int, float) and math.isfinite(value) and low <= value <= high:
         return None
     return f"Give a number from {low} to {high}." if high < math.inf else f"Give a number of {low} or more."
+
+
+def given_numbers(overrides: Mapping[str, Any], p: Parameters) -> Iterator[tuple[str, float, float, Range]]:
+    """Each number that a [model] table sets among these parameters: its key, its value, the shipped one, its range."""
+    given = {key: value for key, value in given_values(overrides) if type(value) in (int, float)}
+    specs = dict(_shipped(data.load(_SHARED))) if given else {}
+    specs = _record_specs(specs, data.load(FITTED)) if given and p.on_record else specs
+    for key in (key for key in given if key in specs):
+        spec = specs[key]
+        found = range_of(f"model.{key}", spec["value"])
+        yield key, given[key], spec["value"], found.within(spec.get("min", 0), spec.get("max", math.inf))
+
+
+def impossible_numbers(overrides: Mapping[str, Any], p: Parameters, label: str, text: str) -> Iterator[Problem]:
+    for key, value, shipped, found in given_numbers(overrides, p):
+        if not found.is_possible(value):
+            usual = f"{found.low:g} to {found.high:g} is usual, and {shipped:g} is shipped."
+            row = line_of(text, key) or line_of(text, key.rsplit(".", 1)[-1])
+            yield Problem(label, f"model.{key} cannot be {value:g}.", f"Check its unit and exponent: {usual}", row=row)
 
 
 def _follow(entries: dict[str, Parameter]) -> None:
@@ -90,8 +120,7 @@ def load_parameters(
     entries = {key: Parameter(spec["value"], spec["source"]) for key, spec in specs.items()}
     problems = Problems()
     for written, value in given.items():
-        # The shipped file's own form, with `value` and `source`, may be pasted into a study.
-        key = re.sub(r"\.value\b", "", written)
+        key = _plain(written)
         owner = re.sub(r"\.(source|events|interval)$", "", key)
         if owner != key and any(f"{known}.".startswith(f"{owner}.") for known in specs):
             continue

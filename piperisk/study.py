@@ -5,6 +5,8 @@ import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
+from functools import partial
+from pathlib import PureWindowsPath
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import (
@@ -25,8 +27,8 @@ from piperisk.models.amounts import AMOUNTS, PRICED, VALUE
 from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
 from piperisk.models.types import DETECTS
-from piperisk.parameters import line_of, load_parameters
-from piperisk.study_keys import OPEN, StudyKey, loads_study
+from piperisk.parameters import given_values, impossible_numbers, line_of, load_parameters
+from piperisk.study_keys import OPEN, Repeated, StudyKey, loads_study, merge
 from piperisk.text import Language
 
 Section = TypeVar("Section", bound=BaseModel)
@@ -272,6 +274,17 @@ class Study(_Section):
     answers: Annotated[list[Answer], AfterValidator(_filled_in)] = []
     model: dict[str, Any] = {}
     _run_format: int | None = None
+    _repeated: tuple[Repeated, ...] = ()
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether this is the study of a stored run, which a check that came later must not refuse."""
+        return self._run_format is not None
+
+    @property
+    def repeated(self) -> tuple[Repeated, ...]:
+        """The keys that its text gives again with another value."""
+        return self._repeated
 
     @property
     def from_format_1(self) -> bool:
@@ -296,6 +309,13 @@ class Study(_Section):
     def confirms(self, question: str) -> bool:
         """Whether it answers the question of this id."""
         return any(one.question == question for one in self.answers)
+
+    def listing_keys(self, file: str, sheet: Sheets) -> list[str]:
+        """The names under [layout.listings] that apply to a listing. Each goes over those before it."""
+        short = PureWindowsPath(file).name
+        alike = {one.file for one in self.inspections if PureWindowsPath(one.file).name == short}
+        names = [short, file] if alike <= {file} else [file]
+        return [*names, *(f"{name}#{sheet}" for name in names if isinstance(sheet, str))]
 
     def files(self) -> Counter[str]:
         """Every path in the study, as written, and how often it is named."""
@@ -325,7 +345,8 @@ def parse_study(
 
     `run_format` is that of the stored run whose study this is. One of format 1 was made on the papers' basis.
     """
-    table = parse_toml(text, label, loads_study)
+    repeated: list[Repeated] = []
+    table = parse_toml(text, label, partial(loads_study, repeated=repeated))
     if as_of is not None:
         table["as_of"] = as_of
     if files and isinstance(table.setdefault("inputs", {}), dict):
@@ -335,11 +356,16 @@ def parse_study(
         overrides = table.get("model", {})
         overrides = overrides if isinstance(overrides, dict) else {}
         parameters = load_parameters({"basis": PAPERS, **overrides} if run_format == 1 else overrides, label, text)
+        if run_format is None:
+            problems += impossible_numbers(overrides, parameters, label, text)
     try:
         study = Study.model_validate(table)
     except ValidationError as error:
         raise InputError(*(_explain(fault, label, text) for fault in error.errors()), *problems) from None
-    study._run_format = run_format
+    by_key: dict[str, Any] = {}
+    for key, value in given_values(study.model):  # in quotes, or with its source, it is the same parameter
+        repeated += merge(by_key, {key: value}, ("model",))
+    study._run_format, study._repeated = run_format, tuple(repeated)
     start = study.inputs.observed_from
     if study.inputs.incidents and start is None:
         cure = "Give the day from which the log is complete in study.toml."

@@ -9,13 +9,14 @@ import tomllib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 OPEN = "..."  # in place of an answer. A line that still has it says nothing.
 Value = str | int | date | tuple[str, ...] | tuple[int, ...]
 Heading = tuple[str, ...]
 
 _UNSEEN = re.compile("[\x00-\x1f\x7f-\xa0\u2028\u2029]")
+_PLAIN = (str, int, float, date, list, tuple, dict)
 _TABLES = ("inputs", "defaults", "layout", "plan", "model")
 _HEADING = re.compile(rf"^(?=[ \t]*\[(?:{'|'.join(_TABLES)})[.\]]|[ \t]*\[\[inspections\]\])", re.MULTILINE)
 
@@ -78,13 +79,26 @@ def block(study_keys: Iterable[StudyKey]) -> str:
     return "\n".join(lines)
 
 
-def merge(old: dict[str, Any], new: dict[str, Any]) -> None:
-    """Tables are joined, and of two values for one key the new one holds."""
+class Repeated(NamedTuple):
+    """A key that is given two values."""
+
+    path: Heading
+    dropped: Any
+    holds: Any
+
+
+def merge(old: dict[str, Any], new: dict[str, Any], path: Heading = ()) -> list[Repeated]:
+    """Tables are joined, and of two values for one key the new one holds. Gives the keys where the two differ."""
+    found = []
     for key, value in new.items():
         if isinstance(value, dict) and isinstance(old.get(key), dict):
-            merge(old[key], value)
+            found += merge(old[key], value, (*path, key))
         else:
+            # From Python a value may be an array, which has no plain equality.
+            if key in old and not (isinstance(value, _PLAIN) and old[key] == value):
+                found.append(Repeated((*path, key), old[key], value))
             old[key] = value
+    return found
 
 
 def _answered(table: Any) -> Any:
@@ -102,13 +116,15 @@ def _parts(text: str) -> list[dict[str, Any]]:
         return parts
 
 
-def loads_study(text: str) -> dict[str, Any]:
+def loads_study(text: str, repeated: list[Repeated] | None = None) -> dict[str, Any]:
+    """Keys that are given again with another value are added to `repeated`."""
     found: dict[str, Any] = {}
+    repeated = [] if repeated is None else repeated
     for part in _parts(text):
         for key, value in part.items():
             old = found.get(key)
             if key in _TABLES:
-                merge(found, {key: _answered(value)})
+                repeated += merge(found, {key: _answered(value)})
             elif old is None:
                 found[key] = value
             elif isinstance(old, list) and isinstance(value, list):
@@ -116,7 +132,7 @@ def loads_study(text: str) -> dict[str, Any]:
             elif isinstance(old, dict) and isinstance(value, dict) and old.keys().isdisjoint(value):
                 old |= value
             elif key == "inspections" and old and isinstance(old[-1], dict) and isinstance(value, dict):
-                merge(old[-1], value)
+                repeated += merge(old[-1], value, (key, str(old[-1].get("file"))))
             else:
                 return tomllib.loads(text)  # raises: nothing else may be said twice
     return found
