@@ -25,7 +25,9 @@ from piperisk.assessment.stages import in_memory
 from piperisk.errors import InputError, Problem, Problems, RunError, suggest
 from piperisk.input_tables import NAMED_ONCE
 from piperisk.models.parameters import Parameters
+from piperisk.questions import COLUMNS, Question, still_open
 from piperisk.readers.formats.decoding import read_text
+from piperisk.readers.inputs import slips
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.gather import in_study_folder, read_inputs
 from piperisk.readers.inputs.scenarios import check_against_later_measures, check_picks, check_scenarios
@@ -40,11 +42,22 @@ def _table(calculation: Calculation, stage: type[Any], view: str) -> pd.DataFram
         raise RunError(f"The assessment could not be worked out: {error}") from None
 
 
+def _questions(calculation: Calculation, asked: Sequence[Question]) -> pd.DataFrame:
+    found = _table(calculation, Questions, "open_questions")
+    rows = [one.row() for one in still_open(asked, (one.question for one in calculation[Study].answers))]
+    return pd.concat([found, pd.DataFrame(rows, columns=COLUMNS, dtype="str")], ignore_index=True) if rows else found
+
+
 class Programme:
     """What a budget buys, from `Assessment.programme`. It is drawn up when one of its tables is first used."""
 
-    def __init__(self, calculation: Calculation) -> None:
-        self._calculation = calculation
+    def __init__(self, calculation: Calculation, asked: Sequence[Question] = ()) -> None:
+        self._calculation, self._asked = calculation, asked
+
+    @cached_property
+    def questions(self) -> pd.DataFrame:
+        """The questions that are open, as in questions.csv, with any about the keywords of this programme."""
+        return _questions(self._calculation, self._asked)
 
     @cached_property
     def projects(self) -> pd.DataFrame:
@@ -78,8 +91,8 @@ class Assessment:
     never zero. Each is worked out when it is first used.
     """
 
-    def __init__(self, calculation: Calculation) -> None:
-        self._calculation = calculation
+    def __init__(self, calculation: Calculation, asked: Sequence[Question] = ()) -> None:
+        self._calculation, self._asked = calculation, asked
         self.as_of: date = calculation[Study].as_of
 
     @cached_property
@@ -134,8 +147,8 @@ class Assessment:
 
     @cached_property
     def questions(self) -> pd.DataFrame:
-        """The questions that are open, as in questions.csv."""
-        return _table(self._calculation, Questions, "open_questions")
+        """The questions that are open, as in questions.csv, with any about the keywords of a what-if."""
+        return _questions(self._calculation, self._asked)
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
@@ -168,12 +181,14 @@ class Assessment:
         Only the pipe that the measures touch is worked out again. The log teaches what it taught before, since it tells
         of the pipe as it was. The result has what-ifs and programmes of its own, and lasts while this one is open.
 
-        Raises InputError if a keyword is unknown, no segment is picked, or a measure cannot be taken there.
+        Raises InputError if a keyword is unknown, no segment is picked, or a measure cannot be taken there. A value in
+        `where` that no segment has, or an unlikely number, is among the result's `questions`.
         """
         base, scenario = self._calculation, parse_section(Scenario, {"name": "", **keys}, "what_if")
         check_scenarios([scenario], base[Study], base[Inputs], base[Parameters], "what_if")
         check_against_later_measures(scenario, base[Study], base[Inputs], base[Parameters], "what_if")
-        return Assessment(under_scenario(base, scenario))
+        asked = [*self._asked, *slips.of_scenario(scenario, base[Inputs].segments, "what_if")]
+        return Assessment(under_scenario(base, scenario), asked)
 
     def programme(self, **keys: Any) -> Programme:
         """The work that a budget buys: the due digs first, and then the projects with the most benefit.
@@ -197,7 +212,10 @@ class Assessment:
         Problems(plan_faults(study.model_copy(update={"plan": plan}), base[Parameters], "programme")).raise_any()
         if "cost_factors" in keys:
             check_picks(plan.cost_factors, "plan.cost_factors", base[Inputs].segments, "programme")
-        return Programme(base.with_given({PlanKeys: PlanKeys(plan)}))
+        segments = base[Inputs].segments
+        before = {one.id for one in slips.of_plan(study.plan, study, segments, "programme")}
+        asked = still_open(slips.of_plan(plan, study, segments, "programme"), before)
+        return Programme(base.with_given({PlanKeys: PlanKeys(plan)}), [*self._asked, *asked])
 
     def close(self) -> None:
         """Free its memory, and that of its what-ifs. The data frames that were already used stay."""

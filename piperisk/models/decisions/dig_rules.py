@@ -75,6 +75,80 @@ def with_indications(rules: Sequence[Rule]) -> list[Rule]:
     return [*(rule for rule in shipped_rules() if silent and "indication" in rule.all), *rules]
 
 
+def takes_the_smaller(size: str, how: str) -> bool:
+    """Whether a limit picks the less severe anomalies: the shallower, or those with the higher burst pressure."""
+    return (how == "over") == size.endswith("ratio")
+
+
+@cache
+def _possible_facts() -> dict[str, Bools]:
+    """Each of `FACTS`, in every combination that an anomaly can have."""
+    cases = np.arange(2 ** len(FACTS), dtype=np.uint32)
+    has = {name: (cases >> bit & 1).astype(bool) for bit, name in enumerate(FACTS)}
+
+    def any_of(*names: str) -> Bools:
+        return np.asarray(np.any([has[name] for name in names], axis=0))
+
+    sized = any_of(*(name for name in FACTS if name.endswith("_sized")))
+    never = has["on_brittle_seam"] & ~has["on_seam"] | has["severe"] & has["moderate"] | has["beyond_range"] & sized
+    never |= np.where(has["indication"], any_of(*FLAWS, "beyond_range") | sized, any_of(*OF_INDICATIONS))
+    return {name: values[~never] for name, values in has.items()}
+
+
+def _meant_for(rule: Rule) -> Bools:
+    """The `_possible_facts` that a rule is written for. One with a size is for the flaw that has it, and one with facts
+    is for some flaw or an indication, unless it says otherwise."""
+    known = _possible_facts()
+    found = rule.applies(known)
+    if rule.size:
+        flaw = next(name for name in FLAWS if rule.size.split("_")[0] in name)
+        usual = [known[flaw], known[f"{flaw}_sized"]]
+    else:
+        usual = [np.any([known[name] for name in (*FLAWS, "indication")], axis=0)] if rule.all or rule.any else []
+    for also in usual:
+        found = found & also if (found & also).any() else found
+    return found
+
+
+def met_first(rules: Sequence[Rule], p: Parameters) -> list[list[int] | None]:
+    """For each rule that can never decide, the places of the earlier ones that take all its anomalies; there are none
+    if its facts contradict each other. None for a rule that can decide.
+
+    Every combination of facts is tried in each location class, with the rule's size at and about each limit on it.
+    """
+    applies = [rule.applies(_possible_facts()) for rule in rules]
+    limits = {i: rule.limit(p) for i, rule in enumerate(rules) if rule.size}
+
+    def holding(size: str | None) -> set[tuple[int, ...]]:
+        """The sets of rules whose limits one anomaly can meet together. Its other sizes meet none."""
+        own = {i: limit for i, limit in limits.items() if rules[i].size == size}
+        edges = np.unique([0.0, *(edge for _, by_class in own.values() for edge in by_class)])
+        values = np.r_[edges, np.nextafter(edges, np.inf), np.nextafter(edges, -np.inf)]
+        return {
+            tuple(
+                i
+                for i in range(len(rules))
+                if i not in limits or (i in own and COMPARISONS[own[i][0]](value, own[i][1][c]))
+            )
+            for value in values
+            for c in range(4)
+        }
+
+    def takers(place: int) -> list[int] | None:
+        meant, found = _meant_for(rules[place]), set()
+        for held in (held for held in holding(rules[place].size) if place in held):
+            left = meant
+            for i in (i for i in held if i < place):
+                if (left & applies[i]).any():
+                    found.add(i)
+                    left = left & ~applies[i]
+            if left.any():
+                return None
+        return sorted(found)
+
+    return [takers(place) for place in range(len(rules))]
+
+
 def facts(anomalies: pd.DataFrame, p: Parameters) -> dict[str, Bools]:
     """Each of `FACTS` for each anomaly. An unknown clock position, seam or `hca` is taken at its worst."""
     found = {name: anomalies[f"has_{name}"] for name in FLAWS} | {

@@ -11,7 +11,7 @@ import pandas as pd
 
 from piperisk.data import thresholds
 from piperisk.errors import InputError, Problem, Problems
-from piperisk.models import plausibility
+from piperisk.models import plausibility, ranges
 from piperisk.models.inspections import history
 from piperisk.models.inspections.coverage import Coverage, covered_km, overlap_km, overrun_km
 from piperisk.models.parameters import Parameters
@@ -101,6 +101,22 @@ def _discover(listing: Listing, study: Study, p: Parameters) -> None:
         listing.discovered = min(spec.discovered, max(study.as_of, latest)) if study.confirms(asked.id) else latest
 
 
+def _ask_of_tolerance(listing: Listing, study: Study) -> None:
+    """0.1 for 10 % would take digs off the list, so until it is confirmed the wider reading holds."""
+    spec, reading = listing.spec, listing.reading
+    if spec.depth_tolerance_pct is None or not ranges.is_fraction(spec.depth_tolerance_pct):
+        return
+    wider = round(100 * spec.depth_tolerance_pct, 9)
+    text = Note(
+        "Its depth_tolerance_pct is {value}, which is finer than any tool. Is that right? Until it is confirmed it is "
+        "taken for {wider} % of the wall.",
+        {"value": f"{spec.depth_tolerance_pct:g}", "wider": f"{wider:g}"},
+    )
+    reading.asked.append(asked := Question("tiny-tolerance", text, reading.file, reading.sheet))
+    if not study.confirms(asked.id):
+        listing.spec = spec.model_copy(update={"depth_tolerance_pct": wider})
+
+
 def place_listings(
     listings: list[Listing], segments: Register, study: Study, p: Parameters, label: str
 ) -> list[Listing]:
@@ -115,6 +131,7 @@ def place_listings(
             _say_what_it_detects(listing)
             _ask_of_coverage(listing, study)
             _discover(listing, study, p)
+            _ask_of_tolerance(listing, study)
     listings = sorted(listings, key=lambda one: (one.spec.pipeline, one.spec.date, one.spec.start_km, one.spec.file))
     for i, one in enumerate(listings):
         for other in listings[:i]:

@@ -19,7 +19,7 @@ from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.quantities import parse_quantity
 from piperisk.readers.tables.selecting import folded
 from piperisk.readers.types import Mask
-from piperisk.readers.vocabulary import choices, squash
+from piperisk.readers.vocabulary import choices, schema, squash
 from piperisk.study import CostFactor, Reassessment, Scenario, Study
 
 _MOST_NAMED = 5
@@ -61,8 +61,19 @@ def _as_written(register: Register, header: str, values: list[str]) -> tuple[Mas
     return found, [value for value in values if folded(value) not in met]
 
 
-def _picked(register: Register, name: str, values: list[str], label: str) -> Mask:
-    """Our name takes our values, and a header its own. Where both name a column of words, either spelling will do."""
+def _as_meant(register: Register, name: str, values: list[str]) -> tuple[Mask, list[str]]:
+    """The same in one of our columns of words, in any spelling that the vocabulary has, or else in any case."""
+    column, kind = register.frame[name], schema("segments").fields[name].values
+    known = choices(kind) if kind else {}
+    meant = [folded(known.get(squash(value), value)) for value in values]
+    met = {own: key for own in column.dropna().unique() if (key := folded(own)) in meant}
+    lost = [value for value, key in zip(values, meant, strict=True) if key not in met.values()]
+    return column.isin(list(met)).to_numpy(bool), lost
+
+
+def _picked(register: Register, name: str, values: list[str], label: str) -> tuple[Mask, list[str]]:
+    """Our name takes our values, and a header its own. Where both name a column of words, either spelling will do.
+    Also gives the values that no segment has."""
     headers = register.own_columns.headers if register.own_columns else []
     header = name if name in headers else next((own for own in headers if squash(own) == squash(name)), None)
     field = name if name in COLUMNS else next((f for f, own in register.headers.items() if own == header), None)
@@ -75,19 +86,25 @@ def _picked(register: Register, name: str, values: list[str], label: str) -> Mas
         raise InputError(Problem(label, message, suggest(name, {*headers, *COLUMNS})))
     else:
         tries = [(_as_written, header), (_as_understood, field if worded else None)]
+    tries.append((_as_meant, field if worded and COLUMNS[str(field)].sql_type == "VARCHAR" else None))
     found = np.zeros(len(register.frame), bool)
     for pick, column in tries:
         if column and values:
             more, values = pick(register, column, values)
             found |= more
-    return found
+    return found, values
+
+
+def unmatched(entry: Scenario | CostFactor | Reassessment, register: Register) -> list[tuple[str, str]]:
+    """Each column and value of its `where` that no segment has."""
+    return [(name, one) for name, values in entry.where.items() for one in _picked(register, name, values, "where")[1]]
 
 
 def chosen_segments(
     scenario: Scenario | CostFactor | Reassessment, register: Register, label: str = "where"
 ) -> pd.DataFrame:
     """Those that match every key of its `where`, in one of its values."""
-    picks = [_picked(register, name, values, label) for name, values in scenario.where.items()]
+    picks = [_picked(register, name, values, label)[0] for name, values in scenario.where.items()]
     return register.frame[np.all(picks, axis=0)] if picks else register.frame
 
 
