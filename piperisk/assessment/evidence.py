@@ -12,6 +12,7 @@ import pandas as pd
 
 from piperisk.assessment import log_doubts
 from piperisk.assessment.hazards import PriorHazards
+from piperisk.assessment.listed import Anomalies
 from piperisk.assessment.log_doubts import LogDoubts
 from piperisk.assessment.network import Equipment
 from piperisk.models.evidence import after_listing, backtest, history, incidents, service_leaks, update
@@ -162,9 +163,9 @@ def try_ranking(out: Output, log: Log, p: Parameters) -> TriedRanking:
     return TriedRanking(out.tables)
 
 
-def gather_questions(out: Output, study: Study, inputs: Inputs, log: Log) -> Questions:
+def gather_questions(out: Output, study: Study, inputs: Inputs, anomalies: Anomalies, log: Log) -> Questions:
     """A stage that raises questions gives them in its result, and is named here."""
-    raised = still_open([*inputs.questions(), *log.doubts.questions], ())
+    raised = still_open([*inputs.questions(), *anomalies.questions, *log.doubts.questions], ())
     answers = {one.question: (one.answer, one.by, one.reason) for one in study.answers}
     rows = [
         (*one.row(), one.text.template, json.dumps(one.text.values), *answers.get(one.id, (None,) * 3))

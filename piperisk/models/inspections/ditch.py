@@ -134,6 +134,13 @@ def measurements(log: pd.DataFrame, rows: pd.DataFrame, found: pd.DataFrame) -> 
     return chosen.drop_duplicates(["entry", "size"]).sort_values(["date", "measured_mm", "entry"], ignore_index=True)
 
 
+def without_depths(measured: pd.DataFrame, doubted: pd.Index) -> pd.DataFrame:
+    """The `measurements`, where the `doubted` ones give only their length, which can add to the listed one."""
+    found = measured.copy()
+    found.loc[doubted, ["size", "measured_mm", "listed"]] = "length_mm", np.nan, False
+    return found
+
+
 def records(found: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame:
     """The `targets` on which an entry bears: whether it `sized` each, and any `measured_mm` of metal loss."""
     keys = ["entry", "feature"]

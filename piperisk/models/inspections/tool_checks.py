@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from piperisk.models import ranges
 from piperisk.models.anomalies.metal_loss import STATED, tolerance_sd
 from piperisk.models.inspections.one_listing import from_age
 from piperisk.models.parameters import Parameters
@@ -32,6 +33,29 @@ def agresti_coull(agree: Floats, count: Floats, confidence: float) -> tuple[Floa
 
 def _tolerance_pct(rows: pd.DataFrame, p: Parameters) -> pd.Series:
     return rows.depth_tolerance_pct.astype(float).fillna(p["corrosion.depth_tolerance_pct"])
+
+
+def too_shallow(rows: pd.DataFrame, measured: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """The `measured` depths that are more likely slips than a tool's error, with their `listed_pct` and `measured_pct`.
+
+    Such a depth is shallower than the listing by more than the two tolerances allow. And it would agree if its per cent
+    were millimetres, or is a small part of the listed depth, or is off by several tolerances (all assumed, in
+    ranges.toml). A dent springs back when it is dug, so it is one only if it is a very small part. A later tool that
+    could see the anomaly, and did not, bears any measurement out.
+    """
+    found, t = measured[measured.listed & measured.listed_mm.notna()], ranges.of_measurements()
+    own, dent = rows.loc[found.feature].set_axis(found.index), found["size"] == "dent_depth_mm"
+    whole_mm = own.wall_mm.mask(dent, own.diameter_mm)
+    listed_pct, measured_pct = 100 * found.listed_mm / whole_mm, 100 * found.measured_mm / whole_mm
+    stated = own.depth_tolerance_pct.astype(float).fillna(p.entries["corrosion.depth_tolerance_pct"].value)
+    tolerance = np.hypot(stated, p.entries["growth.ditch_tolerance_pct"].value)
+    error, as_mm_pct = listed_pct - measured_pct, 100 * measured_pct / own.wall_mm
+    in_mm = (as_mm_pct <= 100) & ((as_mm_pct - listed_pct).abs() < np.minimum(error, t["agree_tolerances"] * tolerance))
+    tiny = measured_pct < t["least_share"] * listed_pct
+    far = error > np.maximum(t["most_tolerances"] * tolerance, t["least_far_pct"])
+    slip = tiny.where(dent, (error > tolerance) & (in_mm | tiny | far))
+    gone = own.seen_on.notna() & (own.successor < 0)
+    return found.assign(listed_pct=listed_pct, measured_pct=measured_pct)[slip & ~gone]
 
 
 def pairs(rows: pd.DataFrame, measured: pd.DataFrame, p: Parameters) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.errors import Problems
+from piperisk.models.anomalies.status import RECOATING, REINFORCING
 from piperisk.models.inspections import unlisted
 from piperisk.models.inspections.alignment import LONGEST_JOINT_M
 from piperisk.models.inspections.ditch import MEASURED
@@ -209,6 +210,22 @@ def _contradiction(
     return None
 
 
+def _ask_of_early_work(reading: Reading, early: pd.DataFrame, history: History, study: Study) -> None:
+    """Work cannot have been done for an anomaly before it was `listed`, though an old sleeve may turn out to cover
+    it. Until that is confirmed the row repairs nothing."""
+    for at, entry in early[early.kind.isin([*REINFORCING, *RECOATING])].iterrows():
+        name, day = str(history.ids[entry.feature]), f"{entry.date:%Y-%m-%d}"
+        text = Note(
+            "Row {row} is dated {day}, before the listing of {listed} that has {name}. Is the date right, and does "
+            "that work cover the anomaly? Until it is confirmed the row counts as a dig in which nothing was repaired.",
+            {"row": int(entry.row), "day": day, "listed": f"{entry.listed:%Y-%m-%d}", "name": name},
+        )
+        facts = f"{name} {entry.kind} {day}"
+        reading.asked.append(asked := Question("early-repair", text, reading.file, reading.sheet, facts=facts))
+        if not study.confirms(asked.id):
+            reading.frame.loc[[at], "kind"] = "examined"
+
+
 def name_anomalies(
     reading: Reading, listings: Sequence[Listing], others: pd.DataFrame, history: History, study: Study
 ) -> None:
@@ -257,6 +274,8 @@ def name_anomalies(
     named = frame[frame.feature.notna()]
     origins = _origins(named.feature.to_numpy(int), listings, first, others).set_axis(named.index)
     frame.loc[named.index, "pipeline"] = origins.pipeline
-    early = named.index[named.date < origins.date]
+    named = named.assign(listed=origins.date.mask(named.listing_date > origins.date, named.listing_date))
+    early = named[named.date < named.listed]
     note = Note("{count} rows are dated before the listing of the anomaly that they name (row {row}).")
-    note_rows(reading, frame.index.isin(early), note)
+    note_rows(reading, frame.index.isin(early.index), note)
+    _ask_of_early_work(reading, early[early.feature < first[-1]], history, study)
