@@ -189,6 +189,14 @@ def test_a_date_of_another_century_is_asked_about(tmp_path, right, wrong):
     assert any(one.startswith("unlikely") and f"is {wrong[-4:]}-01-01" in one for one in asked(path))
 
 
+def test_a_start_that_the_files_contradict_is_asked_about(tmp_path):
+    log = [{"date": f"{2023 + i % 3}-{1 + i % 12:02}-01", "segment_id": "M1"} for i in range(12)]
+    listing = ("2024-06-01", [*ROWS, feature(2900, event="Girth weld")], "start_km = 1")
+    found = asked(write_study(tmp_path, PIPE, "", [listing], incidents=log))
+    assert any("observed_from is 2016-01-01, but the log has no entry before 2023-01-01" in one for one in found)
+    assert any("With a start_km of 1 it runs off" in one for one in found)
+
+
 def test_a_tolerance_that_looks_like_a_fraction_is_a_per_cent_until_it_is_confirmed(tmp_path):
     path = write_study(tmp_path, [TRUNK], "", [("2024-06-01", ROWS, "depth_tolerance_pct = 0.1")])
     (question,) = (inputs := read(path)).questions()

@@ -76,6 +76,19 @@ def is_far_ahead(years_after_review: float) -> bool:
     return bool(years_after_review > _table("years")["after_review"])
 
 
+def starts_late(empty_yr: float, period_yr: float, entries: int) -> bool:
+    """Whether a log's first entry comes too long after its stated start.
+
+    If n entries fall evenly over the period, none lies in its first share s with a chance of (1 − s)ⁿ.
+
+    >>> starts_late(10, 20, 5), starts_late(10, 20, 50)
+    (False, True)
+    """
+    years = _table("years")
+    chance = max(1 - empty_yr / period_yr, 0) ** entries if empty_yr >= years["log_starts_within"] else 1
+    return bool(chance < years["late_start_chance"])
+
+
 def _in_digs(amounts: Mapping[str, float]) -> dict[str, tuple[float, float]]:
     """Each amount that is not 0 with its rough size in digs, and the cost of a dig that it therefore stands for."""
     sizes = {key: _table("money")["digs"].get(".".join(key.split(".")[:2])) for key in amounts}

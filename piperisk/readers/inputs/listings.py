@@ -177,6 +177,14 @@ def _place(listing: Listing, segments: Register, p: Parameters, label: str, bad_
         ),
     )
     Problems([*astray, *_other_pipe(reading, line)]).raise_any()
+    fits_at_0 = (frame.distance_m / 1000).between(first - slack_km, last + slack_km).all()
+    if spec.start_km and fits_at_0 and (off_km > slack_km).any():
+        text = Note(
+            "With a start_km of {start} it runs off its pipeline, and with 0 it would not. Is that right? It stands as "
+            "given.",
+            {"start": f"{spec.start_km:g}"},
+        )
+        reading.asked.append(Question("unlikely", text, reading.file, reading.sheet))
     leave_out(reading, off_km > slack_km, Note("beyond the ends of the pipeline"))
     frame = reading.frame
     if frame.empty:

@@ -86,6 +86,20 @@ def _is_far_ahead(day: date, study: Study) -> bool:
     return ranges.is_far_ahead((day - study.as_of).days / DAYS_PER_YEAR)
 
 
+def _of_log_start(study: Study, log: pd.DataFrame, label: str) -> _Found:
+    days = log.drop_duplicates("row").date.dropna()
+    if (period := study.log_period) and len(days := days[days <= pd.Timestamp(period.end)]):
+        first = days.min().date()
+        empty_yr, period_yr = ((day - period.start).days / DAYS_PER_YEAR for day in (first, period.end))
+        if ranges.starts_late(empty_yr, period_yr, len(days)):
+            text = Note(
+                "observed_from is {start}, but the log has no entry before {first}. Is that right? The time between "
+                "counts as free of incidents.",
+                {"start": str(period.start), "first": str(first)},
+            )
+            yield Question(UNLIKELY, text, label)
+
+
 def _of_dates(study: Study, label: str) -> _Found:
     given, today = study.inputs, date.today()
     yield from _unlikely("as_of", study.as_of, ranges.review_years(today.year), label)
@@ -258,6 +272,8 @@ def questions(
     if (rules := study.inputs.dig_rules) and isinstance(path := locate(rules), Path):
         found += doubts_of_rules(path, rules, p, study.is_stored)
     found += [*_of_dates(study, label), *_of_model(study, p, label), *_of_defaults(study, label)]
+    if "incidents" in inputs.logs:
+        found += _of_log_start(study, inputs.logs["incidents"].frame, label)
     for one in study.inspections:
         found += _of_inspection(one, study, segments, p, label)
     for scenario in study.scenarios:
