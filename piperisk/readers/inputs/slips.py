@@ -33,7 +33,7 @@ from piperisk.text import Note
 
 UNLIKELY, NO_MATCH = "unlikely", "no-match"
 # Beside a layout, what a cure may give again at the end of the study.
-_CURES = ("bad_rows", "observed_until", "incidents_on", "incident_basis", "incident_operator", "objective", "source")
+_CURES = ("bad_rows", "observed_until", "incidents_on", "incident_basis", "incident_operator", "objective", "basis")
 _Found = Iterator[Question]
 
 
@@ -255,7 +255,7 @@ def _of_repeats(study: Study, inputs: Inputs, label: str) -> _Found:
     for path, *given in (*study.repeated, *_in_listing_layouts(study)):
         dropped, holds = (json.dumps(one, ensure_ascii=False, default=str) for one in given)
         values: dict[str, Any] = {"key": toml_key(*path), "dropped": dropped, "holds": holds}
-        if "layout" in path or path[-1].rpartition(".")[2] in _CURES:
+        if "layout" in path or path[-1].rpartition(".")[2] in (*_CURES, "source"):
             named = {part.partition("#")[0] for part in path}
             own = next((one for kind, one in inputs.sources() if {kind, one.file} & named), inputs.segments)
             own.notes.append(Note("The study gives {key} twice: {holds} holds, and not {dropped}.", values))
