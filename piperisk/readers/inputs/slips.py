@@ -87,7 +87,7 @@ def _is_far_ahead(day: date, study: Study) -> bool:
 
 
 def _of_log_start(study: Study, log: pd.DataFrame, label: str) -> _Found:
-    days = log.drop_duplicates("row").date.dropna()
+    days = log.date.dropna().drop_duplicates()  # the entries of one day may have one cause
     if (period := study.log_period) and len(days := days[days <= pd.Timestamp(period.end)]):
         first = days.min().date()
         empty_yr, period_yr = ((day - period.start).days / DAYS_PER_YEAR for day in (first, period.end))
