@@ -179,12 +179,13 @@ def _of_reassessment(study: Study, segments: Register, label: str) -> _Found:
 
 
 def _amounts(plan: Plan) -> dict[str, float]:
+    """There are none if every cost is 1, for then the budget counts work and not money."""
     found: dict[str, float] = {}
     for table in ("costs", "values"):
         for key, value in getattr(plan, table).model_dump(exclude_none=True).items():
             levels = {f".{level}": one for level, one in value.items()} if isinstance(value, dict) else {"": value}
             found |= {f"{table}.{key}{level}": one for level, one in levels.items()}
-    return found
+    return found if any(one != 1 for key, one in found.items() if key.startswith("costs.")) else {}
 
 
 def of_plan(plan: Plan | None, study: Study, segments: Register, label: str) -> _Found:
