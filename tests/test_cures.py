@@ -23,6 +23,7 @@ from piperisk.readers.inputs.gather import read_inputs, read_study
 from piperisk.study import parse_study
 from piperisk.study_keys import StudyKey
 from tests import cure_sites
+from tests.readers.formats import maps
 from tests.readers.reading import workbook
 
 HEAD = "segment_id,length_km,material,diameter_mm,pressure_mpa\n"
@@ -82,7 +83,7 @@ class Case:
 
 def listed(fault, text, answers=None):
     """The listing at fault is not the study's last."""
-    study = inspection("a.csv") + inspection("b.csv", "2030-01-01")
+    study = inspection("a.csv") + inspection("b.csv", "2026-06-01")
     return Case(fault, TRUNK, answers or {}, study, {"a.csv": text, "b.csv": LISTED})
 
 
@@ -105,7 +106,30 @@ def quoted(pattern, template):
     return lambda study, told: template.format(study=study, cure=re.search(pattern, told)[0])
 
 
-PLAN = "[plan]\nbudget = 1\n{}\n[plan.costs]\nremove_valve = 1\n"
+BESSEL = "+proj=tmerc +lat_0=38 +lon_0=127.002890277778 +x_0=200000 +y_0=500000 +ellps=bessel"
+
+
+def mapped(*shapes, fields=maps.PIPE, **options):
+    return lambda path: maps.write(path, list(shapes) or [maps.north()], fields, **options)
+
+
+def layers(*writers):
+    return lambda path: [write(path) for write in writers]
+
+
+def one_without_a_system(path):
+    for name in ("a.shp", "b.shp"):
+        maps.write(name, [maps.north()], crs="EPSG:5186")
+    Path("b.prj").unlink()
+    maps.packed(path, maps.beside(Path("a.shp"), "a") | maps.beside(Path("b.shp"), "b"))
+
+
+def stated(metres, *shapes, **options):
+    return mapped(*shapes, fields={**maps.PIPE, "length_m": metres}, **options)
+
+
+GPKG = {"name": "pipes.gpkg"}
+PLAN = "[plan]\nbudget = 50_000\n{}\n[plan.costs]\nremove_valve = 20_000\n"
 SCENARIO = '[[scenarios]]\nname = "S"\n'
 CASES = {
     "unit": Case("has no unit", MAINS.replace("length_km", "Length"), {"length_km": "m"}),
@@ -135,7 +159,41 @@ CASES = {
     "encoding": Case("encoding", (MAINS + "Северный,1,pe,160,0.4\n").encode("cp1251")),
     "status": Case("No pipe", MAINS.replace("\n", ",status\n", 1).replace("4\n", "4,abandoned\n")),
     "sheet": Case("Several sheets", workbook(Key=HEAD[11:], Mains=MAINS), name="pipes.xlsx"),
-    "layer": Case("Several layers", two_layers, name="pipes.gpkg"),
+    "layer": Case("Several layers", two_layers, **GPKG, then="more of the same table"),
+    "unread layer": Case("more of the same table", two_layers, study='[layout.segments]\nsheet = "old"\n', **GPKG),
+    "table among layers": Case(
+        "No layer holds points",
+        layers(mapped(layer="mains"), lambda path: maps.write(path, None, {"Qq": ["2020-01-01"]}, layer="log")),
+        study=LOG.replace("log.csv", "pipes.gpkg") + '[layout.incidents.columns]\ndate = "Qq"\n',
+        **GPKG,
+    ),
+    "layer with no system": Case(
+        "Unlike the other layers",
+        one_without_a_system,
+        {"crs": "EPSG:5186"},
+        '[layout.segments]\nsheet = ["a", "b"]\n',
+        name="pipes.zip",
+    ),
+    "datum": Case("lies to WGS 84", mapped(crs="EPSG:5174", says=BESSEL), {"crs": "EPSG:5174"}, **GPKG),
+    "datum of a log": Case(
+        "lies to WGS 84",
+        mapped(),
+        {"crs": "EPSG:5174"},
+        f'{LOG}[layout.incidents]\ncrs = "{BESSEL}"\n',
+        {"log.csv": "date,cause,easting,northing\n2025-06-01,other,199930,444700\n"},
+        **GPKG,
+    ),
+    "latitude first": Case("if the two were swapped", DRAWN.format("37.5 127, 37.51 127")),
+    "swapped by the lengths": Case("Are they swapped", stated(1000, maps.north(9, 48, azimuth=90), swap=True), **GPKG),
+    "swapped by the leaks": logged(
+        "here or in the register",
+        "date,cause,longitude,latitude\n2025-06-01,other,9.005,48\n",
+        {"segments.crs": "yx"},
+        DRAWN.format("48 9, 48 9.01"),
+    ),
+    "feet for metres": Case("typically 3.28 times", stated(3281), **GPKG),
+    "lengths out of scale": Case("times those on the map", stated(0.009), **GPKG),
+    "code page": Case("another encoding", (MAINS + "Wrocławska,1,pe,160,0.4\n").encode("cp1250")),
     "map": Case("not longitude", DRAWN.format("500000 5300000, 500100 5300000"), {"crs": "EPSG:25832"}),
     "all at once, under a title": Case(
         '"Xq" is always 160',
@@ -159,7 +217,7 @@ CASES = {
     "cost of a flaw's dig": Case(
         "no cost for a dig",
         TRUNK,
-        {"repair": 1},
+        {"repair": 9000},
         'repairs = "digs.csv"\n' + PLAN.format(""),
         {"digs.csv": "date,kind,segment_id,depth_pct\n2025-01-01,examined,T1,40\n"},
     ),
@@ -282,7 +340,7 @@ CASES = {
     ),
     "basis": Case(
         "belongs to the record basis",
-        study='[model]\nbasis = "papers"\nexcavation.transmission.digs_per_km_yr.rural = 1\n',
+        study='[model]\nbasis = "papers"\nexcavation.transmission.digs_per_km_yr.rural = 0.01\n',
         edit=quoted('basis = "record"', "{study}\n[model]\n{cure}"),
     ),
     "PE's rating": Case(

@@ -7,7 +7,7 @@ change. Where two changes reinforce each other, the later step gets the joint pa
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,7 @@ from piperisk.models.parameters import Parameter, Parameters
 from piperisk.models.previous.past_run import PastRun
 from piperisk.parameters import load_parameters
 from piperisk.readers.inputs.gather import read_inputs, read_study
+from piperisk.readers.inputs.one_table import whole_layout
 from piperisk.report.display import Display
 from piperisk.store.manifest import input_digests, made_by
 from piperisk.store.past_runs import comparable
@@ -31,7 +32,8 @@ _FILES = (*NAMED_ONCE, "fault_tree")
 
 @dataclass(frozen=True)
 class _Side:
-    """A study in which each file is named by its hash, so that a changed file is a changed setting."""
+    """A study in which each file lies in a folder named by its hash, so that a changed file is a changed setting. It
+    keeps its own name, on which the ids of its questions depend."""
 
     study: Study
     p: Parameters
@@ -39,14 +41,19 @@ class _Side:
     names: dict[str, str] = field(default_factory=dict)
 
 
-def _side(run: Path, record: Mapping[str, Any]) -> _Side:
+def _side(run: Path, record: Mapping[str, Any], paths: dict[str, str]) -> _Side:
+    """`paths` has the path that was given to each hash, on either side."""
     study, p = read_study(
         kept_input(run, record, record["study"]),
         record["study"],
         date.fromisoformat(record["as_of"]),
         record["format_version"],
     )
-    by_hash, given = input_digests(record), study.inputs
+    by_hash = {
+        written: paths.setdefault(digest, f"{digest}/{PureWindowsPath(written).name}")
+        for written, digest in input_digests(record).items()
+    }
+    given = study.inputs
     named = {kind: getattr(given, kind) for kind in _FILES}
     hashed = {
         kind: by_hash.get(name) if not isinstance(name, list) else [*map(by_hash.get, name)]
@@ -55,11 +62,14 @@ def _side(run: Path, record: Mapping[str, Any]) -> _Side:
     # Of the previous run, only whether there is one bears on the rates, and only through the measures.
     inputs = given.model_copy(update={**hashed, "previous": "named" if given.previous and given.measures else None})
     files = {by_hash[name]: layout for name, layout in study.layout.files.items() if name in by_hash}
-    study = study.model_copy(update={"layout": study.layout.model_copy(update={"files": files})})
+    listings = [
+        one.model_copy(update={"file": by_hash[one.file], "layout": whole_layout(study, one.file, one.sheet, one.layout)})
+        for one in study.inspections
+    ]
+    study = study.model_copy(update={"layout": study.layout.model_copy(update={"files": files, "listings": {}})})
     if study.log_period:
         # The log ends where it did whatever the review date, so that its later years come with its own step.
         inputs = inputs.model_copy(update={"observed_until": study.log_end})
-    listings = [one.model_copy(update={"file": by_hash[one.file]}) for one in study.inspections]
     rates_only = {"scenarios": [], "reassessment": [], "horizon_years": 1}
     study = study.model_copy(update={"inputs": inputs, "inspections": listings, **rates_only})
     stored = {key: Parameter(**entry) for key, entry in record["parameters"].items() if key in p.entries}
@@ -76,7 +86,8 @@ def _swaps(old: _Side, new: _Side, d: Display) -> Iterator[tuple[str, _Side]]:
     """Each step's name, and the study with that step and all before it taken."""
     study, entries, names = old.study, old.p.entries, {**old.names, **new.names}
     files = {**study.layout.files, **new.study.layout.files}
-    study = study.model_copy(update={"layout": study.layout.model_copy(update={"files": files})})
+    layout, answers = study.layout.model_copy(update={"files": files}), [*study.answers, *new.study.answers]
+    study = study.model_copy(update={"layout": layout, "answers": answers})
 
     def taken(**update: Any) -> _Side:
         nonlocal study
@@ -136,7 +147,8 @@ def attribute(
 ) -> list[tuple[str, pd.DataFrame]]:
     """Each cause, with the kilometres as they stand once it has acted. The last is the new run's own, and the others
     are gathered as that has them."""
-    old, new = (_side(run, record) for run, record in zip(runs, records, strict=True))
+    paths: dict[str, str] = {}
+    old, new = (_side(run, record, paths) for run, record in zip(runs, records, strict=True))
     copies, swaps, steps, waiting = {**old.copies, **new.copies}, list(_swaps(old, new, d)), [], []
     joint = f" {d.say('and')} "
     versions = [made_by(record) for record in records]

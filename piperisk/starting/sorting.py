@@ -13,7 +13,7 @@ from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.phmsa_incidents import PHMSA_INCIDENTS
 from piperisk.readers.tables.binding import bind
 from piperisk.readers.tables.by_cells import take_by_cells
-from piperisk.readers.tables.contents import as_numbers
+from piperisk.readers.tables.cell_types import as_numbers
 from piperisk.readers.tables.headers import GUESSED, interpret
 from piperisk.readers.tables.opening import open_map_or_table, table_names
 from piperisk.readers.tables.table import is_marked

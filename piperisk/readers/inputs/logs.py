@@ -19,7 +19,7 @@ from piperisk.readers.records.own_columns import Register
 from piperisk.readers.records.phmsa_incidents import ask_operator
 from piperisk.readers.records.spellings import name_key
 from piperisk.readers.tables.bad_rows import note_rows, refuse, refuse_or_leave_out, refuse_or_leave_out_few
-from piperisk.readers.tables.contents import counted
+from piperisk.readers.tables.cell_types import counted
 from piperisk.readers.tables.table import leave_out
 from piperisk.readers.types import Reading
 from piperisk.readers.vocabulary import schema

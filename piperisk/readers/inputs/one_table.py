@@ -30,17 +30,17 @@ def layout_of(study: Study, given: FileLayout, table: tuple[str, ...], sheet: Sh
     return Layout(**keys, table=table, format_1=study.from_format_1, bad_rows=study.inputs.bad_rows)
 
 
-def listing_layout(study: Study, file: str, sheet: Sheets, own: FileLayout) -> Layout:
+def whole_layout(study: Study, file: str, sheet: Sheets, own: FileLayout) -> FileLayout:
     """An inspection's own layout, under what [layout.listings] says of its file and then of its sheet."""
-    short = PureWindowsPath(file).name
-    alike = {one.file for one in study.inspections if PureWindowsPath(one.file).name == short}
-    names = [short, file] if alike <= {file} else [file]
-    sheet = sheet or own.sheet
-    keys = [*names, *(f"{name}#{sheet}" for name in names if isinstance(sheet, str))]
     table = own.model_dump(exclude_unset=True)
-    for key in filter(study.layout.listings.__contains__, keys):
+    for key in filter(study.layout.listings.__contains__, study.listing_keys(file, sheet or own.sheet)):
         merge(table, study.layout.listings[key].model_dump(exclude_unset=True))
-    return layout_of(study, FileLayout(**table), ("layout", "listings", keys[-1]), sheet)
+    return FileLayout(**table)
+
+
+def listing_layout(study: Study, file: str, sheet: Sheets, own: FileLayout) -> Layout:
+    heading = ("layout", "listings", study.listing_keys(file, sheet or own.sheet)[-1])
+    return layout_of(study, whole_layout(study, file, sheet, own), heading, sheet or own.sheet)
 
 
 def read_one(

@@ -13,7 +13,7 @@ from piperisk.readers.listings.features import CODES, KINDS, kind_of
 from piperisk.readers.origin import Origin
 from piperisk.readers.tables.asking import has_numbers, shown
 from piperisk.readers.tables.binding import FileColumn
-from piperisk.readers.tables.contents import as_numbers, counted, is_dates, value_counts
+from piperisk.readers.tables.cell_types import as_numbers, counted, is_dates, value_counts
 from piperisk.readers.tables.headers import interpret, is_foreign, spelled_out, unit_in
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.selecting import header_words

@@ -24,7 +24,7 @@ from piperisk.readers.listings.tally import Tally, marked, read_repaired
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.bad_rows import Faults, refuse, without_bad_rows
 from piperisk.readers.tables.binding import FileColumn
-from piperisk.readers.tables.contents import value_counts
+from piperisk.readers.tables.cell_types import value_counts
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.quantities import find_grade, parse_grade, parse_quantity
 from piperisk.readers.tables.table import Table, is_absent, open_grid

@@ -9,7 +9,7 @@ from piperisk.errors import suggest
 from piperisk.questions import Question
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import quote
-from piperisk.readers.tables.contents import as_numbers, is_dates
+from piperisk.readers.tables.cell_types import as_numbers, is_dates
 from piperisk.readers.tables.parsing import text_of
 from piperisk.readers.tables.selecting import column_named, header_words
 from piperisk.readers.tables.table import Table, leave_out

@@ -8,7 +8,7 @@ import numpy as np
 
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.contents import as_numbers, date_in, is_dates
+from piperisk.readers.tables.cell_types import as_numbers, date_in, is_dates
 from piperisk.readers.tables.headers import could_name, in_mm, unit_in
 from piperisk.readers.types import Floats
 from piperisk.readers.vocabulary import Field, Schema, choices, find_unit, load, schema, squash

@@ -16,7 +16,7 @@ from piperisk.errors import InputError
 from piperisk.readers.formats.cells import Cells, Grid, position
 from piperisk.readers.origin import Origin
 from piperisk.readers.tables.binding import bind
-from piperisk.readers.tables.contents import is_dates, share_of_words, value_counts
+from piperisk.readers.tables.cell_types import is_dates, share_of_words, value_counts
 from piperisk.readers.tables.headers import in_mm, is_foreign, spelled_out, unit_in
 from piperisk.readers.types import Layout
 from piperisk.readers.vocabulary import Field, Schema, choices, find_unit, load, missing_words, squash

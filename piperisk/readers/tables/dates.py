@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.binding import FileColumn
-from piperisk.readers.tables.contents import date_in
+from piperisk.readers.tables.cell_types import date_in
 from piperisk.readers.types import Indices, Mask
 from piperisk.readers.vocabulary import choices, missing_words, squash
 from piperisk.study_keys import OPEN

@@ -14,7 +14,7 @@ from piperisk.readers.formats.delimited import open_delimited
 from piperisk.readers.formats.joining import fold_in, is_view, join_grids
 from piperisk.readers.formats.workbook import Workbook, is_workbook
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.contents import is_dates, share_of_words
+from piperisk.readers.tables.cell_types import is_dates, share_of_words
 from piperisk.readers.tables.grid import SeveralTables, could_be, cut, fields_named, title_row
 from piperisk.readers.tables.header_rows import Header, find_header, values_above
 from piperisk.readers.vocabulary import Schema, schema, squash

@@ -19,7 +19,7 @@ from piperisk.readers.tables.headers import could_name
 from piperisk.readers.tables.numbers import marks_shown
 from piperisk.readers.tables.opening import content_of
 from piperisk.readers.tables.parsing import Parsed, blank, parse
-from piperisk.readers.tables.selecting import select
+from piperisk.readers.tables.selecting import open_rows
 from piperisk.readers.tables.sheets import grid_of
 from piperisk.readers.tables.unit_columns import bind_with_units
 from piperisk.readers.tables.unused_columns import Binding, ask_of_unread, bearing_on_risk, unmet_in_layout
@@ -260,11 +260,8 @@ def open_table(kind: str, path: TableSource, layout: Layout, label: str | None) 
 
 
 def open_grid(path: TableSource, origin: Origin) -> Grid:
-    """The rows of a CSV file or workbook that its layout keeps."""
-    grid = grid_of(content_of(path, origin), schema(origin.kind), origin)
-    select(grid, None, origin)
-    take_by_cells(grid, schema(origin.kind), origin)
-    return grid
+    """The rows of a table that its layout keeps. A layer's geometry is not used."""
+    return open_rows(path, schema(origin.kind), origin)[0]
 
 
 def is_marked(grid: Grid, kind: str) -> bool:

@@ -12,7 +12,7 @@ from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import plausible_units, shown
 from piperisk.readers.tables.binding import FileColumn, cell_unit
 from piperisk.readers.tables.by_cells import is_of_the_pipe, is_told_by, share_of_ids
-from piperisk.readers.tables.contents import as_numbers, counted, is_dates, is_years, value_counts
+from piperisk.readers.tables.cell_types import as_numbers, counted, is_dates, is_years, value_counts
 from piperisk.readers.tables.headers import LOOSE, interpret, interpret_widely, is_foreign, spelled_out, unit_in
 from piperisk.readers.tables.numbers import marks_shown
 from piperisk.readers.tables.parsing import parse

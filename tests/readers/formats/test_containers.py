@@ -10,6 +10,7 @@ import shapely
 import piperisk
 from piperisk import data
 from piperisk.errors import InputError
+from piperisk.readers.listings.listing import read_listing
 from piperisk.readers.records.logs import read_incidents
 from piperisk.readers.records.segments import read_segments
 from piperisk.readers.types import Layout
@@ -76,6 +77,11 @@ def test_a_log_may_be_a_table_with_no_geometry_and_is_not_passed_over_for_points
     write(database, [shapely.Point(127, 37.5)], {"date": "1990-01-01"}, layer="valves")
     with pytest.raises(InputError, match="Several layers"):
         read_incidents(database)
+
+
+def test_a_listing_may_be_a_table_of_a_geodatabase(database):
+    write(database, None, {"Distance_m": [5.0, 20.0], "Depth_pct": [20.0, 35.0], "Length_mm": 30.0}, layer="ili")
+    assert read_listing(database).frame.depth_pct.tolist() == [20, 35]
 
 
 def test_a_layer_whose_file_is_lost_is_not_passed_over(database):
