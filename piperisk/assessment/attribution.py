@@ -63,7 +63,9 @@ def _side(run: Path, record: Mapping[str, Any], paths: dict[str, str]) -> _Side:
     inputs = given.model_copy(update={**hashed, "previous": "named" if given.previous and given.measures else None})
     files = {by_hash[name]: layout for name, layout in study.layout.files.items() if name in by_hash}
     listings = [
-        one.model_copy(update={"file": by_hash[one.file], "layout": whole_layout(study, one.file, one.sheet, one.layout)})
+        one.model_copy(
+            update={"file": by_hash[one.file], "layout": whole_layout(study, one.file, one.sheet, one.layout)}
+        )
         for one in study.inspections
     ]
     study = study.model_copy(update={"layout": study.layout.model_copy(update={"files": files, "listings": {}})})

@@ -93,8 +93,10 @@ class Reading:
 
     @property
     def questions(self) -> list[Question]:
-        """What was `asked`, but not of a column that found a use afterwards."""
-        return [one for one in self.asked if one.topic != UNUSED_COLUMN or one.column in self.unused]
+        """What was `asked`, but not of a column that found a use afterwards, nor twice of the same cells."""
+        asked = [one for one in self.asked if one.topic != UNUSED_COLUMN or one.column in self.unused]
+        others = {one.column for one in asked if one.topic != UNREAD_CELLS}
+        return [one for one in asked if one.topic != UNREAD_CELLS or one.column not in others]
 
 
 def joined(parts: Sequence[Reading]) -> Reading:

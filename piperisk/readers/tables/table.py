@@ -14,13 +14,10 @@ from piperisk.readers.formats.cells import Grid, position
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_column, has_numbers
 from piperisk.readers.tables.binding import FileColumn
-from piperisk.readers.tables.by_cells import take_by_cells
 from piperisk.readers.tables.headers import could_name
 from piperisk.readers.tables.numbers import marks_shown
-from piperisk.readers.tables.opening import content_of
 from piperisk.readers.tables.parsing import Parsed, blank, parse
 from piperisk.readers.tables.selecting import open_rows
-from piperisk.readers.tables.sheets import grid_of
 from piperisk.readers.tables.unit_columns import bind_with_units
 from piperisk.readers.tables.unused_columns import Binding, ask_of_unread, bearing_on_risk, unmet_in_layout
 from piperisk.readers.tables.which_rows import ask_which_rows

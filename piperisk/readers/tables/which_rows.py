@@ -14,7 +14,15 @@ import pandas as pd
 
 from piperisk.questions import Question
 from piperisk.readers.formats.cells import Cells
-from piperisk.readers.tables.cell_types import as_numbers, counted, is_dates, is_years, said, share_of_words, value_counts
+from piperisk.readers.tables.cell_types import (
+    as_numbers,
+    counted,
+    is_dates,
+    is_years,
+    said,
+    share_of_words,
+    value_counts,
+)
 from piperisk.readers.tables.headers import LOOSE, interpret
 from piperisk.readers.tables.selecting import folded, header_words
 from piperisk.readers.tables.unused_columns import Binding
