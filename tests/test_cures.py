@@ -305,7 +305,7 @@ CASES = {
         {"century": 1900},
     ),
     "cells that are lost": Case(
-        "not understood", MAINS.replace("\n", ",services\n", 1).replace("4\n", "4,many\n"), {"services": ""}
+        "not understood", MAINS.replace("\n", ",tested\n", 1).replace("4\n", "4,once\n"), {"tested": ""}
     ),
     "type of feature": listed("are not known", LISTED.replace("Metal loss", "Qq"), {"Qq": "corrosion"}),
     "column of types": listed(

@@ -36,5 +36,5 @@ def test_a_what_if_and_a_programme_have_the_questions_of_their_keywords(tmp_path
         deeper = now.what_if(where={"material": ["Steel", "stel"]}, cover_m=2)
         assert deeper.what_if(patrol="daily").questions.question.str.contains('"stel"').tolist() == [True]
         plan = deeper.programme(budget=900, costs={"repair": 40_000})
-        assert plan.questions.id.str[:-9].tolist() == ["no-match", "unlikely"]
+        assert plan.questions.id.str[:-9].tolist() == ["unlikely", "no-match"]
         assert now.questions.empty

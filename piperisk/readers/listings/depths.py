@@ -218,7 +218,8 @@ def _beyond_range(table: Table, *names: str) -> Mask:
     """The rows on which any of these depths is written as ">4"."""
     found = np.zeros(len(table), bool)
     for column in (column for name in table.parsed if name.startswith(names) for column in table.columns[name]):
-        found |= pc.match_substring_regex(column.cells.text, f"^({BEYOND})").fill_null(False).to_numpy(False)
+        if np.frombuffer(column.cells.text.buffers()[2] or b"", np.uint8).max(initial=0) > ord("9"):  # seldom
+            found |= pc.match_substring_regex(column.cells.text, f"^({BEYOND})").fill_null(False).to_numpy(False)
     return found
 
 

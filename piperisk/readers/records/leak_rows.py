@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from piperisk.errors import suggest
 from piperisk.questions import Question
@@ -35,9 +36,9 @@ def _spare(table: Table) -> dict[str, Cells]:
 
 
 def _as_ids(texts: pd.Series) -> pd.Series:
-    return texts.mask(
-        texts.isin([text for text in texts.dropna().unique() if squash(text).strip("0") in missing_words()])
-    )
+    """Rows that share a 0 or an "unknown" share nothing."""
+    shared = texts[texts.duplicated()].dropna().unique()
+    return texts.mask(texts.isin([text for text in shared if squash(text).strip("0") in missing_words()]))
 
 
 def _join(reading: Reading, ids: pd.Series) -> None:
@@ -79,8 +80,9 @@ def _one_row_each(reading: Reading, table: Table, spare: dict[str, Cells]) -> No
             raise table.origin.error(message, suggest(named, filter(None, grid.headers)), grid.header_row)
         _join(reading, _as_ids(text_of(grid.columns[index].keep(np.isin(grid.rows, table.rows)))))
     elif named is None and frame.leak_id.notna().any() and "count" not in table.columns:
-        if (ids := _as_ids(frame.leak_id)).dropna().is_unique:
+        if frame.leak_id.nunique() == frame.leak_id.count():
             return
+        ids = _as_ids(frame.leak_id)
         differ = frame[_SAME].groupby([ids, frame.date]).transform("nunique").max(axis=1) > 1
         _join(reading, (ids + " " + frame.date.astype("str")).mask(differ))
         if not (ids := _as_ids(reading.frame.leak_id)).dropna().is_unique:
@@ -88,7 +90,8 @@ def _one_row_each(reading: Reading, table: Table, spare: dict[str, Cells]) -> No
     elif named is None and "count" not in table.columns:
         for header, cells in spare.items():
             numbers = as_numbers(cells)
-            if is_dates(cells) or (numbers is not None and (numbers % 1 > 0).any()):
+            few = len(pc.unique(first := cells.first(1000))) < len(first) / 10
+            if few or is_dates(cells) or (numbers is not None and (numbers % 1 > 0).any()):
                 continue
             if _is_of_one_day(ids := _as_ids(text_of(cells)), frame.date):
                 _ask_of_repeats(reading, table, header, ids)

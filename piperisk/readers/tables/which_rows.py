@@ -125,7 +125,7 @@ def _gives(column: _Column, frame: pd.DataFrame, most: int) -> str:
         return counted(counts, most)
     texts, codes = column.cells.distinct
     km = dict(zip(texts, np.bincount(codes, frame.length_km.fillna(0), len(texts)), strict=True))
-    return counted({text: f"{n:,}; {km[text]:,.4g} km" for text, n in counts.items()}, most)
+    return counted({text: f"{n:,}; {km[text]:,.6g} km" for text, n in counts.items()}, most)
 
 
 def _key(table: Binding, column: _Column) -> StudyKey:
