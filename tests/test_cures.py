@@ -305,7 +305,7 @@ CASES = {
         {"century": 1900},
     ),
     "cells that are lost": Case(
-        "not understood", MAINS.replace("\n", ",tested\n", 1).replace("4\n", "4,once\n"), {"tested": ""}
+        "not understood", MAINS.replace("\n", ",test date\n", 1).replace("4\n", "4,once\n"), {"tested": ""}
     ),
     "type of feature": listed("are not known", LISTED.replace("Metal loss", "Qq"), {"Qq": "corrosion"}),
     "column of types": listed(
@@ -324,6 +324,11 @@ CASES = {
         widened("Qa [mm]", "25").replace("12,Girth weld,,,", "9,Metal loss,20,31,60\n12,Girth weld,,,"),
         {"length_mm": "Qa [mm]"},
     ),
+    "no volume": logged(
+        "volume of 0", "date,Volume released\n2020-03-01,0\n2020-04-01,5\n2020-05-01,7\n", {"released": ""}
+    ),
+    "one id for all": Case("Most ids", HEAD + "A,1,pe,160,0.4\n" * 4),
+    "no geometry": Case("is a geometry", MAINS.replace("\n", ",geom\n", 1).replace("4\n", "4,line\n")),
     "objective": Case("no casualties", study=PLAN.format('objective = "casualties"') + '[model]\nbasis = "papers"\n'),
     "price": Case("has no price", answers={"casualty": "3e6"}, study=PLAN.format('objective = "value"')),
     "cost": Case("no cost", TRUNK, {"repair": "9000"}, inspection("a.csv") + PLAN.format(""), {"a.csv": LISTED}),

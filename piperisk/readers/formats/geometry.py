@@ -81,6 +81,10 @@ def from_wkt(cells: Cells) -> list[Any]:
     return [_BROKEN if text and line is None else line for text, line in zip(texts, lines, strict=True)]
 
 
+def none_readable(shapes: Sequence[Any]) -> bool:
+    return any(one is _BROKEN for one in shapes) and all(one is None or one is _BROKEN for one in shapes)
+
+
 def points_of(shapes: Sequence[Any]) -> Floats:
     """Rows of x and y, which are NaN for whatever is not one point."""
     found = np.empty(len(shapes), object)

@@ -71,23 +71,31 @@ def join_grids(parts: Sequence[tuple[str | None, Grid]], origin: Origin) -> Grid
     )
 
 
+def _comparable(cells: Cells) -> pa.Array:
+    """Numbers to seven digits: one sheet may have 5.56 where another has 5.559999943."""
+    if np.isnan(cells.numbers[cells.filled]).any() or np.nanmax(np.abs(cells.numbers), initial=0) > 1e7:
+        return cells.text
+    return pa.array(cells.numbers.astype(np.float32), mask=~cells.filled).cast(pa.string())
+
+
 def _repeated(grid: Grid, fuller: Grid) -> Indices | None:
     """If a grid only repeats some rows of a fuller one, the place of each there. Empty cells tell nothing apart."""
     theirs = dict(zip(column_keys(fuller), fuller.columns, strict=True))
     shared = [(own, theirs[key]) for key, own in zip(column_keys(grid), grid.columns, strict=True) if key in theirs]
     if not 0 < len(grid.rows) < len(fuller.rows) or 2 * len(shared) < min(len(grid.columns), len(theirs)):
         return None
-    full = [pair for pair in shared if all(cells.filled.mean() > _FILLED for cells in pair)]
+    texts = [(_comparable(own), _comparable(other)) for own, other in shared]
+    full = [pair for pair in texts if all(one.null_count < (1 - _FILLED) * len(one) for one in pair)]
     if not full:
         return None
-    own, other = (pd.DataFrame([pair[side].text.to_pylist() for pair in full]).T for side in (0, 1))
+    own, other = (pd.DataFrame([pair[side].to_pylist() for pair in full]).T for side in (0, 1))
     for rows in (own, other):
         rows["again"] = rows.groupby(list(rows), dropna=False).cumcount()
     places = own.merge(other.assign(place=other.index), how="left").place
     if places.isna().any():
         return None
     at = places.to_numpy(np.int64)
-    same = [pc.equal(mine.text, cells.text.take(at)) for mine, cells in shared]
+    same = [pc.equal(mine, other.take(at)) for mine, other in texts]
     return at if sum(one.false_count for one in same) <= sum(one.true_count for one in same) / 5 else None
 
 

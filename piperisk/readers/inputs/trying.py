@@ -93,8 +93,13 @@ class _Trial:
                 self._seen[lines] = list(error.problems)
         return self._seen.get(lines)
 
+    def _is_a_guess(self, key: StudyKey) -> bool:
+        return key.table[-1] == "columns" and key.written == OPEN and ("defaults", key.key) in self.keys
+
     def suppose(self, key: StudyKey) -> None:
-        """A column is not supposed for two fields."""
+        """A column is not supposed for two fields, nor on a guess where a default would do."""
+        if self._is_a_guess(key):
+            return
         taken = [answer for path, answer in self.supposed.items() if path[:-1] == key.table and path[-2] == "columns"]
         free = [answer for answer in (key.written, *key.answers) if answer != OPEN and answer not in taken]
         self.supposed |= {key.path: free[0]} if free else {}
@@ -104,7 +109,7 @@ class _Trial:
         answers = [*dict.fromkeys(one for one in (key.written, *key.answers) if one != OPEN)]
         if key.table[0] == "defaults" or (key.table[-2:-1] == ("values",) and key.written == OPEN):
             return key  # any of these will do
-        if key.table[-1] == "columns" and len(self._open_columns()) > 1:
+        if key.table[-1] == "columns" and (len(self._open_columns()) > 1 or self._is_a_guess(key)):
             return key  # the faults of one would be laid on another. Each on offer has cells that fit.
         tried = {one: outcome for one in answers if (outcome := self.run({key.path: one})) is not None}
         if not tried:

@@ -14,7 +14,7 @@ from piperisk.readers.origin import Origin
 from piperisk.readers.tables.asking import has_numbers, shown
 from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.cell_types import as_numbers, counted, is_dates, value_counts
-from piperisk.readers.tables.headers import interpret, is_foreign, spelled_out, unit_in
+from piperisk.readers.tables.headers import BRACKETS, interpret, is_foreign, spelled_out, unit_in
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.selecting import header_words
 from piperisk.readers.tables.table import Table
@@ -108,8 +108,9 @@ def _ask_of_depths(table: Table, found: Mapping[str, Any], anomaly: Any) -> None
             continue
         for flaw, own in _DEPTHS.items():
             lacking, name = found[f"has_{flaw}"] & ~sized[flaw], f"{own}_{'pct' if share else 'mm'}"
-            only_there = (given & found[f"has_{flaw}"]).sum() >= 0.9 * given.sum() and flaw != "metal_loss"
-            if (given & lacking).any() and (deep or only_there) and not {flaw, name} & {*asked, *origin.layout.columns}:
+            only_there = (given & found[f"has_{flaw}"]).sum() >= 0.9 * given.sum()
+            fits = deep if flaw == "metal_loss" else only_there
+            if (given & lacking).any() and fits and not {flaw, name} & {*asked, *origin.layout.columns}:
                 text = Note(
                     'Column "{header}" may give {field} in {count} rows, and is not used. Does it?',
                     {"header": header, "field": name, "count": int((given & lacking).sum())},
@@ -119,17 +120,17 @@ def _ask_of_depths(table: Table, found: Mapping[str, Any], anomaly: Any) -> None
                 asked.add(flaw)
                 break
         else:
-            read = found["depth_pct" if share or not unit_in(header, in_mm) else "depth_mm"]
-            size = 1 if share or not (unit := unit_in(header, in_mm)) else 1000 * unit.size
-            deeper = given & found["has_metal_loss"] & (size * numbers > 1.1 * read)
-            if deep and "second" not in asked and (deeper.any() or (of_digs and (given & sized["metal_loss"]).any())):
+            unit = None if share else unit_in(header, in_mm)
+            read = np.fmax(*(found[f"{own}_{'mm' if unit else 'pct'}"] for own in ("depth", "crack_depth")))
+            deeper = given & ((1000 * unit.size if unit else 1) * numbers > 1.1 * read)
+            if deep and "second" not in asked and (deeper.any() or (of_digs and (given & (read > 0)).any())):
                 text = Note(
                     'Column "{header}" may be another depth, and is not used. It is the greater in {count} rows. Was '
                     "it measured in a ditch? Then name the file as inputs.repairs too. Until then the listed depth "
                     "holds.",
                     {"header": header, "count": int(deeper.sum())},
                 )
-                origin.question(DIG_LOG if of_digs else "second-depth", text, header)
+                origin.question("second-depth", text, header)
                 asked.add("second")
 
 
@@ -163,6 +164,19 @@ def _ask_of_words(table: Table, found: Mapping[str, Any]) -> None:
             table.origin.question("feature-types", text, header, [key], "comment")
 
 
+def _is_a_length(table: Table, header: str) -> bool:
+    words, parts = load("rows")["listing"], spelled_out(table.schema, header)
+    named = header_words(header)
+    return bool(re.search(words["length"], named)) and not (re.search(words["no_length"], named) or is_foreign(parts))
+
+
+def _is_only_length(table: Table, header: str) -> bool:
+    """Whether neither the header nor the layout says of what."""
+    return (
+        len(spelled_out(table.schema, BRACKETS.sub("", header))) == 1 and "length_mm" not in table.origin.layout.columns
+    )
+
+
 def _ask_of_lengths(table: Table, lengths_mm: Floats) -> None:
     """Flaws are of all lengths. Joints are all alike, and about 12 or 18 m long, in whatever unit is named."""
     if not table.header("length_mm") or (count := int((lengths_mm > 0).sum())) < 2:
@@ -172,13 +186,20 @@ def _ask_of_lengths(table: Table, lengths_mm: Floats) -> None:
     written = usual / 1000 / (column.unit.size if column.unit else 0.001)
     like_joints = any(least <= one <= most for least, most in limits["joints"] for one in (written, usual / 1000))
     others = [header for header, cells in _spare(table) if as_numbers(cells) is not None]
+    others.sort(key=lambda header: not _is_a_length(table, header))
+    key = table.origin.key("columns", "length_mm", "Which column gives the length of the flaw?", others[:8])
     if like_joints and 0 < high - low < limits["joints_differ_share"] * usual and (others or count >= 10):
         text = Note(
             'The flaws in column "{header}" are nearly all of one length, about {length}, as joints of pipe are. Is it '
             "the length of the flaw? Until you say, it is.",
             {"header": column.header, "length": f"{written:.3g}"},
         )
-        key = table.origin.key("columns", "length_mm", "Which column gives the length of the flaw?", others[:8])
+        table.origin.question("joint-lengths", text, column.header, [key])
+    elif others and _is_a_length(table, others[0]) and _is_only_length(table, column.header):
+        text = Note(
+            'Column "{header}" is read as the length of the flaw, and "{other}" is not used. Is that the right one?',
+            {"header": column.header, "other": others[0]},
+        )
         table.origin.question("joint-lengths", text, column.header, [key])
 
 
@@ -207,5 +228,5 @@ def ask_of_cells(
         _ask_of_depths(table, found, kind < len(ANOMALIES))
         if table.header("description"):
             _ask_of_words(table, found)
-    _ask_of_lengths(table, found["length_mm"][:100_000][found["has_metal_loss"][:100_000]])
+    _ask_of_lengths(table, found["length_mm"][:100_000][kind[:100_000] < len(ANOMALIES)])
     _ask_of_restarts(table, found["distance_m"], kind)

@@ -136,6 +136,8 @@ def _ask_of_counts(reading: Reading, table: Table, spare: dict[str, Cells]) -> N
         numbers, named = as_numbers(cells), header_words(header)
         if numbers is None or header in asked or re.search(words["which_rows"]["describing"], named):
             continue
+        if re.search(words["leaks"]["code_header"], named):
+            continue
         some = numbers[numbers > 0]
         if (
             (some % 1).any()

@@ -94,6 +94,13 @@ def drawn_lines(table: Table, lines: list[Any] | None, crs: str | None) -> tuple
 
     if lines is None:
         lines = geometry.from_wkt(table.columns["geometry"][0].cells)
+        if geometry.none_readable(lines) and not table.origin.layout.format_1:
+            cure = "Write each line as WKT, or give a map layer. Or if this column is no geometry, say so "
+            cure += table.origin.paste("columns", {"geometry": ""}, "Is it something other than the geometry?")
+            table.origin.add(
+                "No cell of this column is a geometry.", cure, table.grid.header_row, table.header("geometry")
+            )
+            lines = [None] * len(lines)
         systems.take_system(lines, crs, table.origin)
     wkb, drawn = geometry.measure(lines, crs, table.rows, table.origin)
     if not table.origin.layout.format_1 and (drawn > 0).any() and not _ask_axes(table, wkb, drawn, crs):

@@ -74,10 +74,25 @@ def drop_no_release(grid: Grid, shapes: list[Any] | None, origin: Origin) -> lis
     some = _any(grid, volumes, lambda text: re.search(r"^\D*[0.,]*[1-9]|^<", text))
     zero = _any(grid, volumes, lambda text: re.fullmatch(r"0+([.,]0*)?( ?[^\W\d]\w*)?", text)) & ~some
     some |= _any(grid, stating, lambda text: squash(text) not in none | missing_words())
+    others = [at for at in _headed(grid, words["said_header"], re.search) if not (given or at in volumes)]
+    gas = load("questions")["where"]["gas"]
+    zero &= ~_any(
+        grid,
+        others,
+        lambda x: squash(x) in ("y", "yes", "true") or (squash(x) not in none and re.search(gas, x, re.IGNORECASE)),
+    )
     if zero.sum() > len(zero) / 2:
         origin.notes.append(Note("Most rows have a volume of 0, which is taken as not measured."))
         zero[:] = False
     said = _any(grid, stating, lambda text: squash(text) in none) | _any(grid, kinds, lambda x: squash(x) in phrases)
+    if count := int((zero & ~said & ~some).sum()):
+        text = Note(
+            "Rows with a volume of 0 are left out as no leak: {count} of {total}. Is that right, or was it only not "
+            "measured?",
+            {"count": count, "total": len(zero)},
+        )
+        key = origin.key("columns", "released", 'Write "" to keep every row.', [""])
+        origin.question("no-volume", text, grid.headers[volumes[0]], [key], "no-volume")
     return drop(grid, shapes, (said | zero) & ~some, Note("It says that nothing was released."))
 
 

@@ -154,6 +154,12 @@ def _joined(masks: Mapping[str, Mask], size: int) -> pd.Series:
 def _check_ids(table: Table, frame: pd.DataFrame) -> None:
     ids = frame["segment_id"]
     table.refuse(ids.isna(), "segment_id", lambda _: "The row has no segment_id.", "Give each segment its own id.")
+    if ids.duplicated().mean() > 0.5 and len(ids) > 3 and not table.origin.layout.format_1:
+        cure = "Give each segment its own id. Or if this column is no id, have the rows numbered "
+        cure += table.origin.paste("columns", {"segment_id": ""}, "Is it something other than the segment's id?")
+        message = f"Most ids are duplicates: {len(ids):,} rows have only {ids.nunique():,} different ones."
+        table.origin.add(message, cure, int(table.rows[ids.duplicated().argmax()]), table.header("segment_id"))
+        return
     if table.origin.layout.bad_rows == "leave_out":
         # Nothing says which of them the id's leaks and valves are on, so neither is kept.
         shared = ids.duplicated(keep=False) & ids.notna()

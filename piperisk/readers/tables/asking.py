@@ -8,7 +8,7 @@ import numpy as np
 
 from piperisk.readers.formats.cells import Cells
 from piperisk.readers.origin import Origin, quote
-from piperisk.readers.tables.cell_types import as_numbers, date_in, is_dates
+from piperisk.readers.tables.cell_types import as_numbers, date_in, is_dates, is_years
 from piperisk.readers.tables.headers import could_name, in_mm, unit_in
 from piperisk.readers.types import Floats
 from piperisk.readers.vocabulary import Field, Schema, choices, find_unit, load, schema, squash
@@ -92,7 +92,9 @@ def _could_hold(field: Field, header: str, cells: Cells) -> float:
         worded = (re.fullmatch(r"[\d.,]+\s*(\D+)", text) for text in texts[:20])
         if any(parts and (unit := find_unit(parts[1])) and field.takes(unit) for parts in worded):
             return 1
-        if not (numeric and (fitting := plausible_units(field, cells))):
+        if not (numeric and (fitting := plausible_units(field, cells))) or (
+            is_years(cells.numbers) and not field.chainage
+        ):
             return 0
         own, listed = unit_in(header, field), schema("listing").fields
         if own is None and any(unit_in(header, other) for other in listed.values() if other.unit):

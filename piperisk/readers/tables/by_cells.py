@@ -59,10 +59,15 @@ def _words(field: Field, header: str, cells: Cells, needed: bool) -> Words | Non
     known, counts = field.choices(), value_counts(cells) if field.told_by else {}
     texts = [text for text in counts if squash(text) not in missing_words()]
     flag = known.get(re.sub("^is|flag$|yn$|여부$", "", squash(header)))
-    if field.name == "status" and flag in ("in_service", "out_of_service") and texts:
+    if (
+        flag in (opposites := load("rows")["by_cells"]["flags"]) and texts
+    ):  # the header is a value, and each cell a yes or no
         said = {text: choices("yes_no").get(squash(text)) for text in texts}
-        other = "in_service" if flag == "out_of_service" else "out_of_service"
-        return {text: flag if one == "yes" else other for text, one in said.items()} if all(said.values()) else None
+        return (
+            {text: str(flag) if one == "yes" else opposites[flag] for text, one in said.items()}
+            if all(said.values())
+            else None
+        )
     if not is_told_by(field, cells, 0.5):
         return None
     vague = {

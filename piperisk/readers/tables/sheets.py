@@ -1,5 +1,6 @@
 """Which sheets of a file, and which blocks on them, are the table; and an account of all the others."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.cell_types import is_dates, share_of_words
 from piperisk.readers.tables.grid import SeveralTables, could_be, cut, fields_named, title_row
 from piperisk.readers.tables.header_rows import Header, find_header, values_above
-from piperisk.readers.vocabulary import Schema, schema, squash
+from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.study_keys import OPEN, Value, either
 from piperisk.text import Note
 
@@ -101,6 +102,12 @@ def _may_be_more(block: _Block, chosen: _Block, kind: Schema) -> bool:
     others = (_fit(schema(name), names) for name in RECOGNISED if not INPUT_TABLES[name].by_name)
     if not len(block.grid.rows) or any(fit[0] and fit[1] > own[1] for fit in others):
         return False
+    if (
+        kind.kind == LISTING
+        and own[1] > 1
+        and not any(name.endswith(("_pct", "length_mm", "depth_mm", "loss_mm")) for name in block.header.fields)
+    ):
+        return bool(re.search(load("rows")["listing"]["flaw"], str(block.header.sheet.top), re.IGNORECASE))
     if block.is_like(chosen) or (could_be(kind, names) and own[1] > 1):
         return True
     worded = [kind.fields[group[0]] for group in kind.needs if kind.fields[group[0]].values]

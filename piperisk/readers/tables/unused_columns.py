@@ -85,6 +85,8 @@ def _tried(table: Binding, field: Field, index: int, by_header: bool) -> Questio
         answer = fitting[0] if len(fitting) == 1 else OPEN
         asked = "In which unit?" if answer == OPEN else "Of the usual units, only this one fits. Is it right?"
         origin.paste("units", {field.name: answer}, f"{shown(header, cells)}. {asked}", fitting)
+    if field.name == "segment_id" and cells.filled.mean() < 0.2:
+        return None
     bad, (texts, codes) = _unread(table, column), cells.distinct
     unknown = [texts[code] for code in np.unique(codes[bad])]
     share = bad.sum() / cells.filled.sum()

@@ -1,6 +1,6 @@
 """What a row is. Any unused column with a few distinct values may decide which rows count.
 
-Such columns are ranked by what their cells and their header suggest. The first few get a question each, and the rest
+Such columns are ranked by what their cells and their header suggest. The likeliest get a question each, and the rest
 share one. A header that is not known never lets a column off: only one that is known to describe a row does.
 """
 
@@ -27,11 +27,11 @@ from piperisk.readers.tables.headers import LOOSE, interpret
 from piperisk.readers.tables.selecting import folded, header_words
 from piperisk.readers.tables.unused_columns import Binding
 from piperisk.readers.types import OTHER_COLUMNS, WHICH_ROWS
-from piperisk.readers.vocabulary import load, missing_words, squash, words
+from piperisk.readers.vocabulary import choices, load, missing_words, squash, words
 from piperisk.study_keys import StudyKey
 from piperisk.text import Note
 
-_SINGLY, _OFFERED, _SHOWN = 3, 8, 12  # columns with a question each; values on offer; the other columns' values
+_SINGLY, _OFFERED, _SHOWN = 3, 8, 12  # so few columns get a question each; values on offer; the other columns' values
 _LONGEST = 6  # words. A longer cell is a remark.
 
 
@@ -43,6 +43,7 @@ class _Column:
     cells: Cells
     counts: dict[str, int]
     score: float
+    sign: int = -1  # which of the signs in rows.toml it shows most
 
 
 def _is_few(values: Collection[str], rows: int, cells: Cells) -> bool:
@@ -53,21 +54,31 @@ def _is_few(values: Collection[str], rows: int, cells: Cells) -> bool:
     return numbers is None or (len(values) <= limits["most_codes"] and not (numbers % 1 > 0).any())
 
 
-def _score(kind: str, header: str, counts: dict[str, int], rows: int) -> tuple[float, float]:
-    """How far the cells, and the header, suggest that some rows are not what the table is taken to hold."""
-    source, by_cells, by_header = load("rows")["which_rows"], 0.0, 0.0
+def _score(kind: str, header: str, counts: dict[str, int], rows: int) -> tuple[float, float, int]:
+    """How far the cells, and the header, suggest that some rows are not what the table is taken to hold; and by which
+    sign."""
+    source, found = load("rows")["which_rows"], [(0.0, 0.0, -1)]
     texts = {" ".join(parts): n for text, n in islice(counts.items(), 500) if len(parts := words(text)) <= _LONGEST}
-    for sign in (sign for sign in source["signs"] if kind in sign.get("kinds", [kind])):
-        if kind in sign.get("not_kinds", ()):
+    for place, sign in enumerate(source["signs"]):
+        if kind not in sign.get("kinds", [kind]) or kind in sign.get("not_kinds", ()):
             continue
         met = sum(n for text, n in texts.items() if re.search(rf"\b({sign['cells']})\b", text))
-        if met and (
-            sign.get("even_alone") if len(counts) == 1 else len(counts) <= source["most_values"] or met > rows / 5
-        ):
-            by_cells = max(by_cells, sign["weight"])
-        if re.search(sign["header"], header_words(header)) and 1 < len(counts) < rows:
-            by_header = max(by_header, sign["weight"])
-    return by_cells, by_header
+        few = len(counts) <= source["most_values"] and not sign.get("in_many_rows")
+        by_cells = bool(met and (sign.get("even_alone") if len(counts) == 1 else few or met > rows / 5))
+        by_header = bool(re.search(sign["header"], header_words(header))) and 1 < len(counts) < rows
+        by_header &= not (
+            sign.get("in_many_rows") and {*texts} <= {"", *choices("yes_no")}
+        )  # no company is called "yes"
+        found += [(sign["weight"] * by_cells, sign["weight"] * by_header, place)] * (by_cells or by_header)
+    return max(found)
+
+
+def _singly(ranked: list[_Column], kind: str) -> list[_Column]:
+    """The likeliest for each sign, so that three columns of products do not crowd out the one of stations."""
+    if len(ranked) <= (1 if kind == "listing" else _SINGLY):
+        return ranked
+    first = {column.sign: column for column in reversed(ranked) if column.score}
+    return [column for column in ranked if column is first.get(column.sign)]
 
 
 def _describes(table: Binding, header: str, cells: Cells) -> bool:
@@ -89,7 +100,7 @@ def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Col
         return None
     if blank := rows - sum(counts.values()):
         counts = dict(sorted({**counts, "": blank}.items(), key=lambda pair: -pair[1]))
-    by_cells, by_header = _score(kind, header, counts, rows)
+    by_cells, by_header, sign = _score(kind, header, counts, rows)
     if not by_header and re.search(source["describing"], header_words(header)):
         short = (" ".join(parts) for text in islice(counts, 500) if len(parts := words(text)) <= _LONGEST)
         return _Column(header, cells, counts, 1) if re.search(source["telling_anywhere"], " | ".join(short)) else None
@@ -105,7 +116,7 @@ def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Col
         if numbers is not None and not (by_cells or (by_header and not (numbers % 1 > 0).any())):
             return None
     if by_cells or (by_header and not understood):
-        return _Column(header, cells, counts, 2 * by_cells + by_header)
+        return _Column(header, cells, counts, 2 * by_cells + by_header, sign)
     few = _is_few(values | ({""} if blank > rows / 20 else set()), rows, cells)
     return (
         _Column(header, cells, counts, 0) if few and not understood and kind not in source["suggested_only"] else None
@@ -153,12 +164,7 @@ def ask_which_rows(table: Binding, frame: pd.DataFrame, asked_already: Collectio
         if (lenient or header in table.unused) and header not in asked_already and not table.in_use(index):
             found.append(_judged(table, header, cells if read is None else cells.keep(read), lenient))
     ranked = sorted(filter(None, found), key=lambda column: -column.score)
-    singly = (
-        ranked
-        if len(ranked) <= (1 if kind == "listing" else _SINGLY)
-        else [column for column in ranked[:_SINGLY] if column.score]
-    )
-    questions = []
+    singly, questions = _singly(ranked, kind), []
     for column in singly:
         text = Note(
             'Column "{header}" may say which rows count: {values}. Do they all? Until you say, all {count} do.',
@@ -172,13 +178,13 @@ def ask_which_rows(table: Binding, frame: pd.DataFrame, asked_already: Collectio
             )
         keys: tuple[StudyKey, ...] = (_key(table, column),)
         questions.append(Question(WHICH_ROWS, text, origin.file, origin.sheet, column.header, keys, _facts(column)))
-    if rest := ranked[len(singly) :]:
+    if rest := [column for column in ranked if not any(column is one for one in singly)]:
         shown = [f'"{one.header}": {_gives(one, frame, 3)}' for one in rest[:_SHOWN]]
         text = Note(
             "Does any of these unused columns say which rows count? {columns}. Until you say, all {count} rows do.",
             {"columns": "; ".join([*shown, *(f'"{one.header}"' for one in rest[_SHOWN:])]), "count": len(frame)},
         )
-        keys = tuple(_key(table, column) for column in rest[:1])
+        keys = tuple(_key(table, column) for column in rest[:_SINGLY])
         questions.append(
             Question(OTHER_COLUMNS, text, origin.file, origin.sheet, None, keys, str([*map(_facts, rest)]))
         )

@@ -217,3 +217,24 @@ def test_leaks_in_a_district_that_the_register_lacks_are_asked_about(tmp_path):
     study = write_study(tmp_path, [{**MAIN, "district": "Old Town"}], incidents=leaks)
     (question,) = read_inputs(*read_study(study, STUDY), STUDY, lambda name: tmp_path / name).questions()
     assert question.text.values == {"districts": '"Harbour" (1)'}
+
+
+def test_a_volume_of_0_drops_no_leak_in_silence(read):
+    text = table("date,Volume lost", "2021-03-0{n},{n}", "Product released (name)", "Gas", "Gas") + "2021-04-01,0,{}\n"
+    assert len(read("incidents", text.format("Natural gas")).frame) == 3
+    found = read("incidents", text.format(""))
+    assert (len(found.frame), asked(found)) == (2, [("no-volume", "Volume lost")])
+
+
+def test_a_yes_under_rupture_is_one(read):
+    assert read("incidents", log("Rupture", "Yes", "No")).frame["mode"].fillna("").tolist() == ["rupture", ""]
+
+
+def test_several_columns_of_one_sign_leave_room_for_another(read):
+    cells = ("Gas,Gas,Gas,Gas,Pipeline", "Brine,Brine,Brine,Brine,Pipeline", "Gas,Gas,Gas,Gas,Well")
+    assert [column for _, column in asked(read("incidents", log("Qa,Qb,Qc,Qd,Qe", *cells)))] == ["Qa", "Qe", None]
+
+
+def test_a_crack_found_deeper_and_a_rival_length_are_asked_about(read):
+    text = f"{LISTED},found_pct,anom_lngth\n5,Crack,33,900,74,20\n9,Crack,40,300,,35\n"
+    assert set(asked(read("listing", text))) == {("second-depth", "found_pct"), ("joint-lengths", "Length [mm]")}

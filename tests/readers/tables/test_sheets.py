@@ -122,3 +122,8 @@ def test_the_limit_on_cells_holds_for_text(read, monkeypatch):
 def test_a_narrower_block_above_the_header_is_asked_about(read):
     found = read("incidents", "date,cause\n2020-03-01,other\ndate,cause,grade\n2020-04-01,other,1\n")
     assert (asked(found), found.questions[0].keys[0].written) == ([("unread-sheet", None)], (1, 3))
+
+
+def test_a_view_may_have_its_numbers_in_single_precision(read):
+    view = "Distance [m],Event,Depth [%],Length [mm]\n5.559999942779541,Metal loss,20,30"
+    assert not read("listing", workbook(All=LISTING.replace("\n5,", "\n5.56,"), Loss=view)).questions
