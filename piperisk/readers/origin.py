@@ -61,6 +61,14 @@ class Origin:
         keys = keys if self.has_layout else ()
         self.questions.append(Question(topic, text, self.file, self.sheet, column, tuple(keys), facts))
 
+    def unmet(self, keys: Sequence[str]) -> list[Question]:
+        """The question about these keys of the layout, if there are any."""
+        text = Note(
+            "These lines of the layout meet nothing in the file: {keys}. Are they spelt right?",
+            {"keys": ", ".join(keys)},
+        )
+        return [Question("unmet-layout", text, self.file, self.sheet)] if keys and not self.layout.format_1 else []
+
     def key(
         self, part: str, key: str, asked: str = "", answers: Sequence[Value] = (), written: Value = OPEN
     ) -> StudyKey:

@@ -18,7 +18,6 @@ from piperisk.readers.tables.headers import BRACKETS, interpret, is_foreign, spe
 from piperisk.readers.tables.parsing import parse
 from piperisk.readers.tables.selecting import header_words
 from piperisk.readers.tables.table import Table
-from piperisk.readers.tables.unused_columns import ask_of_unmet
 from piperisk.readers.types import UNUSED_COLUMN, Floats, Indices
 from piperisk.readers.vocabulary import load, schema, squash
 from piperisk.study_keys import toml_key
@@ -59,7 +58,7 @@ def _ask_of_types(table: Table, said: Indices, stated: Mapping[str, str]) -> Non
         for column in table.columns.get("description", []) + table.columns.get("comment", []):
             present |= {*map(squash, (table.grid.whole or table.grid.columns)[column.index].distinct[0])}
         lost = [toml_key("values", "kind", word) for word in stated if squash(word) not in present]
-        origin.questions += ask_of_unmet(lost, origin)
+        origin.questions += origin.unmet(lost)
     if not (unknown := said == CODES["unknown"]).any():
         return
     names = table["description"]

@@ -22,6 +22,7 @@ from piperisk.readers.listings.depths import CRACK_SIZES, first_known, has_depth
 from piperisk.readers.listings.features import CODES, KINDS, Meanings, interpret_rows, kind_of
 from piperisk.readers.listings.tally import Tally, marked, read_repaired
 from piperisk.readers.origin import Origin, quote
+from piperisk.readers.tables.asking import has_numbers
 from piperisk.readers.tables.bad_rows import Faults, refuse, without_bad_rows
 from piperisk.readers.tables.binding import FileColumn
 from piperisk.readers.tables.cell_types import value_counts
@@ -158,7 +159,9 @@ def _refuse_at_once(table: Table) -> None:
     if "depth_pct" in table.absent and table.unused():
         if "description" not in (*table.columns, *given):
             _find_types(table)
-        for name in (name for name in ("length_mm", "description") if name not in (*table.columns, *given)):
+        pairs = zip(table.grid.headers, table.grid.columns, strict=True)
+        worded = any(header in table.unused() and not has_numbers(cells) for header, cells in pairs)
+        for name in (name for name in ("length_mm", *["description"] * worded) if name not in (*table.columns, *given)):
             table.refuse_absent(name)
 
 

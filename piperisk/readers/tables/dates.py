@@ -156,6 +156,14 @@ def read_dates(column: FileColumn, rows: Indices, origin: Origin) -> tuple[NDArr
         note_cells(column, [code for code, text in enumerate(texts) if _SERIAL.fullmatch(text)], template, rows, origin)
     years = {code: int(bare[1]) for code, text in enumerate(texts) if (bare := _BARE_YEAR.fullmatch(text))}
     if not origin.layout.format_1:
+        said = enumerate(texts if year_only else ())
+        given = {code: text.lstrip("'’") for code, text in said if squash(text) not in missing_words()}
+        if given and all(re.fullmatch("[0-9]{1,2}", text) for text in given.values()):
+            years = {code: int(text) + (2000 if int(text) < 50 else 1900) for code, text in given.items()}
+            template = (
+                'In column "{header}", {count} numbers such as {cell} were read as years of two digits (row {row}).'
+            )
+            note_cells(column, list(years), template, rows, origin)
         years |= years_shown_as_dates(column, readings, _orders(readings, origin), rows, origin)
     opens_year = year_only or (column.field.or_start_of_year and not origin.layout.format_1)
     day = (12, 31) if column.field.or_year else (1, 1) if opens_year else None

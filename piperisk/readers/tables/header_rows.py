@@ -6,6 +6,7 @@ from statistics import median
 
 from piperisk.readers.formats.cells import Sheet
 from piperisk.readers.origin import Origin
+from piperisk.readers.tables.cell_types import date_in
 from piperisk.readers.tables.headers import GUESSED, LOOSE, interpret, interpret_widely, shared_prefix
 from piperisk.readers.vocabulary import Schema, find_unit, squash
 
@@ -79,7 +80,7 @@ def _is_units(row: list[str]) -> bool:
 
 
 def _numbers(row: list[str]) -> set[int]:
-    return {index for index, cell in enumerate(row) if NUMBER.fullmatch(cell)}
+    return {index for index, cell in enumerate(row) if NUMBER.fullmatch(cell) or date_in(cell) == cell}
 
 
 def _width(row: list[str]) -> int:

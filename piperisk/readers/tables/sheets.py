@@ -269,6 +269,7 @@ def grid_of(content: bytes | pd.DataFrame, kind: Schema, origin: Origin) -> Grid
         headers = [_best_sheet([header_of(sheet_of(content))], kind, origin)]
     elif not is_workbook(content):
         headers = [_best_sheet([*map(header_of, open_delimited(content, origin))], kind, origin)]
+        origin.questions += origin.unmet(["sheet"] * bool(layout.sheets))
     else:
         book = Workbook(content, origin)
         origin.layout = replace(layout, from_1904=book.from_1904 and not layout.format_1)

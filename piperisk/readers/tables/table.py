@@ -146,7 +146,9 @@ class Table:
         others = [one for one in reading.asked if one.topic not in (WHICH_ROWS, OTHER_COLUMNS)]
         binding = Binding(self.grid, self.schema, self.origin, self.columns, reading.unused)
         reading.asked = others + ask_which_rows(
-            binding, reading.frame, {*self.settled, *(one.column for one in others)}
+            binding,
+            reading.frame,
+            {*self.settled, *(one.column for one in others if one.text.values.get("count") != 0)},
         )
 
     def _parse_all(self, only: Mask | None) -> None:

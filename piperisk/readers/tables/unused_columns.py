@@ -225,7 +225,8 @@ def ask_of_unread(column: FileColumn, bad: Mask, origin: Origin) -> None:
 
 def unmet_in_layout(table: Binding) -> list[Question]:
     """Words that no cell has, and a unit for a column that is not there. A slip in either leaves the cells misread."""
-    layout, lost = table.origin.layout, []
+    layout = table.origin.layout
+    lost = ["century"] if layout.century and "installed" not in table.columns else []
     for name in layout.units:
         lost += [] if name in table.columns or name in layout.columns else [toml_key("units", name)]
     for name, words in layout.values.items():
@@ -233,11 +234,4 @@ def unmet_in_layout(table: Binding) -> list[Question]:
         texts = {squash(text) for cells in columns for text in cells.distinct[0]}
         unit = table.schema.fields[name].unit  # its words may be those of a column of units
         lost += [toml_key("values", name, word) for word in words if squash(word) not in texts and not (unit and texts)]
-    return ask_of_unmet(lost, table.origin)
-
-
-def ask_of_unmet(keys: list[str], origin: Origin) -> list[Question]:
-    text = Note(
-        "These lines of the layout meet nothing in the file: {keys}. Are they spelt right?", {"keys": ", ".join(keys)}
-    )
-    return [Question("unmet-layout", text, origin.file, origin.sheet)] if keys and not origin.layout.format_1 else []
+    return table.origin.unmet(lost)

@@ -23,11 +23,11 @@ from piperisk.readers.tables.cell_types import (
     share_of_words,
     value_counts,
 )
-from piperisk.readers.tables.headers import LOOSE, interpret
+from piperisk.readers.tables.headers import BRACKETS, LOOSE, interpret
 from piperisk.readers.tables.selecting import folded, header_words
 from piperisk.readers.tables.unused_columns import Binding
-from piperisk.readers.types import OTHER_COLUMNS, WHICH_ROWS
-from piperisk.readers.vocabulary import choices, load, missing_words, squash, words
+from piperisk.readers.types import OTHER_COLUMNS, WHICH_ROWS, Floats
+from piperisk.readers.vocabulary import choices, find_unit, load, missing_words, squash, words
 from piperisk.study_keys import StudyKey
 from piperisk.text import Note
 
@@ -81,14 +81,26 @@ def _singly(ranked: list[_Column], kind: str) -> list[_Column]:
     return [column for column in ranked if column is first.get(column.sign)]
 
 
+def _is_loose(table: Binding, header: str) -> bool:
+    firm = any(match.rank < LOOSE for match in interpret(table.schema, header))
+    return not firm and header not in table.origin.layout.columns.values()
+
+
 def _describes(table: Binding, header: str, cells: Cells) -> bool:
     """Whether it is only a second column for something that a row has, by its header or by its cells."""
-    if any(match.rank < LOOSE for match in interpret(table.schema, header)):
+    if not _is_loose(table, header):
         return True
     if all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?", cell) for cell in said(cells)):
         return True
     fields = (field for field in table.schema.fields.values() if field.name in ("material", "cause", "area", "surface"))
     return any(share_of_words(field, cells) > 0.9 for field in fields)
+
+
+def _are_run_numbers(header: str, numbers: Floats, named: bool) -> bool:
+    """Whole, and with no unit. Unless the header says otherwise, those that only rise are of joints."""
+    if (numbers % 1 > 0).any() or any(map(find_unit, BRACKETS.findall(header))):
+        return False
+    return named or bool(np.nanmax(numbers) < 10 and (np.diff(numbers) < 0).any())
 
 
 def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Column | None:
@@ -101,7 +113,9 @@ def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Col
     if blank := rows - sum(counts.values()):
         counts = dict(sorted({**counts, "": blank}.items(), key=lambda pair: -pair[1]))
     by_cells, by_header, sign = _score(kind, header, counts, rows)
-    if not by_header and re.search(source["describing"], header_words(header)):
+    brief = len(counts) <= source["most_values"] and max(len(words(text)) for text in counts) <= 3
+    free = by_cells and brief and re.search(source["free_text"], header_words(header))
+    if not (by_header or free) and re.search(source["describing"], header_words(header)):
         short = (" ".join(parts) for text in islice(counts, 500) if len(parts := words(text)) <= _LONGEST)
         return _Column(header, cells, counts, 1) if re.search(source["telling_anywhere"], " | ".join(short)) else None
     if not (by_cells or by_header) and _describes(table, header, cells):
@@ -113,7 +127,7 @@ def _judged(table: Binding, header: str, cells: Cells, understood: bool) -> _Col
         if blank > rows / 10 or len(values) < 2 or len(values) > source["most_values"]:
             return None
         by_cells = max(by_cells, 3 * (dated and len(values) < rows))
-        if numbers is not None and not (by_cells or (by_header and not (numbers % 1 > 0).any())):
+        if numbers is not None and not (by_cells or _are_run_numbers(header, numbers, bool(by_header))):
             return None
     if by_cells or (by_header and not understood):
         return _Column(header, cells, counts, 2 * by_cells + by_header, sign)
@@ -161,7 +175,9 @@ def ask_which_rows(table: Binding, frame: pd.DataFrame, asked_already: Collectio
         if kind != origin.kind and not re.search(load(kind)["which_rows"], header):
             continue
         lenient = index in fields and fields[index].lenient and fields[index].name == "service"
-        if (lenient or header in table.unused) and header not in asked_already and not table.in_use(index):
+        # A register may be that of several operators, but under "Owner" that is not sure to be meant.
+        owner = index in fields and fields[index].name == "operator" and _is_loose(table, header)
+        if (lenient or owner or header in table.unused) and header not in asked_already and not table.in_use(index):
             found.append(_judged(table, header, cells if read is None else cells.keep(read), lenient))
     ranked = sorted(filter(None, found), key=lambda column: -column.score)
     singly, questions = _singly(ranked, kind), []

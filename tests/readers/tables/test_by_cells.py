@@ -168,7 +168,7 @@ def test_cells_that_are_lost_are_asked_about_unless_they_bear_on_nothing(read):
     assert (len(found.frame), found.questions) == (1, [])
 
 
-@pytest.mark.parametrize("line", ['values.material.Stel = "bare_steel"', 'units.wall_mm = "in"'])
+@pytest.mark.parametrize("line", ['values.material.Stel = "bare_steel"', 'units.wall_mm = "in"', 'sheet = "Mains"'])
 def test_a_line_of_the_layout_that_meets_nothing_is_asked_about(read, line):
     assert asked(read("segments", f"{HEAD}\n{ROW}\n", line)) == [("unmet-layout", None)]
 
@@ -238,3 +238,21 @@ def test_several_columns_of_one_sign_leave_room_for_another(read):
 def test_a_crack_found_deeper_and_a_rival_length_are_asked_about(read):
     text = f"{LISTED},found_pct,anom_lngth\n5,Crack,33,900,74,20\n9,Crack,40,300,,35\n"
     assert set(asked(read("listing", text))) == {("second-depth", "found_pct"), ("joint-lengths", "Length [mm]")}
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        ("incidents", log("Description", "Pipeline", "Well", "Pipeline")),
+        ("incidents", log("Material released", "Natural gas", "Crude oil", "Natural gas")),
+        ("segments", register("Owner", "North", "North", "South")),
+        ("listing", table(LISTED, "{n},Metal loss,20,3{n}", "Qa", 1, 2, 1, 2)),
+    ],
+)
+def test_a_familiar_header_does_not_hide_what_a_row_is(read, kind, text):
+    assert "which-rows" in dict(asked(read(kind, text)))
+
+
+def test_bare_years_of_two_digits_need_a_whole_column_of_them(read):
+    assert read("segments", register("installed", 48, "05", 99)).frame.installed.tolist() == [1948, 2005, 1999]
+    assert "is not a year" in str(read.refusal("segments", register("installed", 19, 1999)))
