@@ -13,6 +13,7 @@ from piperisk.questions import Question
 from piperisk.text import Note
 
 UNUSED_COLUMN, UNREAD_CELLS, WHICH_ROWS, OTHER_COLUMNS = "unused-column", "unread-cells", "which-rows", "other-columns"
+UNREAD_SHEET, UNLIKELY = "unread-sheet", "unlikely"
 TableSource: TypeAlias = Path | pd.DataFrame  # a file, or from Python the table itself
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

@@ -7,6 +7,7 @@ from pathlib import Path
 from piperisk.data import thresholds
 from piperisk.errors import suggest
 from piperisk.readers.origin import Origin, quote
+from piperisk.readers.types import UNREAD_SHEET
 from piperisk.readers.vocabulary import schema, squash
 from piperisk.study_keys import OPEN
 from piperisk.text import Note
@@ -112,7 +113,7 @@ def _account_for(chosen: Sequence[Layer], like: Sequence[Layer], rest: Sequence[
         same = (*names, *(one.name for one in like if any(_shares_columns(one, own) for own in chosen)))
         answers = [x for x in dict.fromkeys([same, every, *((*names, one.name) for one in like)]) if x != names]
         key = origin.key("", "sheet", "Which layers are one table?", answers, OPEN if same == names else same)
-        origin.question("unread-sheet", text, keys=[key], facts=repr([sorted(names), sorted(every)]))
+        origin.question(UNREAD_SHEET, text, keys=[key], facts=repr([sorted(names), sorted(every)]))
     if rest:
         origin.notes.append(
             Note("These layers, with their features, were not read: {layers}.", {"layers": _counted(rest)})

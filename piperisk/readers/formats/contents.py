@@ -17,7 +17,7 @@ from piperisk.errors import InputError
 from piperisk.file_parts import CATALOGUE, is_geodatabase
 from piperisk.readers.formats.archive import Member, is_archive, unpack
 from piperisk.readers.formats.cells import Sheet
-from piperisk.readers.formats.choosing import NONE, Layer, geometry_held
+from piperisk.readers.formats.choosing import ANY, NONE, Layer, geometry_held
 from piperisk.readers.formats.decoding import as_utf8, likeliest_encoding, read_bytes
 from piperisk.readers.formats.delimited import open_delimited
 from piperisk.readers.formats.workbook import Workbook, is_workbook
@@ -72,16 +72,7 @@ def _layers(path: Path, origin: Origin) -> list[Layer]:
 
     grid, shapes, _ = open_geojson(text, origin)
     held = {geometry_held(shape.geom_type) for shape in shapes if shape is not None}
-    return [
-        Layer(
-            "",
-            path,
-            None,
-            geometry_held("Unknown") if len(held) > 1 else min(held, default=NONE),
-            len(shapes),
-            grid.headers,
-        )
-    ]
+    return [Layer("", path, None, ANY if len(held) > 1 else min(held, default=NONE), len(shapes), grid.headers)]
 
 
 @dataclass

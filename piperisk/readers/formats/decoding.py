@@ -76,7 +76,7 @@ def _detected(raw: bytes) -> str | None:
     if decodes(raw, "utf-8"):
         return "utf-8"
     if _is_korean(raw):
-        return "cp949" if _is_plainly_korean(raw) else None
+        return None if _is_gibberish(raw.decode("cp949")) else "cp949"
     # Western text has no long runs of accents, nor the pairs that UTF-8 or Shift JIS make.
     return None if re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|(\x83[\x40-\x96]){2}", raw) else WESTERN
 
@@ -95,9 +95,9 @@ def _ask_if_unlikely(raw: bytes, encoding: str, origin: Origin) -> None:
 
 
 def _refusal(message: str, raw: bytes, origin: Origin) -> InputError:
-    found = [] if raw.isascii() or b"\0" in raw else offered(guesses(raw))
     if not origin.has_layout:
         return origin.error(message, "Save it as UTF-8.")
+    found = [] if raw.isascii() or b"\0" in raw else offered(guesses(raw))
     names = ["utf-8"] if decodes(raw, "utf-8") else [one.encoding for one in found]
     asked = f"Which spells it right? {samples(found)}. " if found and names != ["utf-8"] else ""
     named = origin.paste("", {"encoding": names[0] if names else OPEN}, f"{asked}Any encoding may be named.", names)

@@ -26,7 +26,7 @@ from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.bad_rows import is_of_whole_column, note_rows, refuse, set_aside
 from piperisk.readers.tables.quantities import parse_grade
 from piperisk.readers.tables.table import leave_out
-from piperisk.readers.types import Indices, Reading
+from piperisk.readers.types import UNLIKELY, Indices, Reading
 from piperisk.study import Inspection, Study
 from piperisk.text import Note
 
@@ -184,7 +184,7 @@ def _place(listing: Listing, segments: Register, p: Parameters, label: str, bad_
             "given.",
             {"start": f"{spec.start_km:g}"},
         )
-        reading.asked.append(Question("unlikely", text, reading.file, reading.sheet))
+        reading.asked.append(Question(UNLIKELY, text, reading.file, reading.sheet))
     leave_out(reading, off_km > slack_km, Note("beyond the ends of the pipeline"))
     frame = reading.frame
     if frame.empty:

@@ -26,12 +26,12 @@ from piperisk.readers.records.defaults import read_defaults
 from piperisk.readers.records.dig_rules import doubts_of_rules
 from piperisk.readers.records.own_columns import Register
 from piperisk.readers.tables.quantities import parse_quantity
-from piperisk.readers.types import TableSource
+from piperisk.readers.types import UNLIKELY, TableSource
 from piperisk.study import CostFactor, FileLayout, Inspection, Plan, Reassessment, Scenario, Study
 from piperisk.study_keys import Repeated, merge, toml_key
 from piperisk.text import Note
 
-UNLIKELY, NO_MATCH = "unlikely", "no-match"
+NO_MATCH = "no-match"
 # Beside a layout, what a cure may give again at the end of the study.
 _CURES = ("bad_rows", "observed_until", "incidents_on", "incident_basis", "incident_operator", "objective", "basis")
 _Found = Iterator[Question]

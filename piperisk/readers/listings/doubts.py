@@ -28,14 +28,13 @@ _MOST_WORDS = 30
 _DEPTHS = {"dent": "dent_depth", "crack": "crack_depth", "metal_loss": "depth"}
 
 
-def _spare(table: Table) -> Iterator[tuple[str, Cells]]:
-    unused, pairs = table.unused(), zip(table.grid.headers, table.grid.columns, strict=True)
-    return ((header, cells) for header, cells in pairs if header in unused and cells.filled.any())
+def _with_cells(table: Table) -> Iterator[tuple[str, Cells]]:
+    return ((header, cells) for header, cells in table.spare() if cells.filled.any())
 
 
 def ask_of_dates(table: Table) -> None:
     """A tool runs on one day. Rows with dates of their own, and no welds between them, are probably digs."""
-    for header, cells in _spare(table):
+    for header, cells in _with_cells(table):
         if cells.filled.mean() <= 0.5 or not is_dates(cells) or has_numbers(cells):
             continue
         column = FileColumn(schema("repairs").fields["date"], header, cells, None)
@@ -75,7 +74,7 @@ def _ask_of_types(table: Table, said: Indices, stated: Mapping[str, str]) -> Non
         return
     worded = [
         (header, cells)
-        for header, cells in _spare(table)
+        for header, cells in _with_cells(table)
         if cells.filled[untyped].mean() > 0.5 and as_numbers(cells) is None and not is_dates(cells)
         if 0 < len(value_counts(cells)) <= max(_MOST_WORDS, len(cells) / 4)
     ]
@@ -94,7 +93,7 @@ def _ask_of_depths(table: Table, found: Mapping[str, Any], anomaly: Any) -> None
     words, origin = load("rows")["listing"], table.origin
     sized = {name: (found[f"{own}_pct"] > 0) | (found[f"{own}_mm"] > 0) for name, own in _DEPTHS.items()}
     asked, in_mm = set[str](), table.schema.fields["depth_mm"]
-    for header, cells in _spare(table):
+    for header, cells in _with_cells(table):
         if any(origin.layout.columns.get(match.field.name) == "" for match in interpret(table.schema, header)):
             continue
         if (numbers := as_numbers(cells)) is None or 2 * (numbers[~anomaly] > 0).sum() > (~anomaly).sum():
@@ -135,7 +134,7 @@ def _ask_of_depths(table: Table, found: Mapping[str, Any], anomaly: Any) -> None
 
 def _ask_of_words(table: Table, found: Mapping[str, Any]) -> None:
     """An unused column of words may name a flaw that the row's type does not. One that adds none raises no doubt."""
-    for header, cells in _spare(table):
+    for header, cells in _with_cells(table):
         counts = value_counts(cells)
         if not 0 < len(counts) <= 500 or as_numbers(cells) is not None:
             continue
@@ -184,7 +183,7 @@ def _ask_of_lengths(table: Table, lengths_mm: Floats) -> None:
     low, usual, high = np.quantile(lengths_mm[lengths_mm > 0][:5000], [0.2, 0.5, 0.8])
     written = usual / 1000 / (column.unit.size if column.unit else 0.001)
     like_joints = any(least <= one <= most for least, most in limits["joints"] for one in (written, usual / 1000))
-    others = [header for header, cells in _spare(table) if as_numbers(cells) is not None]
+    others = [header for header, cells in _with_cells(table) if as_numbers(cells) is not None]
     others.sort(key=lambda header: not _is_a_length(table, header))
     key = table.origin.key("columns", "length_mm", "Which column gives the length of the flaw?", others[:8])
     if like_joints and 0 < high - low < limits["joints_differ_share"] * usual and (others or count >= 10):

@@ -159,8 +159,7 @@ def _refuse_at_once(table: Table) -> None:
     if "depth_pct" in table.absent and table.unused():
         if "description" not in (*table.columns, *given):
             _find_types(table)
-        pairs = zip(table.grid.headers, table.grid.columns, strict=True)
-        worded = any(header in table.unused() and not has_numbers(cells) for header, cells in pairs)
+        worded = any(not has_numbers(cells) for _, cells in table.spare())
         for name in (name for name in ("length_mm", *["description"] * worded) if name not in (*table.columns, *given)):
             table.refuse_absent(name)
 

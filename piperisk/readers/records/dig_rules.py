@@ -25,6 +25,7 @@ from piperisk.models.ranges import range_of
 from piperisk.parameters import line_of
 from piperisk.questions import Question
 from piperisk.readers.formats.decoding import read_text
+from piperisk.readers.types import UNLIKELY
 from piperisk.study import parse_toml
 from piperisk.text import Note
 
@@ -121,7 +122,7 @@ def doubts_of_rules(path: Path, label: str, p: Parameters, stored: bool) -> Iter
         problems.raise_any()
     for place, (rule, earlier) in enumerate(zip(rules, met_first(rules, p), strict=True)):
         for note in _of_limit(rule, p) if rule.size else ():
-            yield Question("unlikely", note, label)
+            yield Question(UNLIKELY, note, label)
         if rule.rule in (one.rule for one in rules[:place]):
             note = Note('Two rules are named "{rule}". Is that right? Both apply.', {"rule": rule.rule})
             yield Question("given-twice", note, label)

@@ -30,9 +30,8 @@ def _ask(reading: Reading, topic: str, text: Note, column: str | None, *keys: St
 
 
 def _spare(table: Table) -> dict[str, Cells]:
-    grid, unused, read = table.grid, table.unused(), np.isin(table.grid.rows, table.rows)
-    pairs = zip(grid.headers, grid.columns, strict=True)
-    return {header: cells if read.all() else cells.keep(read) for header, cells in pairs if header in unused}
+    read = np.isin(table.grid.rows, table.rows)
+    return {header: cells if read.all() else cells.keep(read) for header, cells in table.spare()}
 
 
 def _as_ids(texts: pd.Series) -> pd.Series:

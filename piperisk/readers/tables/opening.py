@@ -19,7 +19,7 @@ from piperisk.readers.formats.workbook import Workbook, is_workbook
 from piperisk.readers.origin import Origin
 from piperisk.readers.tables.headers import GUESSED, interpret
 from piperisk.readers.tables.sheets import grid_of
-from piperisk.readers.types import TableSource
+from piperisk.readers.types import UNREAD_SHEET, TableSource
 from piperisk.readers.vocabulary import Schema
 
 Opened = tuple[Grid, list[Any] | None, str | None]
@@ -74,7 +74,7 @@ def _open_layer(layer: Layer, kind: Schema, origin: Origin) -> Opened:
     # The archive's other sheets are accounted for already, as layers.
     own = replace(origin, layout=replace(origin.layout, sheet=layer.inner), questions=[])
     opened = _open_plain(layer.path, kind, own)
-    origin.questions += [one for one in own.questions if not (layer.inner and one.topic == "unread-sheet")]
+    origin.questions += [one for one in own.questions if not (layer.inner and one.topic == UNREAD_SHEET)]
     return opened
 
 
@@ -93,11 +93,11 @@ def _open_layers(found: Contents, kind: Schema, origin: Origin) -> Opened:
         raise origin.error("The layer has 0 features.", "Export the layer again.")
     if len(chosen) == 1 or all(own is None for own in shapes):
         return grid, shapes[0], systems[0]
-    from piperisk.readers.formats.systems import in_one_system
+    from piperisk.readers.formats.systems import DEGREES, in_one_system
 
     drawn = [[None] * len(one.rows) if own is None else own for one, own in zip(grids, shapes, strict=True)]
     # GeoJSON is in degrees unless it says otherwise.
-    meant = [crs or (None if map_format(x.path) else "OGC:CRS84") for x, crs in zip(chosen, systems, strict=True)]
+    meant = [crs or (None if map_format(x.path) else DEGREES) for x, crs in zip(chosen, systems, strict=True)]
     return grid, *in_one_system([one.name for one in chosen], drawn, meant, origin)
 
 

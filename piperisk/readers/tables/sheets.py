@@ -18,11 +18,11 @@ from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.cell_types import is_dates, share_of_words
 from piperisk.readers.tables.grid import SeveralTables, could_be, cut, fields_named, title_row
 from piperisk.readers.tables.header_rows import Header, find_header, values_above
+from piperisk.readers.types import UNREAD_SHEET
 from piperisk.readers.vocabulary import Schema, load, schema, squash
 from piperisk.study_keys import OPEN, Value, either
 from piperisk.text import Note
 
-UNREAD_SHEET = "unread-sheet"
 _MOST_BLOCKS, _TITLES = 200, 10  # on a sheet; rows over a header
 
 
@@ -204,16 +204,22 @@ def _chosen_blocks(blocks: list[_Block], elsewhere: Sequence[_Block], kind: Sche
     raise _refuse_blocks(blocks, elsewhere, kind, origin)
 
 
+def _only_repeats(block: _Block) -> Note:
+    return Note(
+        '"{sheet}" only repeats rows that are read: {count}.', {"sheet": block.title, "count": len(block.grid.rows)}
+    )
+
+
 def _account(others: Sequence[_Block], chosen: list[_Block], kind: Schema, origin: Origin) -> None:
     """Each table that is not read gets a note, or a place in the one question about those that may count."""
     more = []
     for block in others:
-        said: dict[str, str | int | float] = {"sheet": block.title, "count": len(block.grid.rows)}
         if any(_adds_nothing(block, fuller) for fuller in chosen):
-            origin.notes.append(Note('"{sheet}" only repeats rows that are read: {count}.', said))
+            origin.notes.append(_only_repeats(block))
         elif _may_be_more(block, chosen[0], kind):
             more.append(block)
         elif len(block.grid.rows):
+            said: dict[str, str | int | float] = {"sheet": block.title, "count": len(block.grid.rows)}
             origin.notes.append(Note('"{sheet}" holds something else, and its rows are not read: {count}.', said))
     if not more:
         return
@@ -249,8 +255,7 @@ def _as_one(blocks: list[_Block], origin: Origin) -> Grid:
     for block in sorted(blocks, key=lambda one: -len(one.grid.rows)):
         if fuller := next((one for one, grid in kept.items() if is_view(block.grid, grid)), None):
             kept[fuller] = fold_in(block.grid, kept[fuller])
-            said: dict[str, str | int | float] = {"sheet": block.title, "count": len(block.grid.rows)}
-            origin.notes.append(Note('"{sheet}" only repeats rows that are read: {count}.', said))
+            origin.notes.append(_only_repeats(block))
         else:
             kept[block] = block.grid
     return join_grids([(block.sheet, kept[block]) for block in blocks if block in kept], origin)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from piperisk.errors import Problems
-from piperisk.readers.formats.cells import Grid, position
+from piperisk.readers.formats.cells import Cells, Grid, position
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.tables.asking import ask_column, has_numbers
 from piperisk.readers.tables.binding import FileColumn
@@ -107,10 +107,9 @@ class Table:
         }
         if field.unit and (near := [x for x in unused if could_name(self.schema, x, field) and x in numeric]):
             others = f" {quote(near[0])} has no unit that fits."
-        spare = [one for one in zip(self.grid.headers, self.grid.columns, strict=True) if one[0] in unused]
         cure = f'Add one, or head yours "{name}".'
         if self.origin.has_layout:
-            cure = ask_column(self.origin, self.schema, field, spare)
+            cure = ask_column(self.origin, self.schema, field, self.spare())
         self.origin.add(f"No column gives {name}.{others}", cure, self.grid.header_row)
 
     def note_rows(self, mask: Any, note: Note) -> None:
@@ -126,6 +125,11 @@ class Table:
             for index, header in enumerate(self.grid.headers)
             if index not in used and (header or self.grid.columns[index].filled.any())
         ]
+
+    def spare(self) -> list[tuple[str, Cells]]:
+        """The `unused` columns, each with its cells in all the grid's rows."""
+        unused = set(self.unused())
+        return [one for one in zip(self.grid.headers, self.grid.columns, strict=True) if one[0] in unused]
 
     def reading(self, columns: Mapping[str, Any] | None = None) -> Reading:
         """The result, with the given columns or else every field. Raises InputError if anything was refused."""
