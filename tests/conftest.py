@@ -33,7 +33,8 @@ def prefect_env():
         patch.delenv("PREFECT_API_URL", raising=False)
         before = dict(os.environ)
         with prefect_api() as api:
-            environment = dict(os.environ)
+            # With several clients it is a user's server, so a private client's short patience must not be passed on.
+            environment = {name: value for name, value in os.environ.items() if name != "PREFECT_CLIENT_MAX_RETRIES"}
             # Tests that do not ask for this server must not find it in the environment.
             os.environ.clear()
             os.environ.update(before)

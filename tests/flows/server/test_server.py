@@ -109,6 +109,21 @@ def test_the_users_server_records_the_tasks_of_a_silent_flow(start, prefect_env)
     assert eventually(lambda: ask(prefect_env, "/task_runs/count", **done) == 10)
 
 
+def test_a_flow_starts_on_a_users_server_that_other_clients_keep_busy(start, prefect_env):
+    """Prefect on SQLite answers 503 to a new flow run whenever another client is writing."""
+    busy = """
+import httpx, time
+send, sleep, replies = httpx.HTTPTransport.handle_request, time.sleep, [503] * 3
+
+def handle_request(transport, request):
+    refused = replies and request.url.path.endswith("/flow_runs/")
+    return httpx.Response(replies.pop()) if refused else send(transport, request)
+
+httpx.HTTPTransport.handle_request, time.sleep = handle_request, lambda seconds: sleep(min(seconds, 0.05))
+"""
+    assert start(busy + FLOW + "    print(work(), replies)", prefect_env).communicate(timeout=120) == ("90 []\n", "")
+
+
 def test_a_server_that_refuses_or_is_absent_is_named(start, prefect_env):
     code = """
         import os, socket
