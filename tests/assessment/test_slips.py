@@ -1,7 +1,8 @@
 """Slips that would relieve a dig, and those in the keywords from Python. The line is synthetic, with a 9.5 mm wall."""
 
 from piperisk import assess
-from tests.assessment.inspected import at, by_joint, pit, run, study, tables
+from tests.assessment.inspected import LINE, at, by_joint, pit, run, study, tables
+from tests.running import write_study
 
 
 def name(joint):
@@ -29,6 +30,20 @@ def test_a_slip_in_the_repair_log_relieves_no_dig_until_it_is_confirmed(tmp_path
     digs, checks, questions = tables(path, "digs", "tool_checks", "questions")
     assert "immediate" not in {*digs.urgency}
     assert (checks.measured.tolist(), len(questions)) == ([4], 0)
+
+
+def test_a_what_if_on_one_line_keeps_the_questions_of_every_line(tmp_path):
+    log = [
+        {"date": "2024-09-01", "kind": "examined", "anomaly_id": name(5).replace("T", line), "depth_pct": 8.1}
+        for line in "TU"
+    ]
+    other = '[[inspections]]\npipeline = "U"\nfile = "2024-06-01.csv"\ndate = 2024-06-01\n'
+    lines = [LINE, {**LINE, "segment_id": "U1", "pipeline": "U"}]
+    with assess(write_study(tmp_path, lines, other, [("2024-06-01", run(pit(5, 85)))], repairs=log)) as now:
+        assert now.questions.id.str.startswith("shallow-depth").sum() == 2
+        for line in "TU":
+            lower = now.what_if(where={"pipeline": line}, pressure_at_most="5 MPa")
+            assert lower.questions.equals(now.questions)
 
 
 def test_a_what_if_and_a_programme_have_the_questions_of_their_keywords(tmp_path):
