@@ -19,7 +19,8 @@ COLUMNS = ("id", "file", "sheet", "column", "question")
 class Question:
     """`text` is a template with the facts asked about as its values, so that it can be translated. `keys` are the
     lines of the study that would answer it, each with its plausible answers. Where the text also has counts that grow
-    from year to year, `facts` is all that its id depends on."""
+    from year to year, `facts` is all that its id depends on. It has the file's `folder` if the study names another
+    file of that name."""
 
     topic: str
     text: Note
@@ -28,11 +29,12 @@ class Question:
     column: str | None = None
     keys: tuple[StudyKey, ...] = ()
     facts: str | None = None
+    folder: str = ""
 
     @property
     def id(self) -> str:
-        """It lasts while the facts stay the same, wherever the file lies and however the question is worded."""
-        facts = [PureWindowsPath(self.file).name, self.sheet, self.column, self.facts or self.text.values]
+        """It lasts while the facts stay the same, however the question is worded."""
+        facts = [self.folder + PureWindowsPath(self.file).name, self.sheet, self.column, self.facts or self.text.values]
         return f"{self.topic}-{hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:8]}"
 
     def row(self) -> tuple[str | None, ...]:

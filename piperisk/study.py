@@ -1,13 +1,15 @@
 """study.toml, as validated types."""
 
+import posixpath
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import PureWindowsPath
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -28,6 +30,7 @@ from piperisk.models.evidence.incidents import Period
 from piperisk.models.parameters import PAPERS, Parameters
 from piperisk.models.types import DETECTS
 from piperisk.parameters import given_values, impossible_numbers, line_of, load_parameters
+from piperisk.questions import Question
 from piperisk.study_keys import OPEN, Repeated, StudyKey, loads_study, merge
 from piperisk.text import Language
 
@@ -275,6 +278,7 @@ class Study(_Section):
     model: dict[str, Any] = {}
     _run_format: int | None = None
     _repeated: tuple[Repeated, ...] = ()
+    _as_written: Mapping[str, str] = {}
 
     @property
     def is_stored(self) -> bool:
@@ -306,9 +310,26 @@ class Study(_Section):
             return None
         return Period(self.inputs.observed_from, self.log_end, self.as_of)
 
-    def confirms(self, question: str) -> bool:
-        """Whether it answers the question of this id."""
-        return any(one.question == question for one in self.answers)
+    def standing_for(self, written: Mapping[str, str]) -> Self:
+        """For a study whose paths were changed: what each was before."""
+        study = self.model_copy()
+        study._as_written = written
+        return study
+
+    def place_of(self, file: str) -> str:
+        """The path of a file, in one spelling."""
+        return posixpath.normpath(self._as_written.get(file, file).replace("\\", "/"))
+
+    def told_apart(self, question: Question, file: str | None = None) -> Question:
+        """An answer about one file must not settle the question for another of the same name. `file` is the study's
+        path for the file, where the question names it otherwise."""
+        folder, name = posixpath.split(self.place_of(file or question.file))
+        places = (posixpath.split(self.place_of(one)) for one in self.files())
+        shares_name = any(there != folder and other == name for there, other in places)
+        return replace(question, folder=f"{folder}/") if shares_name else question
+
+    def confirms(self, question: Question) -> bool:
+        return bool(self.answers) and self.told_apart(question).id in {one.question for one in self.answers}
 
     def listing_keys(self, file: str, sheet: Sheets) -> list[str]:
         """The names under [layout.listings] that apply to a listing. Each goes over those before it."""

@@ -76,11 +76,12 @@ def _side(run: Path, record: Mapping[str, Any], paths: dict[str, str]) -> _Side:
     study = study.model_copy(update={"inputs": inputs, "inspections": listings, **rates_only})
     stored = {key: Parameter(**entry) for key, entry in record["parameters"].items() if key in p.entries}
     copies = {digest: kept_input(run, record, written) for written, digest in by_hash.items()}
+    names = {digest: written for written, digest in by_hash.items()}
     return _Side(
-        study,
+        study.standing_for(names),
         Parameters({**p.entries, **stored}, record.get("basis_version", p.basis_version)),
         copies,
-        {digest: written for written, digest in by_hash.items()},
+        names,
     )
 
 
@@ -89,7 +90,7 @@ def _swaps(old: _Side, new: _Side, d: Display) -> Iterator[tuple[str, _Side]]:
     study, entries, names = old.study, old.p.entries, {**old.names, **new.names}
     files = {**study.layout.files, **new.study.layout.files}
     layout, answers = study.layout.model_copy(update={"files": files}), [*study.answers, *new.study.answers]
-    study = study.model_copy(update={"layout": layout, "answers": answers})
+    study = study.model_copy(update={"layout": layout, "answers": answers}).standing_for(names)
 
     def taken(**update: Any) -> _Side:
         nonlocal study

@@ -165,7 +165,7 @@ def try_ranking(out: Output, log: Log, p: Parameters) -> TriedRanking:
 
 def gather_questions(out: Output, study: Study, inputs: Inputs, anomalies: Anomalies, log: Log) -> Questions:
     """A stage that raises questions gives them in its result, and is named here."""
-    raised = still_open([*inputs.questions(), *anomalies.questions, *log.doubts.questions], ())
+    raised = still_open(map(study.told_apart, [*inputs.questions(), *anomalies.questions, *log.doubts.questions]), ())
     answers = {one.question: (one.answer, one.by, one.reason) for one in study.answers}
     rows = [
         (*one.row(), one.text.template, json.dumps(one.text.values), *answers.get(one.id, (None,) * 3))

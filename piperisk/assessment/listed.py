@@ -84,7 +84,7 @@ def _from_the_ditch(
 ) -> tuple[pd.DataFrame, list[Question]]:
     rows, found, measured = unlisted.read_log(log, rows, named, others, p)
     asked = _ask_of_depths(rows, measured, log, inputs, p)
-    if len(doubted := pd.Index([at for at, one in asked.items() if not study.confirms(one.id)])):
+    if len(doubted := pd.Index([at for at, one in asked.items() if not study.confirms(one)])):
         # Whatever its depth, the crew did find it.
         found = found[(found.kind != status.NOTHING_FOUND) | ~found.feature.isin(measured.feature[doubted])]
         measured = ditch.without_depths(measured, doubted)

@@ -74,13 +74,13 @@ def find(
             facts,
         )
         ask("quiet-log", text, "")
-        quiet = [not study.confirms(asked[-1].id)] * len(NETWORKS)
+        quiet = [not study.confirms(asked[-1])] * len(NETWORKS)
     elif p.on_record and np.count_nonzero(by_network) > 1:
         own = modes.counted(past, np.ones_like(past.per_yr), p).sum(axis=(1, 2))
         own[TRANSMISSION] += (log.use == "inspected_pipe").sum()
         for i in (i for i in NETWORKS if history.too_quiet(own[i], by_network[i], p)):
             ask("quiet-log", replace(_LEAVES_OUT[i], values={**facts, "count": round(own[i])}), "")
-            quiet[i] = not study.confirms(asked[-1].id)
+            quiet[i] = not study.confirms(asked[-1])
     if count := int((log.use == incidents.NO_SERVICES).sum()):
         text = Note(
             "The log has leaks on services that the study lacks: {count}. They are charged to no main, and the harm "
@@ -98,7 +98,7 @@ def find(
         )
         key = StudyKey(("inputs",), "incidents_on", "Which were they on?", ("mains", "mains_and_services"))
         ask("main-or-service", text, "service", key)
-        quiet[SERVICES] |= bool(by_network[SERVICES]) and not study.confirms(asked[-1].id)
+        quiet[SERVICES] |= bool(by_network[SERVICES]) and not study.confirms(asked[-1])
     if past.holds == RUPTURES:
         unstated = min(len(db.frame("SELECT 1 FROM incidents WHERE mode IS NULL")), seen)
         if unstated >= p["log.quiet_from_expected"] and history.too_many(unstated, expected, p):

@@ -1,13 +1,15 @@
 import re
 
+import pandas as pd
 import pytest
 
+from piperisk import assess
 from piperisk.assessment.attribution import attribute
 from piperisk.report.changes import changes, diff_lines
 from piperisk.report.display import Display
 from piperisk.store import manifest
 from piperisk.store.past_runs import from_tables
-from tests.running import MAIN, TRUNK, as_in_a_run, write_study
+from tests.running import MAIN, TRUNK, as_in_a_run, feature, write_study
 
 PIPE = [TRUNK, *({**MAIN, "segment_id": f"M{i}", "street": f"Street {i}", "safety_class": "normal"} for i in range(4))]
 EARLIER = [{"date": f"{2016 + i}-03-01", "cause": "excavation", "segment_id": f"M{i % 4}"} for i in range(9)]
@@ -62,6 +64,30 @@ def test_new_leaks_are_booked_to_the_log_however_they_came_into_it(tmp_path, bas
         assert sum(parts.values()) == pytest.approx(whole)
     parts, whole, _ = compared(new, same)
     assert parts["incidents"] < 0.9 * whole < 0
+
+
+def test_answers_about_files_of_one_name_hold_at_every_step(tmp_path):
+    """A listing with no welds earns credit only where it is confirmed."""
+
+    def confirmed(name, as_of, extra=""):
+        path = study(tmp_path / name, as_of, [], "record", extra)
+        text = path.read_text().replace('incidents = "incidents.csv"', "")
+        for year in (2019, 2024):
+            (path.parent / str(year)).mkdir()
+            rows = [feature(at_m, year - 2005, 20) for at_m in (5, 2995)]
+            pd.DataFrame(rows).to_csv(path.parent / f"{year}/run.csv", index=False)
+            text += f'[[inspections]]\npipeline = "T"\nfile = "{year}/run.csv"\ndate = {year}-06-01\n'
+        path.write_text(text)
+        with assess(path) as found:
+            asked = [one for one in found.questions.id if one.startswith("no-welds")]
+        assert len(asked) == 2
+        path.write_text(text + "".join(f'[[answers]]\nquestion = "{one}"\nanswer = "confirmed"\n' for one in asked))
+        return path
+
+    old = confirmed("old", "2026-01-01")
+    _, by_time, _ = compared(old, confirmed("later", "2027-01-01"))
+    parts, *_ = compared(old, confirmed("new", "2027-01-01", "[defaults]\ncover_m = 2\n"))
+    assert parts["the passage of time"] == pytest.approx(by_time)
 
 
 def test_kilometres_with_an_indicative_limit_are_counted_apart(tmp_path):

@@ -27,7 +27,7 @@ def _ask(reading: Reading, topic: str, text: Note, field: str, rows: pd.Series, 
         return False
     text = Note(text.template, {"count": int(rows.sum()), "row": int(reading.frame.row[rows].min())})
     reading.asked.append(Question(topic, text, reading.file, reading.sheet, reading.headers.get(field)))
-    return not study.confirms(reading.asked[-1].id)
+    return not study.confirms(reading.asked[-1])
 
 
 def _without_noes(reading: Reading, study: Study) -> None:

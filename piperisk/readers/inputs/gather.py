@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from piperisk import data
 from piperisk.errors import Problems
@@ -75,7 +76,9 @@ def read_inputs(
     def table(kind: str, name: str, pipe: Reading | None = None) -> Reading:
         """A log may be that of several operators if the register is."""
         layout = replace(table_layout(study, kind, name), segment_ids=pipe and pipe.frame.segment_id)
-        many = {"many_operators": pipe is None or pipe.frame.operator.nunique() > 1} if kind == "incidents" else {}
+        many: dict[str, Any] = {}
+        if kind == "incidents":
+            many["many_operators"] = pipe is None or pipe.frame.operator.nunique() > 1
         return read_one(kind, locate(name), layout, study, name, label, **many)
 
     if past:

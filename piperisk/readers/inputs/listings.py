@@ -77,7 +77,7 @@ def _ask_of_coverage(listing: Listing, study: Study) -> None:
             {"start": f"{listing.from_km:g}", "end": f"{listing.to_km:g}"},
         )
         reading.asked.append(asked := Question("no-welds", text, reading.file, reading.sheet))
-    listing.continuous = asked is None or study.confirms(asked.id)
+    listing.continuous = asked is None or study.confirms(asked)
 
 
 def _discover(listing: Listing, study: Study, p: Parameters) -> None:
@@ -98,7 +98,7 @@ def _discover(listing: Listing, study: Study, p: Parameters) -> None:
             },
         )
         reading.asked.append(asked := Question("late-discovery", text, reading.file, reading.sheet))
-        listing.discovered = min(spec.discovered, max(study.as_of, latest)) if study.confirms(asked.id) else latest
+        listing.discovered = min(spec.discovered, max(study.as_of, latest)) if study.confirms(asked) else latest
 
 
 def _ask_of_tolerance(listing: Listing, study: Study) -> None:
@@ -113,7 +113,7 @@ def _ask_of_tolerance(listing: Listing, study: Study) -> None:
         {"value": f"{spec.depth_tolerance_pct:g}", "wider": f"{wider:g}"},
     )
     reading.asked.append(asked := Question("tiny-tolerance", text, reading.file, reading.sheet))
-    if not study.confirms(asked.id):
+    if not study.confirms(asked):
         listing.spec = spec.model_copy(update={"depth_tolerance_pct": wider})
 
 

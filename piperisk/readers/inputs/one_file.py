@@ -26,14 +26,13 @@ class OneFile:
         sheet = (tuple(dict.fromkeys(sheets)) if len(set(sheets)) > 1 else sheets[0]) if sheets else None
         self.kind, self.path, self.study_path, self.flag = kind, path, study, flag
         self.study = parse_layouts(read_text(study, str(study)) if study else "", str(study))
+        self.written = [
+            one for one in self.study.files() if study and in_study_folder(study, one).resolve() == path.resolve()
+        ]
         if kind == "listing":
             self.layout = self._listing_layout(sheet)
         else:
-            named = (
-                one
-                for one in self.study.inputs.paths(kind)
-                if study and in_study_folder(study, one).resolve() == path.resolve()
-            )
+            named = filter(self.written.__contains__, self.study.inputs.paths(kind))
             layout = (
                 table_layout(self.study, kind, name)
                 if (name := next(named, None))
@@ -42,10 +41,8 @@ class OneFile:
             self.layout = replace(layout, sheet=sheet or layout.sheet)
 
     def _listing_layout(self, sheet: Sheets) -> Layout:
-        study, at = self.study, self.study_path
-        own = [
-            one for one in study.inspections if at and in_study_folder(at, one.file).resolve() == self.path.resolve()
-        ]
+        study = self.study
+        own = [one for one in study.inspections if one.file in self.written]
         sheets = {one.sheet or one.layout.sheet: one for one in own}
         if one := sheets.get(sheet) or sheets.get(None) or (own[0] if sheet is None and len(sheets) == 1 else None):
             return listing_layout(study, one.file, sheet or one.sheet, one.layout)
@@ -56,7 +53,10 @@ class OneFile:
 
     def read(self) -> Reading:
         study = self.study.model_copy(update={"learning": Learning()})  # the file need not be the study's own
-        reading = read_one(self.kind, self.path, self.layout, study, str(self.path), str(self.study_path))
+        written = self.written[0] if self.written else self.path.absolute().as_posix()
+        reading = read_one(
+            self.kind, self.path, self.layout, study, str(self.path), str(self.study_path), written=written
+        )
         reading.asked = still_open(reading.asked, (one.question for one in study.answers))
         return reading
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -51,12 +51,14 @@ def read_one(
     label: str,
     study_label: str,
     tried: bool = True,
+    written: str | None = None,
     **options: Any,
 ) -> Reading:
-    """One table by itself, with its cures tried. `options` are for its reader."""
+    """One table by itself, with its cures tried. `written` is the study's path for it, if that is not its `label`.
+    `options` are for its reader."""
     picks: list[Any] = [*study.scenarios, *study.reassessment, *(study.plan.cost_factors if study.plan else ())]
     in_use = [*study.learning.factors, *(name for one in picks for name in one.where)] if kind == "segments" else []
-    layout = replace(layout, sheets_in_use=_sheets_in_use(study, label), columns_in_use=in_use)
+    layout = replace(layout, sheets_in_use=_sheets_in_use(study, written or label), columns_in_use=in_use)
 
     def attempt(answers: Answers) -> Reading:
         defaults = {**study.defaults, **{path[1]: one for path, one in answers.items() if path[0] == "defaults"}}
@@ -65,6 +67,7 @@ def read_one(
         reading = _reader(kind, study)(source, with_answers(layout, answers), label=label, **options)
         if study.inputs.incident_basis != "leaks":
             reading.asked = [one for one in reading.asked if one.topic != ONLY_RUPTURES]
+        reading.asked = [study.told_apart(one, written or label) for one in reading.asked]
         return reading
 
     if layout.one_per and kind != "incidents":
@@ -83,17 +86,12 @@ def _size(path: Path) -> int:
 
 def _sheets_in_use(study: Study, file: str) -> list[str]:
     """The sheets of this file that the study names for any table."""
+    own = {name for name in study.files() if study.place_of(name) == study.place_of(file)}
     layouts = [
-        table_layout(study, kind, name) for kind in NAMED_ONCE for name in study.inputs.paths(kind) if _same(name, file)
+        table_layout(study, kind, name) for kind in NAMED_ONCE for name in study.inputs.paths(kind) if name in own
     ]
-    layouts += [
-        listing_layout(study, one.file, one.sheet, one.layout) for one in study.inspections if _same(one.file, file)
-    ]
+    layouts += [listing_layout(study, one.file, one.sheet, one.layout) for one in study.inspections if one.file in own]
     return [name for layout in layouts for name in layout.sheets]
-
-
-def _same(name: str, other: str) -> bool:
-    return PureWindowsPath(name).name == PureWindowsPath(other).name
 
 
 def _reader(kind: str, study: Study) -> Callable[..., Reading]:

@@ -54,13 +54,13 @@ def _share_out(frames: list[pd.DataFrame], name: str, values: pd.Series) -> None
         start += len(frame)
 
 
-def _ask(reading: Register, topic: str, field: str, text: Note, pipe: pd.DataFrame, rows: Bools) -> str | None:
-    """Asks of these rows, if there are any, and gives the question's id."""
+def _ask(reading: Register, topic: str, field: str, text: Note, pipe: pd.DataFrame, rows: Bools) -> Question | None:
+    """Asks of these rows, if there are any."""
     if not rows.any():
         return None
     text = replace(text, values={"count": int(rows.sum()), "name": str(pipe.segment_id[rows].iloc[0])})
     reading.asked.append(Question(topic, text, reading.file, reading.sheet, reading.headers.get(field)))
-    return reading.asked[-1].id
+    return reading.asked[-1]
 
 
 def filled(

@@ -46,7 +46,7 @@ def _ask_of_fractions(reading: Reading, study: Study) -> None:
             reading.asked.append(
                 asked := Question("tiny-depth", text, reading.file, reading.sheet, reading.headers[name])
             )
-            if not study.confirms(asked.id):
+            if not study.confirms(asked):
                 frame.loc[tiny, name] *= 100
 
 
@@ -222,7 +222,7 @@ def _ask_of_early_work(reading: Reading, early: pd.DataFrame, history: History, 
         )
         facts = f"{name} {entry.kind} {day}"
         reading.asked.append(asked := Question("early-repair", text, reading.file, reading.sheet, facts=facts))
-        if not study.confirms(asked.id):
+        if not study.confirms(asked):
             reading.frame.loc[[at], "kind"] = "examined"
 
 

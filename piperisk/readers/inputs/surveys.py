@@ -57,7 +57,7 @@ def place_indications(reading: Reading, segments: Register, study: Study, p: Par
             {"years": ", ".join(map(str, sorted(set(rows.date[tiny].dt.year))))},
         )
         reading.asked.append(asked := Question("tiny-ir", text, reading.file, reading.sheet, reading.headers["ir_pct"]))
-        reading.frame.loc[tiny, "ir_pct"] *= 1 if study.confirms(asked.id) else 100
+        reading.frame.loc[tiny, "ir_pct"] *= 1 if study.confirms(asked) else 100
     told, rows = ["date", *_PLACE, "ir_pct", "signal_db", "severity", "potential_mv", "on_mv"], reading.frame
     twice = rows.duplicated(told) & (rows.chainage_km.notna() | rows.latitude.notna())
     leave_out(reading, twice, Note("It repeats an earlier row."))

@@ -56,6 +56,6 @@ def add_factors(reading: Reading, segments: Register, tree: FaultTree, study: St
             {"count": pipe.district[mains].nunique(dropna=False), "name": pipe.district[mains].fillna("–").iloc[0]},
         )
         reading.asked.append(Question("tickets", text, reading.file, reading.sheet))
-        held = held & ~(mains & study.confirms(reading.asked[-1].id))
+        held = held & ~(mains & study.confirms(reading.asked[-1]))
     held = held | tickets.out_of_reach(rows, pipe)
     segments.frame = pipe.assign(ticket_factor=tickets.factors(rows, Network(pipe, tree, explained=False), held, p))
