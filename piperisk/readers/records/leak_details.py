@@ -60,6 +60,8 @@ def _hazardous(reading: Reading, origin: Origin) -> pd.Series:
         for text in grade.dropna().unique()
         if squash(text) not in missing_words()
     }
+    if not kinds:
+        return reading.frame.hazardous
     if any(re.fullmatch(words["hazardous"], squash(text)) for text in mapped.values()):
         kinds = {text: bool(kind) for text, kind in kinds.items()}
     found = grade.map(kinds).astype("boolean").mask(reading.frame.hazardous.notna(), reading.frame.hazardous)

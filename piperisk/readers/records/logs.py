@@ -166,9 +166,10 @@ def _with_coordinates(table: Table, shapes: list[Any] | None, crs: str | None) -
         if shapes:
             frame[_DEGREES], reading.crs = np.nan, reading.crs or crs
     for pair in (_DEGREES, _PLANE):
-        half = frame[pair].isna().sum(axis=1) == 1
+        first, second = (frame[name] for name in pair)
+        half = first.isna() != second.isna()
         note_rows(reading, half, Note("{count} rows have only one of their two coordinates (row {row})."))
-        frame.loc[half | (frame[pair] == 0).all(axis=1), pair] = np.nan
+        frame.loc[half | ((first == 0) & (second == 0)), pair] = np.nan
     return reading
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from piperisk.data import thresholds
 from piperisk.models import plausibility
 from piperisk.models.network.columns import FACTOR
+from piperisk.readers.formats.cells import text_column
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.lengths import allow_for_map, drawn_lines, set_lengths
 from piperisk.readers.records.own_columns import OwnColumns, Register, factor_columns
@@ -145,15 +146,20 @@ def _pipe(table: Table, geometry: Any, drawn_km: Floats, defaults: Mapping[str, 
 
 
 def _joined(masks: Mapping[str, Mask], size: int) -> pd.Series:
-    text = np.full(size, "", object)
+    """The names whose masks hold in each row, with commas between."""
+    codes, texts = np.zeros(size, np.intp), [""]
     for name, mask in masks.items():
-        text[mask] += f",{name}"
-    return pd.Series(text, dtype="str").str.removeprefix(",")
+        before, among = np.unique(codes[mask], return_inverse=True)
+        codes[mask] = len(texts) + among
+        texts += [f"{texts[code]},{name}".removeprefix(",") for code in before]
+    return text_column(texts, codes)
 
 
 def _check_ids(table: Table, frame: pd.DataFrame) -> None:
     ids = frame["segment_id"]
     table.refuse(ids.isna(), "segment_id", lambda _: "The row has no segment_id.", "Give each segment its own id.")
+    if ids.is_unique:
+        return
     if ids.duplicated().mean() > 0.5 and len(ids) > 3 and not table.origin.layout.format_1:
         cure = "Give each segment its own id. Or if this column is no id, have the rows numbered "
         cure += table.origin.paste("columns", {"segment_id": ""}, "Is it something other than the segment's id?")
@@ -231,21 +237,19 @@ def _strengths(table: Table, frame: pd.DataFrame) -> None:
         named = {
             word: grade for word in words[:1000] if (grade := find_grade(word, format_1)) and not np.isnan(grade[1])
         }
-        texts = texts.fillna(
-            pd.Series([word if word in named else None for word in words], dtype="str")
-            .take(codes)
-            .reset_index(drop=True)
-        )
+        texts = texts.fillna(text_column([word if word in named else None for word in words], codes))
         grades.update(named)
-    name, smys, smts = (texts.map({text: grade[part] for text, grade in grades.items() if grade}) for part in range(3))
-    stated, smys, smts = frame["smys_mpa"], smys.astype(float), smts.astype(float)
+    at, distinct = texts.factorize(use_na_sentinel=False)
+    known = [grades.get(text) or (None, np.nan, np.nan) for text in distinct]
+    name, stated = text_column([grade[0] for grade in known], at), frame["smys_mpa"]
+    smys, smts = (pd.Series(np.array([grade[part] for grade in known], float)[at]) for part in (1, 2))
     table.refuse(
         plausibility.yield_contradicts_grade(stated, smys, thresholds()),
         "smys_mpa",
         lambda i: f"The yield strength is {stated[i]:.0f} MPa, but grade {name[i]} has {smys[i]:.0f} MPa.",
         "Correct one of them, or leave one empty.",
     )
-    frame["grade"] = name.astype("str").fillna(texts)
+    frame["grade"] = name.fillna(texts)
     frame["smys_mpa"] = stated.fillna(smys)
     frame["smts_mpa"] = frame["smts_mpa"].fillna(smts).fillna(pd.Series(tensile_for(frame["smys_mpa"].to_numpy())))
 

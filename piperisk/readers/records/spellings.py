@@ -36,9 +36,9 @@ def unify_names(table: Table, frame: pd.DataFrame) -> None:
         keys |= {"district": name_key, "operator": name_key, "street": _street_key}
     changed = np.zeros(len(frame), bool)
     for name, same in keys.items():
-        counts, usual = frame[name].value_counts(), dict[object, str]()
+        counts, usual = frame[name].value_counts().to_dict(), dict[object, str]()
         texts = sorted(
-            map(str, counts.index), key=lambda text: (-counts[text], text.isupper() or text.islower(), -len(text), text)
+            map(str, counts), key=lambda text: (-counts[text], text.isupper() or text.islower(), -len(text), text)
         )
         spellings = {text: usual.setdefault(same(text), text) for text in texts}
         if len(usual) < len(spellings):
