@@ -235,11 +235,12 @@ def verifies(run):
     return not runs.faults(run, manifest.read(run))
 
 
-def ask(env, path, **query):
-    """Query the Prefect server that an environment names."""
+def ask(env, path, method="POST", **query):
+    """Query the Prefect server that an environment names. Its 503 means that the database is locked: ask again."""
     auth = tuple(env["PREFECT_API_AUTH_STRING"].split(":"))
-    return (
-        httpx.post(env["PREFECT_API_URL"] + path, json=query, auth=auth, trust_env=False, timeout=30)
-        .raise_for_status()
-        .json()
-    )
+    for pause in (0, 0.5, 1, 2, 4):
+        time.sleep(pause)
+        reply = httpx.request(method, env["PREFECT_API_URL"] + path, json=query, auth=auth, trust_env=False, timeout=30)
+        if reply.status_code != 503:
+            break
+    return reply.raise_for_status().content and reply.json()

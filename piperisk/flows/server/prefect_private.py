@@ -10,6 +10,7 @@ import runpy
 import sys
 import time
 from contextlib import suppress
+from contextvars import ContextVar
 from datetime import datetime
 from typing import Any
 
@@ -24,7 +25,27 @@ def server_app(kept: bool) -> Any:
     app = create_app(ephemeral=not kept)
     if not kept:
         _create_tables()
-    return app
+    return _queueing_new_runs(app)
+
+
+def _queueing_new_runs(app: Any) -> Any:
+    """A request for a new flow run takes the database's write lock first, and so waits its turn.
+
+    Prefect reads before it writes there. SQLite then cannot wait for another writer, and the reply is 503.
+    """
+    from prefect.server.database.configurations import AioSqliteConfiguration
+
+    begin, for_new_run = AioSqliteConfiguration.begin_transaction, ContextVar("for_new_run", default=False)
+
+    def begin_transaction(self: Any, session: Any, with_for_update: bool = False) -> Any:
+        return begin(self, session, with_for_update or for_new_run.get())
+
+    async def queueing(scope: dict[str, Any], receive: Any, send: Any) -> None:
+        for_new_run.set(scope.get("method") == "POST" and scope["path"].endswith(("/flow_runs/", "/create_flow_run")))
+        await app(scope, receive, send)
+
+    AioSqliteConfiguration.begin_transaction = begin_transaction  # type: ignore[method-assign]
+    return queueing
 
 
 def _create_tables() -> None:

@@ -125,9 +125,7 @@ def test_a_worker_of_a_work_pool_makes_up_only_the_last_missed_slot(tmp_path, pr
 
     # Registering again changes the schedule, and leaves what an administrator has set.
     theirs = {"paused": True, "tags": ["gas"], "job_variables": {"env": {"A": "1"}}}
-    auth = tuple(prefect_env["PREFECT_API_AUTH_STRING"].split(":"))
-    url = f"{prefect_env['PREFECT_API_URL']}/deployments/{deployment['id']}"
-    httpx.patch(url, json=theirs, auth=auth, trust_env=False).raise_for_status()
+    ask(prefect_env, f"/deployments/{deployment['id']}", "PATCH", **theirs)
     result = piperisk("serve", study, "--cron", "0 0 2 1 *", "--out", out, "--work-pool", "ours", env=prefect_env)
     assert "until the schedule is resumed" in result.stdout, result.stderr
     (deployment,) = ask(prefect_env, "/deployments/filter", work_pools={"name": {"any_": ["ours"]}})

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -73,6 +74,15 @@ def test_the_server_needs_its_credential(prefect_env):
     credential = tuple(prefect_env["PREFECT_API_AUTH_STRING"].split(":"))
     statuses = [httpx.post(url, auth=auth, trust_env=False).status_code for auth in (None, ("a", "b"), credential)]
     assert statuses == [401, 401, 200]
+
+
+def test_runs_that_are_asked_for_together_all_start(prefect_env):
+    flow = ask(prefect_env, "/flows/", name="together")["id"]
+    deployment = ask(prefect_env, "/deployments/", name="together", flow_id=flow)["id"]
+    requests = [("/flow_runs/", {"flow_id": flow}), (f"/deployments/{deployment}/create_flow_run", {})] * 15
+    url, auth = prefect_env["PREFECT_API_URL"], tuple(prefect_env["PREFECT_API_AUTH_STRING"].split(":"))
+    with httpx.Client(auth=auth, trust_env=False, timeout=60) as client, ThreadPoolExecutor(6) as pool:
+        assert set(pool.map(lambda one: client.post(url + one[0], json=one[1]).status_code, requests)) == {201}
 
 
 @pytest.mark.parametrize("moment", ["pass", "api.wait()"], ids=["starting", "serving"])
