@@ -328,8 +328,13 @@ class Study(_Section):
         shares_name = any(there != folder and other == name for there, other in places)
         return replace(question, folder=f"{folder}/") if shares_name else question
 
+    @property
+    def answered(self) -> set[str]:
+        """The ids of the questions that it answers."""
+        return {one.question for one in self.answers}
+
     def confirms(self, question: Question) -> bool:
-        return bool(self.answers) and self.told_apart(question).id in {one.question for one in self.answers}
+        return self.told_apart(question).id in self.answered
 
     def listing_keys(self, file: str, sheet: Sheets) -> list[str]:
         """The names under [layout.listings] that apply to a listing. Each goes over those before it."""

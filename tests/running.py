@@ -118,6 +118,11 @@ def write_study(folder, segments, extra="", inspections=(), inputs="", basis=Non
     return folder / "study.toml"
 
 
+def confirm(study, *ids):
+    answers = (f'[[answers]]\nquestion = "{one}"\nanswer = "confirmed"\nby = "<QA>"\nreason = "seen"\n' for one in ids)
+    study.write_text(study.read_text() + "".join(answers))
+
+
 @cache
 def _makers():
     """For each table and view, the result of the stage that makes it."""

@@ -44,7 +44,7 @@ def _table(calculation: Calculation, stage: type[Any], view: str) -> pd.DataFram
 
 def _questions(calculation: Calculation, asked: Sequence[Question]) -> pd.DataFrame:
     found = _table(calculation, Questions, "open_questions")
-    rows = [one.row() for one in still_open(asked, (one.question for one in calculation[Study].answers))]
+    rows = [one.row() for one in still_open(asked, calculation[Study].answered)]
     return pd.concat([found, pd.DataFrame(rows, columns=COLUMNS, dtype="str")], ignore_index=True) if rows else found
 
 

@@ -81,9 +81,7 @@ def run_review(api: Api, study_path: Path, options: RunOptions, progress: Callab
             draft.write(past_runs.KEPT, past_runs.as_text(previous))
         inputs = read_inputs(study, p, label, lambda written: draft.keep(written, locate(written)), previous)
         if options.strict:
-            refuse_if_any(
-                still_open(map(study.told_apart, inputs.questions()), (one.question for one in study.answers))
-            )
+            refuse_if_any(still_open(map(study.told_apart, inputs.questions()), study.answered))
         if options.dask is not None:
             connect(options.dask).close()  # a wrong address shows now, and also in a study with no defects
         facts: dict[str, Any] = {

@@ -9,7 +9,7 @@ from piperisk.report.changes import changes, diff_lines
 from piperisk.report.display import Display
 from piperisk.store import manifest
 from piperisk.store.past_runs import from_tables
-from tests.running import MAIN, TRUNK, as_in_a_run, feature, write_study
+from tests.running import MAIN, TRUNK, as_in_a_run, confirm, feature, write_study
 
 PIPE = [TRUNK, *({**MAIN, "segment_id": f"M{i}", "street": f"Street {i}", "safety_class": "normal"} for i in range(4))]
 EARLIER = [{"date": f"{2016 + i}-03-01", "cause": "excavation", "segment_id": f"M{i % 4}"} for i in range(9)]
@@ -81,7 +81,7 @@ def test_answers_about_files_of_one_name_hold_at_every_step(tmp_path):
         with assess(path) as found:
             asked = [one for one in found.questions.id if one.startswith("no-welds")]
         assert len(asked) == 2
-        path.write_text(text + "".join(f'[[answers]]\nquestion = "{one}"\nanswer = "confirmed"\n' for one in asked))
+        confirm(path, *asked)
         return path
 
     old = confirmed("old", "2026-01-01")

@@ -8,7 +8,7 @@ import pytest
 from piperisk import assess
 from tests.assessment.inspected import LINE, pit, run
 from tests.readers.reading import workbook
-from tests.running import command, table, write_study
+from tests.running import command, confirm, table, write_study
 
 FOLDERS = {"2019": "2019-06-01", "2024": "2024-06-01"}
 
@@ -29,10 +29,6 @@ def unread(path):
     with assess(path) as found:
         rows = found.questions
     return rows[rows.id.str.startswith("unread-sheet")].set_index("file").id.to_dict()
-
-
-def confirm(path, question):
-    path.write_text(f'{path.read_text()}\n[[answers]]\nquestion = "{question}"\nanswer = "confirmed"\n')
 
 
 @pytest.mark.parametrize("sheets", ["AB", "AA"])

@@ -8,17 +8,12 @@ import pandas as pd
 import pytest
 
 from piperisk import InputError, assess, open_run, review
-from tests.running import MAIN, command, piperisk, table, write_study
+from tests.running import MAIN, command, confirm, piperisk, table, write_study
 
 COLUMNS = ["id", "file", "sheet", "column", "question"]
 PIPE = {**MAIN, "Yr laid (est)x": 1961}
 EARLY_LEAKS = [{"date": f"2016-{month:02}-01", "cause": "corrosion"} for month in range(1, 9)]
 NO_UNIT = {("Length" if name == "length_km" else name): value for name, value in MAIN.items()}
-
-
-def confirm(study, *ids):
-    answers = (f'[[answers]]\nquestion = "{one}"\nanswer = "confirmed"\nby = "<QA>"\nreason = "seen"\n' for one in ids)
-    study.write_text(study.read_text() + "".join(answers))
 
 
 def test_questions_are_listed_until_they_are_answered_and_only_strict_refuses(tmp_path):

@@ -14,7 +14,7 @@ import pandas as pd
 from piperisk import data
 from piperisk.models.network import service, surroundings
 from piperisk.models.parameters import Parameters
-from piperisk.models.types import STEELS, Ints
+from piperisk.models.types import STEELS, Bools, Ints
 
 FACTOR = "factor:"  # before the header of a column that the study names to learn from
 _FIELDS = data.load("vocabulary/segments.toml")["fields"]
@@ -121,12 +121,17 @@ def fill(
         people = surroundings.people_beside_lines(out[rows], has_class[rows].to_numpy(), has_area[rows].to_numpy(), p)
         out.loc[rows, "people_per_ha"] = service.blend(out.people_per_ha[rows].to_numpy(float), people, weight[rows])
 
-    names = np.array(list(filled), dtype=object)
-    pattern = sum((blank.to_numpy() << i for i, blank in enumerate(filled.values())), np.zeros(len(out), int))
-    codes, distinct = pd.factorize(pattern)
-    lists = np.array([",".join(names[[bool(bits >> i & 1) for i in range(len(names))]]) for bits in distinct])
-    out["assumed"] = (out.assumed + "," + lists[codes]).str.strip(",")
+    lists, codes = names_by_row(filled, len(out))
+    out["assumed"] = (out.assumed + "," + np.array(lists)[codes]).str.strip(",")
     return out
+
+
+def names_by_row(masks: Mapping[str, Bools | pd.Series], size: int) -> tuple[list[str], Ints]:
+    """The names whose masks hold in a row, with commas between: each different list, and which one each row has.
+    A name is a bit of one integer, so there may be at most 63."""
+    pattern = sum((np.asarray(mask) << i for i, mask in enumerate(masks.values())), np.zeros(size, int))
+    codes, distinct = pd.factorize(pattern)
+    return [",".join(name for i, name in enumerate(masks) if bits >> i & 1) for bits in distinct], codes
 
 
 def _wall_mm(rows: pd.DataFrame, p: Parameters) -> Any:

@@ -57,7 +57,7 @@ class OneFile:
         reading = read_one(
             self.kind, self.path, self.layout, study, str(self.path), str(self.study_path), written=written
         )
-        reading.asked = still_open(reading.asked, (one.question for one in study.answers))
+        reading.asked = still_open(reading.asked, study.answered)
         return reading
 
     def __enter__(self) -> Self:

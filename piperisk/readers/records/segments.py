@@ -13,7 +13,7 @@ import pandas as pd
 
 from piperisk.data import thresholds
 from piperisk.models import plausibility
-from piperisk.models.network.columns import FACTOR
+from piperisk.models.network.columns import FACTOR, names_by_row
 from piperisk.readers.formats.cells import text_column
 from piperisk.readers.origin import Origin, quote
 from piperisk.readers.records.lengths import allow_for_map, drawn_lines, set_lengths
@@ -138,21 +138,9 @@ def _pipe(table: Table, geometry: Any, drawn_km: Floats, defaults: Mapping[str, 
     defaulted = _fill(frame, defaults)
     _check_required(table, frame, drawn_km)
     _check_pipe(table, frame)
-    frame["assumed"], frame["defaulted"] = (
-        _joined({"pressure_mpa": assumed}, len(frame)),
-        _joined(defaulted, len(frame)),
-    )
+    frame["assumed"] = text_column(*names_by_row({"pressure_mpa": assumed}, len(frame)))
+    frame["defaulted"] = text_column(*names_by_row(defaulted, len(frame)))
     return frame
-
-
-def _joined(masks: Mapping[str, Mask], size: int) -> pd.Series:
-    """The names whose masks hold in each row, with commas between."""
-    codes, texts = np.zeros(size, np.intp), [""]
-    for name, mask in masks.items():
-        before, among = np.unique(codes[mask], return_inverse=True)
-        codes[mask] = len(texts) + among
-        texts += [f"{texts[code]},{name}".removeprefix(",") for code in before]
-    return text_column(texts, codes)
 
 
 def _check_ids(table: Table, frame: pd.DataFrame) -> None:

@@ -87,10 +87,14 @@ def note_cells(column: FileColumn, codes: list[int], template: str, rows: Indice
         origin.notes.append(Note(template, {**said, "count": len(places), "row": int(rows[first])}))
 
 
+def _whole_year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 50 else 1900)
+
+
 def _date(year: str, month: str | int, day: str) -> dt.date | None:
     if len(year) not in (2, 4):
         return None
-    number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 50 else 1900)
+    number = _whole_year(year)
     try:
         return dt.date(number, int(month), int(day)) if 1800 <= number <= 2100 else None
     except (ValueError, OverflowError):
@@ -159,7 +163,7 @@ def read_dates(column: FileColumn, rows: Indices, origin: Origin) -> tuple[NDArr
         said = enumerate(texts if year_only else ())
         given = {code: text.lstrip("'’") for code, text in said if squash(text) not in missing_words()}
         if given and all(re.fullmatch("[0-9]{1,2}", text) for text in given.values()):
-            years = {code: int(text) + (2000 if int(text) < 50 else 1900) for code, text in given.items()}
+            years = {code: _whole_year(text) for code, text in given.items()}
             template = (
                 'In column "{header}", {count} numbers such as {cell} were read as years of two digits (row {row}).'
             )

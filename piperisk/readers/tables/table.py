@@ -102,9 +102,7 @@ class Table:
         unused = self.unused()
         field = self.schema.fields[name]
         others = f" Columns not understood: {', '.join(map(quote, unused[:30]))}." if unused else ""
-        numeric = {
-            header for header, cells in zip(self.grid.headers, self.grid.columns, strict=True) if has_numbers(cells)
-        }
+        numeric = {header for header, cells in self.spare() if has_numbers(cells)}
         if field.unit and (near := [x for x in unused if could_name(self.schema, x, field) and x in numeric]):
             others = f" {quote(near[0])} has no unit that fits."
         cure = f'Add one, or head yours "{name}".'
