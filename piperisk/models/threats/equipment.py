@@ -33,7 +33,7 @@ def rates(network: Network, p: Parameters) -> Rates:
 THREAT = Threat(
     name="equipment",
     position=4,
-    words={"en": "equipment", "ko": "장치손상"},
+    words={"en": "equipment", "ko": "부속설비"},
     inputs=("ground", *generic.INPUTS),
     rates=rates,
     bases=(RECORD,),

@@ -131,7 +131,7 @@ def rates(network: Network, p: Parameters) -> Rates:
 THREAT = Threat(
     name="excavation",
     position=2,
-    words={"en": "excavation", "ko": "굴착공사"},
+    words={"en": "excavation", "ko": "타공사"},
     inputs=(
         *("area", *(field for _, field in EVENTS.values() if field)),
         *("service", "material", "diameter_mm", "wall_mm", "pressure_mpa", "smys_mpa", "smts_mpa", "charpy_j"),
