@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import tomllib
 from dataclasses import dataclass
 from datetime import date
@@ -14,6 +15,8 @@ import pandas as pd
 from scipy import constants
 
 from piperisk.models.amounts import AMOUNTS
+from piperisk.models.decisions.dig_rules import shipped_rules
+from piperisk.models.decisions.digs import with_last_rules
 from piperisk.models.network.columns import COLUMNS
 from piperisk.models.parameters import STUDY_SOURCE
 from piperisk.models.threats import THREATS
@@ -93,6 +96,10 @@ _US = {
 _US_PLACES = {"mm": 1, "MPa": -2}
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _RARE_PER_YR, _LONGEST_YR = 0.5, 1e6
+_EVENT_COUNTERS = {"ko": "건"}
+# What readers write among a user's headers: `cells.position` for a missing one, and `asking.shown` after a quoted one.
+_POSITION = re.compile(r'(?:^|(?<=")|(?<=, ))\(column (\d+)\)(?=$|[",])')
+_SHOWN = re.compile(r'((?:^|; )"(?:[^"\\]|\\.)*") (?:holds|is always|runs from (.+?) to) ')
 
 
 class Line(NamedTuple):
@@ -166,7 +173,7 @@ class Display:
 
     def word(self, code: object) -> str:
         """The name of one of our codes, such as a threat or a field."""
-        if isinstance(code, bool):
+        if isinstance(code, bool | np.bool_):
             code = "yes" if code else "no"
         return BLANK if pd.isna(code) else self.say(WORDS.get(str(code), str(code).replace("_", " ")))
 
@@ -181,7 +188,9 @@ class Display:
 
     def input(self, field: str, value: Any) -> str:
         """A segment's input as text, with its unit."""
-        if isinstance(value, bool | str):
+        if field == "other_material" and self.lang != "en":
+            return self.word(value)
+        if isinstance(value, bool | np.bool_ | str):
             return self.word(value) if COLUMNS[field].choices else str(value)
         if isinstance(value, date):
             return f"{value:%Y-%m-%d}"
@@ -189,8 +198,29 @@ class Display:
         return f"{float(f'{self.convert(value, unit):.4g}'):,g} {self.unit(unit)}" if unit else f"{value:g}"
 
     def note(self, template: str, arguments: str) -> str:
-        values = json.loads(arguments)
-        return self.say(template, **{name: self.field(v) if name == "field" else v for name, v in values.items()})
+        """A reader's note or question. The user's own text in it stays as it is."""
+        return self.say(template, **{name: self._noted(name, value) for name, value in json.loads(arguments).items()})
+
+    def _noted(self, name: str, value: Any) -> Any:
+        """A placeholder's name tells which of its value is ours. The stored value is English: ids rest on it."""
+        if name == "field":
+            return catalogue(self.lang).get(f"column:{value}") or self.field(value)
+        if self.lang == "en" or not isinstance(value, str):
+            return value
+        match name:
+            case "kind" | "nearest" | "size" | "unit":
+                return self.word(value)
+            case "detects":
+                return ", ".join(map(self.word, json.loads(value))) or self.say("nothing")
+            case "header" | "headers" | "column" | "columns" | "other":
+                value = _SHOWN.sub(lambda m: f"{m[1]}: {m[2]} – " if m[2] else f"{m[1]}: ", value)
+                return _POSITION.sub(lambda m: self.say("(column {number})", number=m[1]), value)
+        return value
+
+    def rule(self, rule: str, reason: str) -> str:
+        """Why a dig rule holds. Our names for rules are English, and a user's own rule is given as it was typed."""
+        ours = any((rule, reason) == (one.rule, one.reason) for one in with_last_rules(shipped_rules()))
+        return self.say(reason) if ours and self.lang != "en" else f"{reason} ({rule})"
 
     def source(self, text: str) -> str:
         """A parameter's source. What follows the study's prefix is the user's own."""
@@ -219,19 +249,20 @@ class Display:
         return f"{self.amount(km, 'km', 1 if km >= 0.995 or km == 0 else 3 if km < 0.01 else 2)} {self.unit('km')}"
 
 
-def often(per_yr: Any, d: Display) -> str:
-    """An expected count a year. A small one reads better as the years between two.
+def often(per_yr: Any, d: Display, amount: str = "") -> str:
+    """An expected count a year, of events or of the named amount. A small one reads better as the years between two.
 
     >>> [often(rate, Display()) for rate in (12.3, 0.8, 0.25, 0.00031, 1e-9, None)]
     ['12 a year', '0.80 a year', 'one in 4 years', 'one in 3,200 years', 'under one in a million years', '–']
     """
     if pd.isna(per_yr):
         return BLANK
+    counter = (_EVENT_COUNTERS | dict(AMOUNTS[amount].counters if amount in AMOUNTS else {})).get(d.lang, "")
     if per_yr > _RARE_PER_YR or per_yr == 0:
-        return d.say("{count} a year", count=figure(per_yr))
+        return d.say("{count} a year", count=figure(per_yr) + counter)
     if per_yr < 1 / _LONGEST_YR:
-        return d.say("under one in a million years")
-    return d.say("one in {years} years", years=figure(1 / per_yr).removesuffix(".0"))
+        return d.say("under one in a million years", counter=counter)
+    return d.say("one in {years} years", years=figure(1 / per_yr).removesuffix(".0"), counter=counter)
 
 
 def change(value: float, base: float) -> str:

@@ -1,7 +1,7 @@
 """What an amount is."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -14,9 +14,11 @@ class Amount:
     """Something that failures bring about, and that adds up over pipe and years.
 
     `name` starts its result columns (NAME_per_yr), and `position` orders it among the others. `words` name it in each
-    language. `per_failure(threat, segments, p)` gives how much of it one failure brings [segment, mode], from the
-    register's columns `inputs`; NaN is not known. Unless it is `by_threat`, one threat's answer serves for all.
-    It is known on the `bases` named, and blank on the others.
+    language, and `counters` follow its number in a language that does not count it as it does events.
+
+    `per_failure(threat, segments, p)` gives how much of it one failure brings [segment, mode], from the register's
+    columns `inputs`; NaN is not known. Unless it is `by_threat`, one threat's answer serves for all. It is known on
+    the `bases` named, and blank on the others.
 
     With a `rank`, it is also given per km, and ranked in the column of that name. A programme may take it as its
     `objective`, and gives what each project avoids of it if it is `in_projects`. A `screening` amount is only an index
@@ -28,6 +30,7 @@ class Amount:
     position: int
     words: Mapping[str, str]
     per_failure: Callable[[str, pd.DataFrame, Parameters], Array] | None
+    counters: Mapping[str, str] = field(default_factory=dict)
     inputs: tuple[str, ...] = ()
     by_threat: bool = True
     bases: tuple[str, ...] = BASES
