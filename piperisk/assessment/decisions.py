@@ -1,5 +1,6 @@
 """Scenarios, the ways under the limit, and the programme for a budget."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -32,7 +33,7 @@ from piperisk.models.decisions.programme import Allocation
 from piperisk.models.decisions.scenarios import repair_measures
 from piperisk.models.inspections.history import is_dig
 from piperisk.models.network.counted_services import is_counted
-from piperisk.models.parameters import Parameters
+from piperisk.models.parameters import Parameters, word
 from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.scenarios import chosen_segments, cost_factors, named_features, scenario_measures
@@ -91,8 +92,8 @@ class Outcomes:
     tables: Tables
 
 
-def under_scenario(base: Calculation, scenario: Scenario, first_year: bool = False) -> Calculation:
-    """The what-if that a scenario stands for. It has passed `check_scenarios`."""
+def _taken(base: Calculation, scenario: Scenario) -> tuple[pd.DataFrame, list[int]]:
+    """The measures that a scenario stands for, and the features that it repairs by name."""
     inputs = base[Inputs]
     chosen = chosen_segments(scenario, inputs.segments)
     rows = scenario_measures(scenario, chosen, inputs, base[Parameters])
@@ -104,7 +105,38 @@ def under_scenario(base: Calculation, scenario: Scenario, first_year: bool = Fal
         named, of_digs = history.features_of(scenario.repair_ids), is_dig(pd.Series(scenario.repair_ids)).to_numpy()
         dug = base[Digs].dug_with(history.ids[named[of_digs]]).anomaly_id if of_digs.any() else []
         features += [*named.tolist(), *history.features_of(dug).tolist()]
+    return rows, features
+
+
+def under_scenario(base: Calculation, scenario: Scenario, first_year: bool = False) -> Calculation:
+    """The what-if that a scenario stands for. It has passed `check_scenarios`."""
+    rows, features = _taken(base, scenario)
     return with_taken(base, rows, features, first_year) if len(rows) or features else base.with_given({})
+
+
+def _changes(base: Calculation, scenario: Scenario) -> pd.DataFrame:
+    """How much of each measure a scenario takes, where that changes anything.
+
+    The first row has no measure, so that every scenario has a row.
+    """
+    rows, features = _taken(base, scenario)
+    segments, found = base[Inputs].segments.frame.set_index("segment_id"), []
+    rows = rows.assign(value=rows.value.where(rows.measure.isin(measures.ON_SEGMENTS)))
+    for (measure, value), own in rows.groupby(["measure", "value"], dropna=False, sort=False):
+        pipe = segments.loc[own.segment_id, ["length_km"]]
+        before = (
+            segments.loc[own.segment_id, measure].map(word, "ignore")
+            if measure in segments
+            else pipe.length_km * np.nan
+        )
+        if len(pipe := pipe[(moved := before != value).to_numpy(bool)]):
+            was = before[moved].iloc[0] if before[moved].nunique(dropna=False) == 1 else None
+            found.append(
+                {"measure": measure, "value": value, "was": was, "count": len(pipe), "length_km": pipe.length_km.sum()}
+            )
+    named = [{"measure": "repair_anomaly", "count": len(set(features))}] * bool(features)
+    picks = json.dumps(scenario.where, default=str, ensure_ascii=False)
+    return pd.DataFrame([{"count": 0}, *found, *named]).assign(picks=picks)
 
 
 def _put_outcome(db: Database, table: str, number: int, kind: str, name: str, kms: KmTotals) -> None:
@@ -116,10 +148,12 @@ def _put_outcome(db: Database, table: str, number: int, kind: str, name: str, km
 
 def try_scenarios(out: Output, study: Study, kms: KmTotals, calculation: Calculation) -> Scenarios:
     out.db.run("outcomes", name="scenario")
+    out.db.run("scenario_changes")
     _put_outcome(out.db, "scenario_outcomes", 0, "base", "", kms)
     for number, scenario in enumerate(study.scenarios, 1):
         with under_scenario(calculation, scenario, first_year=True) as variant:
             _put_outcome(out.db, "scenario_outcomes", number, "scenario", scenario.name, variant[KmTotals])
+        out.db.insert("scenario_changes", _changes(calculation, scenario).assign(outcome=number))
     return Scenarios(out.tables)
 
 

@@ -137,7 +137,7 @@ def _conclude(job: Job, history: ScheduleHistory, slot: Slot, run: Path) -> None
     slot.status, slot.run, slot.fingerprint = "done", run.name, record["fingerprint"]
     slot.total_km, slot.over_km, slot.ultimate_per_yr = found.total_km, found.over_km, float(kms.ultimate_per_yr.sum())
     slot.over_where_applies_km = found.over_where_applies_km
-    slot.urgent_digs = int(found.urgent.sum())
+    slot.urgent_digs = int(found.urgent.to_numpy().sum())
     slot.newly_over = len(record["changes"]["newly_over"]) if "changes" in record else None
     job.save(history)
 

@@ -10,7 +10,7 @@ from piperisk.models.amounts import AMOUNTS
 from piperisk.models.previous import same_pipe
 from piperisk.models.previous.past_run import PastRun
 from piperisk.report.display import Display, change, figure, fixed, ratio
-from piperisk.report.urgent import digs_first, named
+from piperisk.report.urgent import named
 
 _MOST = 50
 _FIRST = ("failures", "casualties")
@@ -147,16 +147,16 @@ def diff_lines(
         own = moves.loc[row.km_id]
         moved = d.say("{then} to {now} × its limit", then=ratio(row.mafp_ratio_then), now=ratio(row.mafp_ratio))
         cause = causes[int((own * own.sum()).to_numpy().argmax())]
-        return f"{row.place}: " + d.say(
-            "{change}, mostly from {cause}", change=digs_first(row.urgent_digs, moved, d), cause=cause
-        )
+        if row.urgent_digs:
+            moved = f"{d.say('to dig or evaluate now: {count}', count=fixed(row.urgent_digs))}; {moved}"
+        return f"{row.place}: " + d.say("{change}, mostly from {cause}", change=moved, cause=cause)
 
     yield from _then_and_now(totals, d)
     if len(
         urgent := kms[kms.urgent_digs > 0].set_index("place").urgent_digs.sort_values(ascending=False, kind="stable")
     ):
         yield d.say(
-            "Dig now: {count} immediate or overdue, on {places}.", count=fixed(urgent.sum()), places=named(urgent)
+            "Anomalies to dig or evaluate now: {count}, on {places}.", count=fixed(urgent.sum()), places=named(urgent)
         )
     yield "\n" + d.say("Leaks and casualties, by cause")
     harm = {"failures": (d.say("leaks/yr"), ".3g"), "casualties": (d.say("casualties/yr"), ".3g")}

@@ -14,10 +14,10 @@ from piperisk.models.parameters import PAPERS, RECORD, STUDY_SOURCE, word
 from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES
 from piperisk.report import Query
-from piperisk.report.display import Display, Line, figure, percent, ratio
+from piperisk.report.display import Display, Line, figure, fixed, percent, ratio
 from piperisk.report.explain_anomaly import leaks_first, most_urgent
 from piperisk.report.explain_learning import Taught, by_segment, is_trunk, with_interval
-from piperisk.report.urgent import urgent_digs
+from piperisk.report.urgent import urgent_work
 
 _READ_FROM = {"length_km": ("end_km", "geometry"), "wall_mm": ("sdr",), "smys_mpa": ("grade",), "smts_mpa": ("grade",)}
 _DEFAULT_KEYS = {
@@ -29,6 +29,7 @@ _DEFAULT_KEYS |= {"smys_mpa": "grade", "smts_mpa": "grade"}
 _BY_CLASS = {"people_per_ha": "people.per_ha_by_class", "safety_class": "segment.location_class"}
 _USUAL_PEOPLE = "segment.people_per_ha.residential"
 _CORRECTIONS = ("vintage.per_yr", "vintage_per_yr", "stress_exponent", "excavation.material_factor")
+_WORTH_MEASURING = 1.25  # from the low end of a ratio's range to its high end
 _CHOSEN = "IN (SELECT unnest(?))"
 _ITEMS = f"""
 SELECT p.segment, i.kind, sum(i.count) AS count, any_value(file) AS file, i."row" FROM items i
@@ -64,6 +65,13 @@ def _in_band(s: Any) -> bool:
     return 0 < getattr(s, "transmission_weight", 0) < 1
 
 
+def urgent_lines(counts: Any, d: Display) -> Iterator[Line]:
+    if counts.to_dig:
+        yield Line(0, d.say("Immediate or overdue digs"), fixed(counts.to_dig), d.say("dig now, whatever the verdict"))
+    if counts.to_evaluate:
+        yield Line(0, d.say("Overdue evaluations"), fixed(counts.to_evaluate), d.say("for an engineer to judge"))
+
+
 class Explainer:
     def __init__(self, query: Query, segments: list[int], d: Display) -> None:
         rows_of = partial(by_segment, query, segments=segments)
@@ -88,7 +96,7 @@ class Explainer:
                 *[segments] * 4,
             ).itertuples()
         }
-        self.urgent = urgent_digs(query, "segment").to_dict()
+        self.urgent = urgent_work(query, "segment")
         self.to_dig = most_urgent(query, segments, d)
         self.file = query("SELECT file FROM sources WHERE source = 0").file[0]
         self.headers = dict(
@@ -368,8 +376,8 @@ class Explainer:
     def lines(self, segment: int) -> Iterator[Line]:
         d, s = self.d, self.segments[segment]
         yield Line(-1, d.say("Result"))
-        if count := self.urgent.get(s.segment_id):
-            yield Line(0, d.say("Immediate or overdue digs"), f"{count:,}", d.say("dig now, whatever the verdict"))
+        if segment in self.urgent.index:
+            yield from urgent_lines(self.urgent.loc[segment], d)
         if segment in self.to_dig:
             yield Line(0, d.say("Most urgent anomalies"), "", d.say("piperisk explain gives the history of each id"))
             yield from self.to_dig[segment]
@@ -396,10 +404,12 @@ class Explainer:
             remark = d.say("its service is not given: rates and harm are a blend of a main's and a line's")
             yield Line(0, d.say("Weight of the transmission model"), self.figure(s.transmission_weight), remark)
         yield Line(-1, d.say("Assumed inputs, by how far they could move the ratio"))
-        for i, one in enumerate(self.sensitivities[segment]):
-            advice = "" if i else d.say("matters most: measure this first")
+        moving = [one for one in self.sensitivities[segment] if ratio(one.low_ratio) != ratio(one.high_ratio)]
+        for i, one in enumerate(moving):
+            matters = i == 0 and one.high_ratio >= _WORTH_MEASURING * one.low_ratio
+            advice = d.say("matters most: measure this first") if matters else ""
             yield Line(0, d.field(one.input), f"{ratio(one.low_ratio)} – {ratio(one.high_ratio)}", advice)
-        if not self.sensitivities[segment]:
+        if not moving:
             yield Line(0, d.say("None of those that are varied moves it"))
         yield Line(-1, d.say("Inputs"))
         for field, column in COLUMNS.items():

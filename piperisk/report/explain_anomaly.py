@@ -127,13 +127,19 @@ def _events(query: Query, readings: pd.DataFrame, d: Display) -> Iterator[Event]
         yield _event(row.date, d.word(row.kind), place, sizes and d.say("measured: {sizes}", sizes=sizes), signed)
 
 
+def _reason(query: Query, rule: str, d: Display) -> str:
+    """A few states, such as `repaired`, are no rule's."""
+    found = query("SELECT reason FROM dig_rules WHERE rule = ?", rule).reason
+    return d.rule(rule, found[0]) if len(found) else d.word(rule)
+
+
 def _now(query: Query, readings: pd.DataFrame, d: Display) -> Iterator[Line]:
     last = readings.iloc[-1]
     dig = next(query("FROM dig_results WHERE anomaly_id = ?", last.anomaly_id).itertuples(), None)
     if dig is None:
-        yield Line(0, d.say("Now"), d.word(last.state), last.rule)
+        yield Line(0, d.say("Now"), d.word(last.state), last.rule if d.lang == "en" else _reason(query, last.rule, d))
     else:
-        yield Line(0, d.say("Now"), d.word(dig.urgency), f"{d.say(dig.reason)} [{dig.rule}]")
+        yield Line(0, d.say("Now"), d.word(dig.urgency), d.rule(dig.rule, dig.reason))
         yield Line(
             0, d.say("Due"), f"{dig.due:%Y-%m-%d}", f"{dig.dig_id}; {d.say('overdue')}" if dig.overdue else dig.dig_id
         )

@@ -13,7 +13,7 @@ from piperisk.models.threats import THREATS
 from piperisk.models.types import STEELS
 from piperisk.report import Query
 from piperisk.report.display import Display, Line, figure, fixed
-from piperisk.report.learning import factor_name, level_name
+from piperisk.report.evidence.learning import factor_name, level_name
 
 _MOST_LEAKS = 40
 _CHOSEN = "segment IN (SELECT unnest(?))"

@@ -17,7 +17,8 @@ from piperisk.models.threats import THREATS
 from piperisk.models.types import MODES
 from piperisk.report import Query, explain_anomaly
 from piperisk.report.display import Display, Line, figure, fixed, percent, ratio
-from piperisk.report.explain import Explainer
+from piperisk.report.explain import Explainer, urgent_lines
+from piperisk.report.urgent import COUNTS, duties_of, with_urgent_work
 
 KINDS = ("kilometre", "segment", "street", "district", "pipeline", "operator")
 _MOST_CHOICES = 25
@@ -35,7 +36,6 @@ _NOT_IN_OLDER_RUNS = (
     "casualties_per_yr",
     "casualties_per_km_yr",
     "failures_seen",
-    "urgent_digs",
 )
 
 
@@ -142,14 +142,16 @@ def _worst_first(rows: pd.DataFrame, name: str) -> pd.DataFrame:
         over=rows.mafp_ratio.where(rows.limit_applies & (rows.mafp_ratio > 1)),
         harm=0.0 if rows.limit_applies.all() else rows.casualties_per_km_yr,
     )
-    return rows.sort_values(["urgent_digs", "over", "harm", "mafp_ratio"], ascending=False, kind="stable")
+    return rows.sort_values([*COUNTS, "over", "harm", "mafp_ratio"], ascending=False, kind="stable")
 
 
 class PlaceExplainer:
     def __init__(self, query: Query, named: Named, d: Display) -> None:
         self.d, self.named, pieces = d, named, named.pieces
-        self.segments = _worst_first(query(_SEGMENTS, pieces.segment.unique().tolist()), "segment_id")
-        self.kms = _worst_first(query(_KMS, pieces.km.unique().tolist()), "km_id")
+        self.segments, self.kms = (
+            _worst_first(with_urgent_work(query(sql, pieces[level].unique().tolist()), query, level), f"{level}_id")
+            for level, sql in (("segment", _SEGMENTS), ("km", _KMS))
+        )
         # A kilometre may hold only a part of a segment.
         self.summed = self.kms if named.kind == "kilometre" else self.segments
 
@@ -160,8 +162,7 @@ class PlaceExplainer:
     def _totals(self) -> Iterator[Line]:
         d, rows, pieces = self.d, self.summed, self.named.pieces
         yield Line(-1, d.say("Result"))
-        if digs := rows.urgent_digs.sum():
-            yield Line(0, d.say("Immediate or overdue digs"), fixed(digs), d.say("dig now, whatever the verdict"))
+        yield from urgent_lines(rows[COUNTS].sum(), d)
         segments = d.say("segments: {count}", count=fixed(len(self.segments)))
         yield Line(0, d.say("Length of pipe"), d.length(pieces.length_km.sum()), segments)
         for applies, kms in self.kms.groupby("limit_applies"):
@@ -199,8 +200,7 @@ class PlaceExplainer:
 
     def _one(self, row: Any, label: str, notes: list[str]) -> Line:
         d = self.d
-        if row.urgent_digs > 0:
-            notes.insert(0, d.say("dig now: {count}", count=fixed(row.urgent_digs)))
+        notes = [*duties_of(row.to_dig, row.to_evaluate, d), *notes]
         if not row.limit_applies and pd.notna(row.casualties_per_km_yr):
             value = d.amount(row.casualties_per_km_yr, "/km·yr")
             value = d.say("casualties {rate} {unit}", rate=value, unit=d.unit("/km·yr"))

@@ -136,5 +136,5 @@ def render_operators(query: Query, record: Mapping[str, Any]) -> str:
         fits=query("FROM fits ORDER BY place"),
         backtest=query("SELECT b.* FROM backtest b JOIN fits USING (threat) ORDER BY year DESC, place"),
         large_km=record["parameters"]["operators.backtest.large_km"]["value"],
-        **provenance(query),
+        **provenance(query, d),
     )

@@ -2,11 +2,11 @@
 
 import json
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined, pass_context
@@ -16,6 +16,8 @@ from piperisk import __version__
 from piperisk.models.threats import THREATS
 from piperisk.report import Query, display
 from piperisk.report.display import Display
+from piperisk.report.plot import address
+from piperisk.report.sources import meaning, references
 
 
 class _Compiled(FileSystemBytecodeCache):
@@ -58,6 +60,7 @@ def render(template: str, d: Display, **content: Any) -> str:
         **{name: getattr(display, name) for name in ("figure", "ratio", "fixed", "percent")},
         "rows": lambda frame: list(frame.itertuples()),
         "word": d.word,
+        "often": lambda per_yr, amount="": display.often(per_yr, d, amount),
         "amount": d.amount,
         "length_text": d.length,
         "day": _if_known("%Y-%m-%d"),
@@ -68,13 +71,26 @@ def render(template: str, d: Display, **content: Any) -> str:
     environment.filters.update({name: _when_rendered(function) for name, function in filters.items()})
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.tests["known"] = pd.notna
-    environment.globals.update(_=d.say, d=d, unit=d.unit, threat_styles=THREATS.values())
+    environment.globals.update(_=d.say, d=d, unit=d.unit, address=address, threat_styles=THREATS.values())
     return environment.get_template(template).render(**content)
 
 
-def provenance(query: Query) -> dict[str, Any]:
-    """The files and parameters of any run."""
-    parameters = query("FROM parameters WHERE used ORDER BY key")
+class ParameterRow(NamedTuple):
+    """The values of one table that share a source, each under the rest of its key."""
+
+    key: str
+    meaning: str
+    source: str
+    values: list[tuple[str, Any]]
+
+
+def provenance(query: Query, d: Display, cited: Iterable[str] = ()) -> dict[str, Any]:
+    """The files and parameters of any run; and the references of those, and of what else the page has `cited`."""
+    rows: dict[tuple[str, str], ParameterRow] = {}
+    for one in query("FROM parameters WHERE used ORDER BY key").itertuples():
+        words, table = meaning(one.key, d.lang)
+        row = rows.setdefault((table, one.source), ParameterRow(table, words, one.source, []))
+        row.values.append((one.key.removeprefix(table).removeprefix("."), json.loads(one.value)))
     return {
         "sources": query(
             """SELECT s.*, count(n."row") AS left_out FROM sources s LEFT JOIN notes n USING (source)
@@ -85,5 +101,6 @@ def provenance(query: Query) -> dict[str, Any]:
                FROM notes JOIN sources USING (source) GROUP BY source, file, template, arguments
                ORDER BY source, template, arguments LIMIT 100"""
         ),
-        "parameters": parameters.assign(value=pd.Series([json.loads(v) for v in parameters.value], dtype=object)),
+        "parameters": list(rows.values()),
+        "references": references([*(row.source for row in rows.values()), *cited]),
     }

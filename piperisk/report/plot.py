@@ -2,9 +2,10 @@
 to the map and the tables, take their colours from the page's style sheet, and must be the same bytes everywhere."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 from markupsafe import Markup, escape
@@ -67,16 +68,35 @@ def hint(text: str | None) -> Markup:
     return element("title", text) if text else Markup()
 
 
-class Plot:
-    _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 24, 26, 42
+def address(kind: str, name: object) -> str:
+    """The link that opens one of the page's records.
 
-    def __init__(self, label: str, x: Axis, y: Axis, width: int = 520, height: int = 290) -> None:
+    >>> address("km", "Old Town #7")
+    '#km/Old%20Town%20%237'
+    """
+    return f"#{kind}/{quote(str(name), safe='')}"
+
+
+def at_both_widths(chart: Callable[[int], Markup], wide: int = 1060) -> Markup:
+    """A `wide` chart, and the same for a phone. The style sheet shows one."""
+    return element("div", chart(wide), css="for-wide") + element("div", chart(Plot.WIDTH), css="for-narrow")
+
+
+class Plot:
+    """The titles of the axes are text beside the drawing, so that they wrap."""
+
+    WIDTH = 420
+    _LEFT, _TOP, _BOTTOM, _LINE_HEIGHT, _MOST_INSIDE = 50, 8, 22, 13, 5
+
+    def __init__(self, label: str, x: Axis, y: Axis, width: int = WIDTH, height: int = 230) -> None:
         self.label, self.x, self.y, self.width, self.height = label, x, y, width, height
+        self._right = 20 if width <= self.WIDTH else 150  # a wide one has its labels in the margin
         self._marks: list[Markup] = []
         self._legend: dict[str, Markup] = {}
+        self._ends: dict[str, tuple[float, float, str]] = {}
 
     def across(self, values: Any) -> Any:
-        return self._LEFT + self.x.share(values) * (self.width - self._LEFT - self._RIGHT)
+        return self._LEFT + self.x.share(values) * (self.width - self._LEFT - self._right)
 
     def down(self, values: Any) -> Any:
         return self.height - self._BOTTOM - self.y.share(values) * (self.height - self._TOP - self._BOTTOM)
@@ -94,6 +114,9 @@ class Plot:
         self._marks.append(element("path", d=self._path(x, y), css=f"line {css}"))
         if name:
             self._legend[name] = element("path", d="M0 6H28", css=f"line {css}")
+            points = np.column_stack([self.down(y), self.across(x)])
+            for down, across in points[~np.isnan(points).any(axis=1)][-1:].tolist():
+                self._ends[name] = down, across, css
 
     def steps(self, start: Any, end: Any, y: Any, css: str, name: str | None = None) -> None:
         start, end, y = (np.asarray(values, float) for values in (start, end, y))
@@ -127,36 +150,63 @@ class Plot:
             )
         self._legend[name] = element("path", d=f"M14 6{shape}", css=f"sign {css}")
 
-    def column(self, start: float, end: float, y: float, css: str, title: str, **attributes: object) -> None:
-        """A bar from the floor up to `y`."""
+    def column(
+        self, start: float, end: float, y: float, css: str, title: str, link: str = "", **attributes: object
+    ) -> None:
+        """A bar from the floor up to `y`. One with a `link` can be hit at any height."""
         left, top = float(self.across(start)), float(self.down(y))
         size = {"width": max(float(self.across(end)) - left, 0.6), "height": self.height - self._BOTTOM - top}
-        self._marks.append(element("rect", hint(title), x=left, y=top, css=css, **size, **attributes))
+        bar = element("rect", "" if link else hint(title), x=left, y=top, css=css, **size, **attributes)
+        if link:
+            whole = element("rect", x=left, y=0, width=size["width"], height=self.height - self._BOTTOM, css="reach")
+            bar = element("a", hint(title) + whole + bar, href=link, tabindex=-1)
+        self._marks.append(bar)
 
     def key(self, css: str, name: str) -> None:
         self._legend[name] = element("rect", width=28, height=12, css=css)
 
     def _axes(self) -> list[Markup]:
-        right, floor = self.width - self._RIGHT, self.height - self._BOTTOM
+        right, floor = self.width - self._right, self.height - self._BOTTOM
         parts = [element("path", d=f"M{self._LEFT} {self._TOP}V{floor}H{right}", css="axis")]
         for value, text in self.y.ticks(max((floor - self._TOP) // 24, 2)):
             down = float(self.down(value))
             parts.append(element("path", d=f"M{self._LEFT} {down:.1f}H{right}", css="grid"))
             parts.append(element("text", text, x=self._LEFT - 6, y=down + 4, text_anchor="end"))
-        for value, text in self.x.ticks(self.width // 62):
+        for value, text in self.x.ticks(self.width // 58):
             across = float(self.across(value))
             parts.append(element("path", d=f"M{across:.1f} {floor}v4", css="axis"))
             parts.append(element("text", text, x=across, y=floor + 17, text_anchor="middle"))
-        middle = (self._LEFT + right) / 2
-        parts.append(element("text", self.x.title, x=middle, y=self.height - 5, text_anchor="middle", css="title"))
-        return [*parts, element("text", self.y.title, x=2, y=13, css="title")]
+        return parts
+
+    def _labels(self) -> list[Markup]:
+        """Several lines are each named at their right end, in their colour, as near as leaves the names apart. More
+        names than a narrow chart has room for are left to its legend."""
+        ends, inside = sorted((*end, name) for name, end in self._ends.items()), self.width <= self.WIDTH
+        if len(ends) < 2 or (inside and len(ends) > self._MOST_INSIDE):
+            return []
+        heights, last = [], -math.inf
+        for down, *_ in ends:
+            heights.append(last := max(down + (-5 if inside else 4), last + self._LINE_HEIGHT, self._TOP + 4))
+        floor, labels = float(self.height - self._BOTTOM - 3), []
+        for (_, across, css, name), height in reversed(list(zip(ends, heights, strict=True))):
+            floor, anchor = min(height, floor), "end" if inside and across > self.width / 2 else "start"
+            x = across if inside else self.width - self._right + 6
+            labels.append(element("text", name, x=x, y=floor, text_anchor=anchor, css=f"label {css}"))
+            floor -= self._LINE_HEIGHT
+        return labels
 
     def html(self, **attributes: object) -> Markup:
-        body = Markup().join([*self._axes(), *self._marks])
-        box = f"0 0 {self.width} {self.height}"
-        return element("svg", body, viewBox=box, role="img", aria_label=self.label, css="plot", **attributes) + legend(
-            list(self._legend.items())
+        marks = sorted(
+            [*self._marks, *self._labels()], key=lambda mark: mark.startswith("<circle")
+        )  # no label hides a dot
+        body, box = Markup().join([*self._axes(), *marks]), f"0 0 {self.width} {self.height}"
+        parts = (
+            element("p", self.y.title, css="y-title"),
+            element("svg", body, viewBox=box, role="img", aria_label=self.label, css="plot", **attributes),
+            element("p", self.x.title, css="x-title"),
+            legend(list(self._legend.items())),
         )
+        return element("div", Markup().join(parts), css="chart")
 
 
 def legend(entries: Sequence[tuple[str, Markup]]) -> Markup:

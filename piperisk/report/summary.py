@@ -12,30 +12,23 @@ from piperisk.models.evidence.history import RUPTURES
 from piperisk.models.evidence.modes import least_count
 from piperisk.models.parameters import RECORD
 from piperisk.report import Query, account
+from piperisk.report.digs.cards import HOLDS
+from piperisk.report.digs.surveys import exception_lines
 from piperisk.report.display import Display, change, figure, fixed, logged, money, often
-from piperisk.report.follow_up import follow_up_lines, missing_digs
-from piperisk.report.programme import ProgrammeSummary, programme
-from piperisk.report.surveys import exception_lines
-from piperisk.report.urgent import dig_now, digs_first, urgent_digs, with_urgent_digs
-from piperisk.report.worst import log_years, worst_places
+from piperisk.report.places.reasons import log_years, worst_places
+from piperisk.report.programme.follow_up import follow_up_lines, missing_digs
+from piperisk.report.programme.summary import ProgrammeSummary, programme
+from piperisk.report.urgent import TO_DIG_NOW, TO_EVALUATE_NOW, duties_of, named, urgent_work
 
 _BY_FILE = """
 SELECT kind, file, count(*) AS count, sum(length_km) AS km, count(*) - count(length_km) AS unmeasured
 FROM bad_rows GROUP BY kind, file ORDER BY kind <> 'segments', file
 """
 _MOST_NAMED = 3
-_PRESSURES = """
-SELECT coalesce(pipeline, segment_id) AS line, min(safe_pressure_mpa) AS mpa,
-       arg_min(urgency, (safe_pressure_mpa, priority)) = 'immediate' AS immediate
-FROM dig_list d JOIN anomalies USING (feature) JOIN (SELECT segment, segment_id, pressure_mpa FROM segments)
-    USING (segment)
-WHERE safe_pressure_mpa < pressure_mpa OR urgency = 'immediate' AND safe_pressure_mpa IS NOT NULL
-GROUP BY ALL ORDER BY 1
-"""
-_URGENT_DIGS = """
-SELECT count(*) FILTER (urgency = 'immediate') AS immediate, count(*) FILTER (urgency = 'evaluate') AS evaluate,
-       count(*) FILTER (urgency NOT IN ('immediate', 'evaluate')) AS other
-FROM dig_list WHERE urgency = 'immediate' OR overdue
+_URGENT = f"""
+SELECT count(*) FILTER {TO_DIG_NOW} AS to_dig, count(DISTINCT excavation) FILTER {TO_DIG_NOW} AS digs,
+       count(*) FILTER {TO_EVALUATE_NOW} AS to_evaluate
+FROM dig_list
 """
 _LATER_DIGS = """
 SELECT count(*) FILTER (urgency = 'evaluate') AS evaluate,
@@ -46,7 +39,7 @@ _RUPTURES = """
 SELECT sum(seen) AS seen, sum(expected) AS expected, (SELECT sum(rupture_per_yr) FROM km_results) AS forecast
 FROM mode_updates WHERE mode = 'rupture' HAVING sum(seen) > 0
 """
-_WHOLE = """
+WHOLE = """
 SELECT sum(small_leak_per_yr + large_leak_per_yr + rupture_per_yr) AS leaks, sum(reportable_per_yr) AS reportable,
        sum(casualties_per_yr) AS casualties, sum(hazardous_per_yr) AS hazardous
 FROM results WHERE level = 'km'
@@ -62,10 +55,6 @@ SELECT coalesce(hazardous, false) AS hazardous, count(*) AS count, max(age_days)
 _UNINSPECTED = "SELECT pipeline FROM next_inspections, review WHERE next_inspection_by < as_of ORDER BY 1"
 _MOST_PRINTED = 3
 _WIDE = 2  # from the low end of a range to its high end, for it to be shown beside a headline
-RANKING = """
-SELECT k.km, k.km_id, k.place, k.pipeline, k.start_km, k.end_km, k.district, r.*
-FROM result_columns r JOIN kms k ON r.level = 'km' AND r.unit = k.km
-"""
 _LENGTHS = """
 SELECT sum(length_km) AS total_km,
        sum(length_km) FILTER (mafp_ratio > 1) AS over_km,
@@ -102,47 +91,51 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + (", …" if len(names) > _MOST_NAMED else "")
 
 
-def urgent_split(query: Query, d: Display) -> list[str]:
-    """What the count to dig now is made of, unless all of it is immediate."""
-    found = query(_URGENT_DIGS).iloc[0]
-    if not found.evaluate and not found.other:
-        return []
-    parts = [d.say("Of these, immediate digs: {count}.", count=fixed(found.immediate))]
-    if found.other:
-        parts.append(d.say("Other digs past their date: {count}.", count=fixed(found.other)))
-    if found.evaluate:
-        parts.append(d.say("Overdue for an engineer's evaluation: {count}.", count=fixed(found.evaluate)))
-    return [" ".join(parts)]
+def dig_now(anomalies: int, digs: int, d: Display) -> str:
+    """
+    >>> dig_now(1, 1, Display()), dig_now(21, 2, Display())
+    ('Dig now: 1 anomaly', 'Dig now: 21 anomalies in 2 excavations')
+    """
+    values = {"count": fixed(anomalies), "digs": fixed(digs)}
+    if anomalies == digs:
+        return d.say("Dig now: {count} anomaly" if digs == 1 else "Dig now: {count} anomalies", **values)
+    if digs == 1:
+        return d.say("Dig now: {count} anomalies in one excavation", **values)
+    return d.say("Dig now: {count} anomalies in {digs} excavations", **values)
 
 
-def duties(query: Query, plan: ProgrammeSummary | None, d: Display) -> Iterator[str]:
-    """What cannot wait, apart from the digs themselves."""
-    yield from open_leaks(query, True, d)
-    yield from missing_digs(query, d)
-    held = query(_PRESSURES)
-    for row in held.head(_MOST_NAMED).itertuples():
+def holds(query: Query, d: Display) -> Iterator[str]:
+    for row in query(HOLDS).itertuples():
         yield d.say(
             "Hold {line} at or below {pressure} {unit} until its immediate digs are done."
             if row.immediate
             else "Hold {line} at or below {pressure} {unit} until its urgent digs and evaluations are done.",
             line=row.line,
-            pressure=d.at_most(row.mpa),
+            pressure=d.at_most(row.hold_mpa),
             unit=d.unit("MPa"),
         )
-    if len(held) > _MOST_NAMED:
-        yield d.say("More lines have a pressure to hold: see the dig list.")
+
+
+def duties(query: Query, plan: ProgrammeSummary | None, d: Display) -> Iterator[tuple[str, str]]:
+    """What cannot wait, apart from the digs themselves. Each comes with the section of the report that is about it."""
+    yield from (("performance", line) for line in open_leaks(query, True, d))
+    if len(held := list(holds(query, d))) > 1:
+        yield "dig-list", d.say("Cut the pressure on {count} lines: the dig list says to what.", count=fixed(len(held)))
+    elif held:
+        yield "dig-list", held[0]
+    if count := query(_URGENT).to_evaluate[0]:
+        yield "evaluations", d.say("Anomalies overdue for an engineer's evaluation: {count}.", count=fixed(count))
+    yield from (("follow-up", line) for line in missing_digs(query, d))
     if len(rejected := query("SELECT DISTINCT pipeline FROM tool_check_results WHERE verdict = 'rejected' ORDER BY 1")):
-        yield d.say(
-            "Measurements from digs reject a tool's stated accuracy on {lines}.",
-            lines=_some(rejected.pipeline.tolist()),
-        )
+        lines = _some(rejected.pipeline.tolist())
+        yield "tools", d.say("Measurements from digs reject a tool's stated accuracy on {lines}.", lines=lines)
     if len(late := query(_UNINSPECTED)):
-        yield d.say("The next in-line inspection is overdue on {lines}.", lines=_some(late.pipeline.tolist()))
+        yield "lives", d.say("The next in-line inspection is overdue on {lines}.", lines=_some(late.pipeline.tolist()))
     if plan and len(short := plan.short_years):
-        amounts = [f"{money(row.shortfall, plan.budget.currency)} ({row.year})" for row in short.itertuples()]
-        yield d.say("The budget falls short: due digs that cost {amounts} are left waiting.", amounts=_some(amounts))
-    if plan and plan.budget.unfunded:
-        yield d.say("Due excavations that the programme never pays for: {count}.", count=fixed(plan.budget.unfunded))
+        amounts = _some([f"{money(row.shortfall, plan.budget.currency)} ({row.year})" for row in short.itertuples()])
+        yield "plan", d.say("The budget falls short: due digs that cost {amounts} are left waiting.", amounts=amounts)
+    if plan and (count := plan.budget.unfunded):
+        yield "plan", d.say("Due excavations that the programme never pays for: {count}.", count=fixed(count))
 
 
 def later_digs(query: Query, d: Display) -> Iterator[str]:
@@ -154,12 +147,12 @@ def later_digs(query: Query, d: Display) -> Iterator[str]:
 
 
 def whole_network(query: Query, d: Display) -> str:
-    found = query(_WHOLE).iloc[0]
+    found = query(WHOLE).iloc[0]
     if pd.isna(found.casualties):
         return d.say("Leaks expected on the whole network: {leaks}.", leaks=often(found.leaks, d))
     return d.say(
         "On the whole network: leaks {leaks}; reportable incidents {reportable}; casualties {casualties}.",
-        **{str(name): often(per_yr, d) for name, per_yr in found.items()},
+        **{str(name): often(per_yr, d, str(name)) for name, per_yr in found.items()},
     )
 
 
@@ -169,9 +162,9 @@ def services_and_hazardous(query: Query, d: Display) -> Iterator[str]:
             "On the {count} services alone: leaks {leaks}; casualties {casualties}.",
             count=fixed(row.count),
             leaks=often(row.leaks, d),
-            casualties=often(row.casualties, d),
+            casualties=often(row.casualties, d, "casualties"),
         )
-    if pd.notna(hazardous := query(_WHOLE).hazardous[0]):
+    if pd.notna(hazardous := query(WHOLE).hazardous[0]):
         yield d.say("Hazardous leaks in all: {hazardous}.", hazardous=often(hazardous, d))
 
 
@@ -188,13 +181,13 @@ def open_leaks(query: Query, hazardous: bool, d: Display) -> Iterator[str]:
 
 def assumed_people(query: Query, d: Display) -> Iterator[str]:
     """Where a default decides the casualties."""
-    for row in query(f"FROM assumed_people, ({_WHOLE})").itertuples():
+    for row in query(f"FROM assumed_people, ({WHOLE})").itertuples():
         if (high := row.casualties + row.more) > _WIDE * (low := row.casualties - row.fewer):
             yield d.say(
                 "The people beside {length} of line are assumed, so casualties could be from {low} to {high}.",
                 length=d.length(row.length_km),
-                low=often(low, d),
-                high=often(high, d),
+                low=often(low, d, "casualties"),
+                high=often(high, d, "casualties"),
             )
 
 
@@ -225,7 +218,7 @@ def against_the_log(query: Query, d: Display) -> Iterator[str]:
                 expected=figure(row.expected),
                 forecast=often(row.forecast, d),
             )
-    for row in query(f"FROM doubted_log, ({_WHOLE})").itertuples() if review.basis == RECORD else ():
+    for row in query(f"FROM doubted_log, ({WHOLE})").itertuples() if review.basis == RECORD else ():
         doubted = compress(("distribution", "transmission", "service_line"), row[1:4])
         if row.on_mains and row.on_lines:
             yield d.say("That is so few that it lowers no rate until you confirm it.")
@@ -267,7 +260,7 @@ class Overview:
     worst: pd.DataFrame
     national: pd.DataFrame
     causes: pd.DataFrame
-    duties: list[str]
+    duties: list[tuple[str, str]]
     later_digs: list[str]
     exceptions: list[str]
     open_leaks: list[str]  # but for the hazardous ones, which are among the duties
@@ -276,8 +269,9 @@ class Overview:
     log: list[str]
     follow_up: list[str]
     programme: ProgrammeSummary | None
-    urgent: pd.Series  # immediate or overdue digs, by kilometre
-    urgent_split: list[str]
+    urgent: pd.DataFrame  # the anomalies `to_dig` and `to_evaluate` now, by the `place` of their kilometre
+    dig_now: str
+    holds: list[str]
     log_silent_since: pd.Timestamp | None
     bad_rows: list[str]  # empty if no row was set aside for a fault
     questions: list[str]  # empty if none is open
@@ -286,15 +280,20 @@ class Overview:
 def overview(query: Query, d: Display | None = None) -> Overview:
     d = d or Display()
     basis, version = query("SELECT basis, basis_version FROM review").iloc[0]
-    urgent, plan = urgent_digs(query, "km"), programme(query, d)
+    urgent, plan = (
+        urgent_work(query, "km").join(query("SELECT km, place FROM kms").set_index("km")),
+        programme(query, d),
+    )
+    now = next(query(_URGENT).itertuples())
     return Overview(
         basis=basis,
         basis_version=version,
         **{str(name): float(km) for name, km in query(_LENGTHS, NO_EQUIPMENT).fillna(0.0).iloc[0].items()},
         national_equipment_km=float(query(account.UNLISTED).km[0]) if basis == RECORD else 0.0,
-        worst=with_urgent_digs(worst_places(query, d), urgent),
-        urgent=urgent,
-        urgent_split=urgent_split(query, d) if len(urgent) else [],
+        worst=worst_places(query, d),
+        urgent=urgent.set_index("place"),
+        dig_now=dig_now(now.to_dig, now.digs, d) if now.to_dig else "",
+        holds=list(holds(query, d)),
         national=query("FROM national_comparison"),
         causes=query(
             "SELECT main_threat, sum(length_km) AS length_km FROM results "
@@ -342,13 +341,13 @@ def _beside_the_nation(national: pd.DataFrame, d: Display) -> Iterator[str]:
 def _worst(places: pd.DataFrame, d: Display) -> Iterator[str]:
     yield "Worst places:"
     for row in places.groupby("limit_applies", sort=False).head(_MOST_PRINTED).itertuples():
-        over = "over the limit; " if row.limit_applies and row.verdict == "exceeds" else ""
-        yield f"  {row.place}: {digs_first(row.urgent_digs, over + row.why, d)}"
+        over = ["over the limit"] * (row.limit_applies and row.verdict == "exceeds")
+        yield f"  {row.place}: {'; '.join([*duties_of(row.to_dig, row.to_evaluate, d), *over, row.why])}"
 
 
 def _bought(plan: ProgrammeSummary) -> Iterator[str]:
     jobs, currency = plan.first_year, plan.budget.currency
-    if plan.project_count:
+    if len(plan.projects):
         yield f"Projects in {plan.years.year[0]}: {len(jobs):,}, for {money(plan.years.spent[0], currency)}."
     for row in jobs.head(_MOST_PRINTED).itertuples():
         yield f"  {row.job}: {money(row.cost, currency)}"
@@ -366,12 +365,12 @@ def _bought(plan: ProgrammeSummary) -> Iterator[str]:
 
 
 def summary_lines(found: Overview) -> list[str]:
-    """In the order of the report's first screen."""
-    d = Display()
+    """What cannot wait comes first."""
+    d, to_dig = Display(), found.urgent.to_dig[found.urgent.to_dig > 0]
     lines = [
-        *dig_now(found.urgent),
-        *found.urgent_split,
-        *found.duties,
+        *[f"{found.dig_now}, on {named(to_dig)}."] * bool(found.dig_now),
+        *(line for _, line in found.duties),
+        *found.holds[:_MOST_PRINTED] * (len(found.holds) > 1),
         *found.later_digs,
         *found.exceptions,
         *found.open_leaks,

@@ -1,37 +1,45 @@
-"""Where there are immediate or overdue digs. That is said ahead of any verdict."""
+"""Where anomalies must be dug at once, or are overdue for an evaluation. That is said ahead of any verdict."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
 from piperisk.report import Query
 from piperisk.report.display import Display, fixed
 
+TO_DIG_NOW = "(urgency = 'immediate' OR overdue AND urgency <> 'evaluate')"
+TO_EVALUATE_NOW = "(urgency = 'evaluate' AND overdue)"
+COUNTS = ["to_dig", "to_evaluate"]
 
-def urgent_digs(query: Query, level: str) -> pd.Series:
-    """Their number by the id of each "km" or "segment" that has any, the most first. A run of format 1 counted none."""
+
+def urgent_work(query: Query, level: str) -> pd.DataFrame:
+    """The anomalies `to_dig` and `to_evaluate` of each "km" or "segment" that has any, by its number. Their sum is the
+    results' `urgent_digs`. A run of format 1 counted none."""
     if "urgent_digs" not in query(f"FROM {level}_results LIMIT 0"):
-        return pd.Series(dtype=int)
-    found = query(f"SELECT {level}_id AS id, urgent_digs FROM {level}_results WHERE urgent_digs > 0")
-    return found.set_index("id").urgent_digs.sort_values(ascending=False, kind="stable")
+        return pd.DataFrame(columns=COUNTS, dtype=int)
+    return query(
+        f"""SELECT p.{level}, count(*) FILTER {TO_DIG_NOW} AS to_dig, count(*) FILTER {TO_EVALUATE_NOW} AS to_evaluate
+            FROM dig_list JOIN anomalies USING (feature) JOIN pieces p USING (piece)
+            GROUP BY ALL HAVING to_dig + to_evaluate > 0 ORDER BY to_dig DESC, to_evaluate DESC, 1"""
+    ).set_index(level)
 
 
-def with_urgent_digs(kms: pd.DataFrame, urgent: pd.Series) -> pd.DataFrame:
-    return kms.assign(urgent_digs=urgent.reindex(kms.km_id, fill_value=0).to_numpy(int))
+def with_urgent_work(rows: pd.DataFrame, query: Query, level: str) -> pd.DataFrame:
+    found = urgent_work(query, level).reindex(rows[level], fill_value=0)
+    return rows.assign(**{name: found[name].to_numpy(int) for name in COUNTS})
 
 
-def digs_first(count: int, verdict: str, d: Display) -> str:
-    """A verdict in words, after the digs that cannot wait.
-
-    >>> digs_first(2, "within", Display()), digs_first(0, "within", Display())
-    ('dig now: 2; within', 'within')
+def duties_of(to_dig: int, to_evaluate: int, d: Display) -> Iterator[str]:
     """
-    return f"{d.say('dig now: {count}', count=fixed(count))}; {verdict}" if count else verdict
+    >>> list(duties_of(2, 0, Display())), list(duties_of(0, 3, Display()))
+    (['dig now: 2'], ['evaluate now: 3'])
+    """
+    if to_dig:
+        yield d.say("dig now: {count}", count=fixed(to_dig))
+    if to_evaluate:
+        yield d.say("evaluate now: {count}", count=fixed(to_evaluate))
 
 
-def named(urgent: pd.Series, most: int = 5) -> str:
-    names = ", ".join(f"{name} ({count:,})" for name, count in urgent.head(most).items())
-    return f"{names}, …" if len(urgent) > most else names
-
-
-def dig_now(urgent: pd.Series) -> list[str]:
-    """The first line of a command's answer, if it needs one."""
-    return [f"Dig now: {urgent.sum():,} immediate or overdue, on {named(urgent)}."] if len(urgent) else []
+def named(counts: pd.Series, most: int = 5) -> str:
+    names = ", ".join(f"{name} ({count:,})" for name, count in counts.head(most).items())
+    return f"{names}, …" if len(counts) > most else names

@@ -146,7 +146,7 @@ def english():
     units = {unit for si, (us, _) in display._US.items() for unit in (si, us) if "yr" in unit}
     return {
         *in_templates(),
-        *first_arguments("report/*.py", "say"),
+        *first_arguments("report/**/*.py", "say"),
         *first_arguments("readers/**/*.py", "Note"),
         *first_arguments("assessment/*.py", "Note", "say"),
         *first_arguments("cli/audit.py", "say"),

@@ -15,6 +15,7 @@ from piperisk.models.network import columns
 from piperisk.models.network.columns import own_material
 from piperisk.models.network.counted_services import OF_THE_MAIN
 from piperisk.models.parameters import Parameters
+from piperisk.models.threats import THREATS
 from piperisk.models.types import NEW_MATERIALS, STEELS
 
 COLUMNS = ["measure", "segment_id", "value", "start_km", "end_km"]
@@ -28,6 +29,7 @@ NUMBERS = ("pressure_mpa", "cover_m")
 ON_SEGMENTS = (*CHOICES, *SWITCHES, *OF_STEEL, *NUMBERS, *ON_THE_PIPE)
 MEASURES = (*ON_SEGMENTS, "remove_valve", "repair")
 NOT_ON_ANOMALIES = (*CHOICES, *SWITCHES, *OF_STEEL, RESTORE_CP, "cover_m", "remove_valve")
+GUARDING = "guarding"
 RECURRING = ("patrol", "attended")  # paid for every year
 BY_AREA = (*RECURRING, "markers")  # ordered for a whole district or line; the rest is work in the ground
 VALVES = ("gate_valve", "ball_valve", "plug_valve", "valve")
@@ -53,6 +55,21 @@ def fits(measure: str, segments: pd.DataFrame) -> pd.Series:
     if measure in (*OF_STEEL, RESTORE_CP):
         return segments.material.isin(STEELS)
     return segments.rated_cover_m.isna() | (measure != "cover_m")
+
+
+def against(threat: pd.Series, segments: pd.DataFrame, inspected: Any, p: Parameters) -> Any:
+    """The measure that acts on each segment's `threat`, or "" if none does. It says nothing of what that is worth.
+
+    Against others' digging it is `GUARDING`, which stands for patrols, markers, plates and attendance.
+    """
+    failing = segments.cathodic_protection.isin([False]) | (segments.cp_good_share < 1)
+    fitting = {
+        GUARDING: threat.isin([name for name, one in THREATS.items() if one.of_place]),
+        "remove_valve": threat.isin([name for name, one in THREATS.items() if one.item_rates]),
+        RESTORE_CP: (threat == "corrosion") & failing & fits(RESTORE_CP, segments) & ~inspected,
+        **{name: can_replace(name, segments, inspected, p) for name in REPLACEMENTS},
+    }
+    return np.select([np.asarray(one, bool) for one in fitting.values()], list(fitting), "")
 
 
 def in_place(segments: pd.DataFrame, measure: str, value: Any, since: Any, p: Parameters) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The view "Evidence": the log, the inspections, the inputs and the methods."""

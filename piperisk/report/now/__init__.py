@@ -1,0 +1,1 @@
+"""The view "What to do": the first screen, and what stands just behind it."""

@@ -1,0 +1,1 @@
+"""The view "Map and ranking": segments, kilometres, streets, districts and lines."""
