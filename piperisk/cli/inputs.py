@@ -53,8 +53,8 @@ def check(
     from piperisk.assessment.stages import in_memory
     from piperisk.readers.inputs.gather import in_study_folder, read_inputs, read_study
     from piperisk.report.account import account_lines, state_lines
+    from piperisk.report.digs.surveys import exception_lines
     from piperisk.report.display import Display
-    from piperisk.report.surveys import exception_lines
 
     with _asking(questions and not strict):
         spec, p = read_study(study, str(study))

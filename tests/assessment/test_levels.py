@@ -160,7 +160,7 @@ def test_equipment_leaks_on_a_stub_are_failures_at_a_point(tmp_path, listed):
         stub = found.segments.set_index("segment_id").loc["stub"]
     assert stub.ultimate_per_km_yr < 0.1 and stub.equipment_per_yr > 1 and stub.ground_per_yr < 1e-3
     assert stub.main_threat == "equipment" or listed
-    assert "valves and fittings" in said(study).partition("Worst places:\n")[2].splitlines()[0]
+    assert "(equipment)" in said(study).partition("Worst places:\n")[2].splitlines()[0]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -53,7 +53,7 @@ def test_mains_alone_raise_no_alarm(tmp_path, basis):
     with as_in_a_run(write_study(tmp_path, [IRON], basis=basis)) as review:
         found, shown = overview(review.frame), page(review)
     assert found.over_km == 2 and "applies to none" in summary_lines(found)[0]
-    assert 'class="headline now indicative"' in shown and 'class="tag exceeds"' not in shown
+    assert "so it is ranked and not judged" in shown and 'class="tag exceeds"' not in shown
     assert f"Basis: {basis}, version {found.basis_version}" in shown
     assert ("US national rate" in shown) == ("offshore" not in shown) == (basis == "record")
 

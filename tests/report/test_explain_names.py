@@ -97,6 +97,7 @@ def test_a_run_of_format_1_is_explained_and_compared(tmp_path, query):
         for name in ("T1", "T", *db.frame("FROM kms").km_id):
             assert "Rate over limit" in said(db.frame, name)
         moved = changes(from_tables(db.frame, record), from_tables(query, record))
-        since = render("review/changes.html", Display(), changes=moved, found={"follow_up": []})
+        since = render("review/now/changes.html", Display(), changes=moved, found={"follow_up": []})
+    since = re.sub(r"<a [^>]*>", "", since)
     assert "Newly over the limit" in since
     assert re.search(r"Newly over an indicative limit: \d+</b>[^#]*</li>", since)

@@ -1,7 +1,6 @@
 """The Korean catalogue against everything that a report can say."""
 
 import ast
-import html
 import json
 import re
 import tomllib
@@ -33,8 +32,6 @@ from piperisk.readers.records.segments import read_segments
 from piperisk.report import display
 from piperisk.report.display import WORDS, Display, catalogue, often
 from piperisk.report.explain import Explainer
-from piperisk.report.review import render_review, review_content
-from piperisk.store.runs import open_review
 from tests.assessment.inspected import FIELD
 from tests.running import as_in_a_run
 
@@ -289,15 +286,3 @@ def test_the_korean_example_is_explained_in_korean():
         notes = review.frame("SELECT template, arguments FROM notes UNION SELECT template, arguments FROM questions")
     texts |= {KO.note(*row) for row in notes.to_numpy()}
     assert sorted(text for text in texts if latin(text)) == []
-
-
-def test_the_example_has_no_english_left(example):
-    with open_review(example.run) as (record, db):
-        page = render_review(review_content(db.frame, Display("ko")), record, None)
-    assert '<html lang="ko">' in page
-    page = re.sub(r"<(code|script|style)\b.*?</\1>", "\n", page, flags=re.DOTALL)
-    labels = re.findall(r'(?:aria-label|title)="([^"]*)"', page)
-    text = html.unescape("\n".join([re.sub(r"<[^>]*>", "\n", page), *labels]))
-    for name in re.findall(r'^name = "(.*)"', read("data/example/study.toml"), flags=re.MULTILINE):
-        text = text.replace(name, "\n")
-    assert sorted(set(re.findall(r"(?:[A-Za-z][A-Za-z']*[,;:]? ){3,}[A-Za-z]+", text))) == []

@@ -95,7 +95,7 @@ def test_mains_age_and_transmission_steel_does_not(learned):
 
 def test_the_report_shows_what_was_learned_and_the_backtest(learned):
     shown = page(learned)
-    assert re.search(r'beyond those expected.*?scope="row">(\w+)', shown, re.DOTALL)[1] == "M0"
+    assert re.search(r'beyond those expected.*?scope="row"><a [^>]*>(\w+)', shown, re.DOTALL)[1] == "M0"
     assert "before 2024-01-01 alone" in shown and "Scored are the 20 failures" in shown
     assert "How strongly each factor is shrunk" in shown and "<b>East" not in shown
 
@@ -119,13 +119,23 @@ def test_with_no_log_nothing_is_said_to_be_learned(tmp_path):
 
 
 @pytest.mark.parametrize("trunk", [[], [TRUNK]])
-def test_a_short_ranking_holds_the_worst_main_by_casualties(tmp_path, monkeypatch, trunk):
+def test_mains_are_ranked_by_casualties_and_not_by_their_indicative_limit(tmp_path, trunk):
     """At a low pressure the iron main is far within its indicative limit, and the PE mains far over theirs."""
     plastic = {**MAIN, "material": "pe", "wall_mm": 20, "safety_class": "very_high"}
     mains = [{**plastic, "segment_id": f"P{i}", "pipeline": f"P{i}"} for i in range(4)]
     iron = {**MAIN, "pipeline": "Old", "material": "iron", "pressure_mpa": 0.03, "safety_class": "low"}
-    monkeypatch.setattr(report, "MOST_KMS", 2)
     with as_in_a_run(write_study(tmp_path, [*mains, iron, *trunk], basis="record")) as review:
-        listed = report.review_content(review.frame, Display())["kms"].set_index("pipeline")
-    assert len(listed) == 2 and listed["rank"]["Old"] > 4
-    assert "T" in listed.index if trunk else listed.index[0] == "Old"
+        kms = report.review_content(review.frame, Display())["records"]["km"]
+    (first,) = kms.rows("rest", 1)
+    assert first["id"].startswith("Old") and int(first["rank"]) > 4 and len(kms.lists["judged"]) == 3 * len(trunk)
+
+
+def test_measuring_is_advised_only_beside_a_range_that_is_worth_it(tmp_path):
+    known = {**TRUNK, "safety_class": "low", "cover_m": 1.2, "ground": "normal"}
+    with as_in_a_run(
+        write_study(tmp_path, [{**known, "cover_m": None}, {**MAIN, "cover_m": 1}], basis="record")
+    ) as review:
+        for name in ("T1", "M1"):
+            for line in explained(review, name)["Assumed inputs, by how far they could move the ratio"].values():
+                low, high = (float(end.replace(",", "")) for end in line.value.split(" – "))
+                assert low < high and (high > 1.2 * low or not line.origin)

@@ -1,4 +1,4 @@
-"""The example's report in a real browser."""
+"""The example's report in a real browser: its first screen, at both widths, by keyboard, and with no script."""
 
 import json
 import re
@@ -7,92 +7,136 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from piperisk.report.display import fixed, ratio
+from piperisk.store.runs import open_review
+from tests.report.browsing import (
+    LAPTOP,
+    PHONE,
+    VIEWS,
+    card,
+    cut_off,
+    first_screen_numbers,
+    names,
+    opened,
+    visit,
+    words,
+    written,
+)
+from tests.report.test_korean import latin
 from tests.running import piperisk
 
 pytestmark = pytest.mark.system
+CARDS = ("km/Trunk km 8", "segment/RV-052", "street/Swan Street", "project/1", "now?q=swan")
 
 
 @pytest.fixture
 def page(browser, example):
-    page, heard, address = browser.new_page(), [], (example.run / "report.html").as_uri()
-    page.on("console", lambda message: heard.append(message.text))
-    page.on("pageerror", heard.append)
-    page.on("request", lambda request: request.url == address or heard.append(request.url))
-    page.goto(address)
-    yield page
-    page.close()
-    assert heard == []
+    with opened(browser, example.run / "report.html") as page:
+        yield page
 
 
-def column(page, table, number):
-    return page.locator(f"#{table} tbody tr:visible > :nth-child({number})").all_inner_texts()
+@pytest.fixture(scope="module")
+def reports(example, tmp_path_factory):
+    with open_review(example.run) as (_, db):
+        return {"en": example.run / "report.html", "ko": written(db, tmp_path_factory.mktemp("ko"), lang="ko")}
 
 
-def test_the_answer_is_on_the_first_screen(page):
-    page.set_viewport_size({"width": 1440, "height": 900})
-    box = page.locator("#answer").bounding_box()
-    assert box["y"] + box["height"] < 900
-    assert page.locator("#worst tbody tr").count() == 10
+def test_the_first_screen_answers_four_questions_in_few_numbers(page, example):
+    assert page.locator("#answer .sentences").bounding_box()["height"] < LAPTOP["height"] - 120
+    assert page.locator("#answer figure").count() == 1 and 10 < len(first_screen_numbers(page)) <= 40
+    projects, ways, kms = (pd.read_csv(example.run / f"{name}.csv") for name in ("projects", "ways_under", "km"))
+    assert f"The work of 2026 costs {fixed(projects.cost[projects.year == 2026].sum())} USD" in words(page, "#cost")
+    no_way = kms[kms.limit_applies & kms.km_id.isin(ways.km_id[~ways.way_under])]
+    assert f"No measure on offer brings {no_way.length_km.sum():.1f} km under the limit" in words(page, "#no-cure")
 
 
-def test_tables_sort_filter_and_search(page, example):
-    kms = pd.read_csv(example.run / "km.csv")
-    for _ in range(2):
-        page.locator("#km-table thead button").first.click()
-    assert column(page, "km-table", 1) == [str(rank) for rank in sorted(kms["rank"], reverse=True)]
-    page.select_option("#km-table-filters select", "within")
-    assert set(column(page, "km-table", 3)) == set(kms.place[kms.verdict == "within"])
-    page.fill("#km-table-filters input", "trunk")
-    assert set(column(page, "km-table", 3)) == set(kms.place[(kms.verdict == "within") & (kms.pipeline == "Trunk")])
+def test_a_chart_with_several_lines_labels_them(page):
+    unlabelled = page.eval_on_selector_all(
+        ".chart:not(.for-narrow *)",
+        """charts => charts.filter((chart) => {
+            const named = [...chart.querySelectorAll(".legend li:has(.line)")].map((key) => key.textContent).sort();
+            const labels = [...chart.querySelectorAll(".plot .label")].map((label) => label.textContent).sort();
+            return named.length > 1 && String(named) !== String(labels);
+        }).map((chart) => chart.firstChild.textContent)""",
+    )
+    assert unlabelled == [] and page.locator(".plot .label").count() > 50
 
 
-def test_a_click_links_chart_map_and_ranking_and_explains_as_the_command_does(page, example):
-    page.locator("#lines .bar[data-km]").nth(3).click()
-    assert page.locator(".pipe.selected").count() == 1
-    assert page.locator("#km-table .selected th").inner_text() == page.inner_text("#panel-title") == "Trunk km 3"
-    printed = piperisk("explain", example.run, page.locator("#panel-segment option").first.inner_text()).stdout
-    assert "B11" in printed and "segments.geojson, row" in printed
-    title, factors = printed.split("\n", 1)
-    assert page.locator("#panel-segment option").first.inner_text() in title
-    assert page.locator("#panel tbody").inner_text().lower().split() == factors.lower().split()
+@pytest.mark.parametrize("lang", ["en", "ko"])
+@pytest.mark.parametrize("size", [PHONE, LAPTOP], ids=["phone", "laptop"])
+def test_nothing_is_cut_off(browser, reports, lang, size):
+    with opened(browser, reports[lang], size=size) as page:
+        for address in (*VIEWS, "map?in=2040&by=segment", "sheet-55", *CARDS):
+            visit(page, address)
+            assert cut_off(page) == [], address
 
 
-def test_the_keyboard_reaches_an_explanation_and_the_years(page):
-    page.locator("#answer tbody button").first.focus()
+def test_the_korean_report_has_no_english_of_ours(browser, reports, example):
+    files = [*example.folder.glob("*.csv"), *example.folder.glob("*.geojson")]
+    theirs = " ".join(path.read_text().split("\n", path.suffix == ".csv")[-1] for path in files)
+    theirs += " ".join(re.findall(r'^name = "(.*)"', (example.folder / "study.toml").read_text(), re.MULTILINE))
+    named = set(re.findall(r"\b[A-Z][A-Za-z]+", theirs)) | set(re.findall(r"[A-Za-z]+", theirs.rpartition("}")[2]))
+    cells = set(re.split(r"[,;\n]", theirs))
+    shown = """() => {
+        const copy = document.body.cloneNode(true), said = [];
+        for (const one of copy.querySelectorAll("script, code, [lang='en'], #files li")) one.remove();
+        for (const walk = document.createTreeWalker(copy, NodeFilter.SHOW_TEXT); walk.nextNode(); )
+            said.push(walk.currentNode.data);
+        return [...said, ...[...copy.querySelectorAll("[aria-label]")].map((one) => one.ariaLabel)].join("\\n");
+    }"""
+    dig = pd.read_csv(example.run / "digs.csv").iloc[0]
+    with opened(browser, reports["ko"]) as page:
+        for address in ("digs", "programme", *CARDS, f"dig/{dig.dig_id}", f"anomaly/{dig.anomaly_id}"):
+            visit(page, address)
+            text = page.evaluate(shown)
+            lines = re.sub(r', "[\w ]+"|D-\S+', "", text).splitlines()
+            lines = [line for line in lines if not set(line.split(" (")[0].split(" / ")) <= cells]
+            assert [line for line in lines if latin(line) - named] == [], address
+    assert all(word in text for word in ("최고사용압력", "타공사", "7년에 1명"))
+
+
+def test_the_keyboard_opens_and_closes_a_place_and_comes_back_to_where_it_was(page):
+    page.locator("#worst a").first.focus()
     page.keyboard.press("Enter")
-    assert page.is_visible("#panel")
+    assert card(page)["title"] == "Trunk km 8" and page.evaluate("document.activeElement.id") == "panel"
     page.keyboard.press("Escape")
-    assert not page.is_visible("#panel")
+    assert card(page) is None and page.evaluate("document.activeElement.textContent") == "Trunk km 8"
+    page.keyboard.press("/")
+    page.keyboard.type("Swan Street\n")
+    assert card(page)["title"] == "Swan Street"
+
+
+def test_a_bar_opens_its_kilometre_by_mouse_and_by_keyboard(page):
+    visit(page, "lines")
+    page.locator("#lines .plot:visible a").nth(3).click()
+    assert card(page)["title"] == "Trunk km 3"
+    page.keyboard.press("Escape")
+    page.focus("#lines .plot:visible")
+    for key in ("ArrowRight", "ArrowRight", "Enter"):
+        page.keyboard.press(key)
+    assert card(page)["title"] == "Trunk km 1" and page.text_content("#lines .pointed").startswith("Trunk km 1: ")
+
+
+def test_the_year_moves_the_bars_the_ranking_and_the_card(page, example):
+    visit(page, "map")
     bars = "bars => bars.reduce((sum, bar) => sum + Number(bar.getAttribute('height')), 0)"
     before = page.eval_on_selector_all("#lines .bar[data-km]", bars)
-    page.focus("#year")
-    page.keyboard.press("End")
-    assert page.inner_text("#year-shown") == "2055"
+    page.press("#years input", "End")
     assert page.eval_on_selector_all("#lines .bar[data-km]", bars) > before + 10
-
-
-@pytest.mark.parametrize(("media", "width"), [("screen", 768), ("print", 703)])
-def test_nothing_spills_off_a_tablet_or_a4(page, media, width):
-    page.emulate_media(media=media)
-    page.set_viewport_size({"width": width, "height": 1000})
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    if media == "print":
-        size = re.search(rb"MediaBox \[0 0 ([\d.]+) ([\d.]+)", page.pdf(prefer_css_page_size=True))
-        assert [float(side) for side in size.groups()] == pytest.approx([595, 842], abs=1)
-
-
-@pytest.mark.parametrize("width", [1101, 1201, 1280, 1440])
-def test_no_table_of_the_first_screen_is_cut_off(page, width):
-    page.set_viewport_size({"width": width, "height": 1000})
-    hidden = page.eval_on_selector_all("#answer .table", "boxes => boxes.map(box => box.scrollWidth - box.clientWidth)")
-    assert set(hidden) == {0}
+    with open_review(example.run) as (_, db):
+        (then,) = db.frame(
+            "FROM unit_years JOIN kms ON km = unit WHERE level = 'km' AND year = 29 AND km_id = 'Trunk km 3'"
+        ).mafp_ratio
+    assert ratio(then) in page.locator("#km-judged tr:has-text('Trunk km 3') td").all_inner_texts()
+    page.click("#km-judged a:text-is('Trunk km 3')")
+    assert card(page)["× limit 2055"] == ratio(then)
 
 
 def test_it_reads_without_javascript(browser, example):
     page = browser.new_context(java_script_enabled=False).new_page()
     page.goto((example.run / "report.html").as_uri())
-    assert len(column(page, "km-table", 1)) == len(pd.read_csv(example.run / "km.csv"))
-    assert page.is_visible(".map") and not page.is_visible("#years")
+    assert len(names(page, "km-judged") + names(page, "km-rest")) == len(pd.read_csv(example.run / "km.csv"))
+    assert all(page.is_visible(css) for css in (".still", "#sheet-43", "#methods")) and not page.is_visible("#search")
 
 
 def test_the_workbook_and_the_geojson_hold_the_same_results(example):

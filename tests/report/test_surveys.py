@@ -8,16 +8,12 @@ import pytest
 from piperisk.cli.review import Example
 from piperisk.report.display import Display
 from piperisk.report.explain_anomaly import history
-from piperisk.report.review import render_review, review_content
 from tests.assessment.uninspected import dig, indication, lines, mains, reading
+from tests.report.browsing import names, opened, rendered, written
 from tests.running import as_in_a_run, command, piperisk, verifies, write_study
 
 KOREA = Example.korea.folder / "study.toml"
 MARKUP = "<img src=x>"
-
-
-def rendered(review, language="en"):
-    return render_review(review_content(review.frame, Display(language)), {"version": "0"}, None)
 
 
 def section(page, name):
@@ -25,6 +21,7 @@ def section(page, name):
 
 
 def words(page):
+    page = re.sub(r'<ul class="references".*?</ul>', "", page)
     page = re.sub(r"<(code|script|style)\b.*?</\1>", "\n", page, flags=re.DOTALL)
     return html.unescape(re.sub(r"<[^>]*>", "\n", page))
 
@@ -70,12 +67,12 @@ def test_the_korean_example_is_as_the_manual_tells_it(korea):
     assert (kinds.under_protected, kinds.shallow_cover) == (2, 2)
     assert korea.frame("FROM projects WHERE measure = 'restore_cp'").year.tolist() == [2027, 2027]
     due = section(rendered(korea), "due")
-    assert re.findall(r'<th scope="row">(.*?)</th>', due)[:2] == ["순환선 km 10", "순환선 km 8"]
+    assert re.findall(r'<th scope="row"><a [^>]*>(.*?)</a>', due)[:2] == ["순환선 km 10", "순환선 km 8"]
     assert "9 km is overdue or falls due" in words(due).replace("9.0", "9")
 
 
 def test_the_korean_example_s_report_has_no_english_left(korea):
-    assert re.findall(r"(?:[A-Za-z][A-Za-z']*[,;:]? ){3,}[A-Za-z]+", words(rendered(korea, "ko"))) == []
+    assert re.findall(r"(?:[A-Za-z][A-Za-z']*[,;:]? ){3,}[A-Za-z]+", words(rendered(korea, lang="ko"))) == []
 
 
 def test_the_example_s_report_is_in_korean_unless_asked(tmp_path, prefect_env):
@@ -84,16 +81,15 @@ def test_the_example_s_report_is_in_korean_unless_asked(tmp_path, prefect_env):
     assert '<html lang="ko">' in (run / "report.html").read_text("utf-8") and verifies(run)
 
 
-def test_the_ranking_can_be_cut_to_the_pipe_that_is_due(korea, browser):
-    page = browser.new_page()
-    page.set_content(rendered(korea))
-    page.get_by_label("Only pipe due for assessment").check()
+def test_the_ranking_can_be_cut_to_the_pipe_that_is_due(korea, browser, tmp_path):
     due = korea.frame("SELECT place FROM km_results WHERE assessment_due < '2027-01-01'").place
-    assert sorted(page.locator("#km-table tbody tr:visible th").all_inner_texts()) == sorted(due)
+    with opened(browser, written(korea, tmp_path), "map") as page:
+        page.select_option('#filters [name="due"]', "due")
+        assert sorted(names(page, "km-rest")) == sorted(due)
 
 
 def test_each_dig_has_a_sheet_that_says_what_was_found_and_where(awkward):
-    sheets = [words(one) for one in section(rendered(awkward), "sheets").split("<details")[1:]]
+    sheets = [words(one) for one in section(rendered(awkward), "sheets").split("<article")[1:]]
     assert len(sheets) == 3
     for marks in (("1.4200", "72", "severe"), ("2.4990", "86", "40"), ("M0", "90", "find it before digging")):
         assert sum(all(mark in one for mark in marks) for one in sheets) == 1, marks

@@ -27,7 +27,7 @@ function hashOf({ anchor, ...rest }) {
 
 // A change that Back should pass over.
 function remember(changes) {
-  state = { ...state, ...changes };
+  state = parsed(hashOf({ ...state, ...changes }));
   history.replaceState(history.state, "", hashOf(state));
 }
 

@@ -88,7 +88,7 @@ def test_a_schedule_through_downtime_a_fault_bad_input_and_a_kill(tmp_path):
         assert verifies(first)
         assert verifies(last)
         assert re.search(
-            r'<main>\s*<div id="changes".*?Newly over an indicative limit: 1', (last / "report.html").read_text(), re.S
+            r'<section id="changes".*?Newly over an indicative limit: 1', (last / "report.html").read_text(), re.S
         )
         assert f'href="{last.name}/report.html"' in (out / "index.html").read_text()
         summaries = ask(api, "/artifacts/filter", artifacts={"type": {"any_": ["markdown"]}}, sort="CREATED_DESC")
