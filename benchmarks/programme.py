@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.studies import city
 from benchmarks.timing import in_turn, reviewed
 
-_PLAN = """
+PLAN = """
 [plan]
 budget = 11_000_000
 years = 10
@@ -24,6 +24,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         plain = city(Path(folder, "city"), 100_000)
         planned = plain.with_name("planned.toml")
-        planned.write_text(plain.read_text() + _PLAN)
+        planned.write_text(plain.read_text() + PLAN)
         without, whole = in_turn(lambda: reviewed(plain), lambda: reviewed(planned), rounds=2)
     print(f"100,000 segments: {whole:.1f} s with a programme, {without:.1f} s without; ratio {whole / without:.2f}")

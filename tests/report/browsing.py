@@ -50,11 +50,13 @@ def card(page, kind=None, name=None):
         visit(page, f"{kind}/{quote(str(name), safe='')}")
     return page.evaluate(
         """() => {
-        const panel = document.getElementById("panel"), all = (css, within = panel) => [...within.querySelectorAll(css)];
+        const panel = document.getElementById("panel");
+        const all = (css, within = panel) => [...within.querySelectorAll(css)];
         const text = (one) => one?.textContent.replace(/\\s+/g, " ").trim();
         return panel.hidden ? null : {
             title: text(panel.querySelector("#panel-title").lastChild),
-            reason: text(panel.querySelector(".reason")), text: text(panel), tags: all("#panel-body > p .tag").map(text),
+            reason: text(panel.querySelector(".reason")), text: text(panel),
+            tags: all("#panel-body > p .tag").map(text),
             ...Object.fromEntries(all(".facts > div").map((fact) => [...fact.children].map(text))),
             ...Object.fromEntries(all(".records").map((box) =>
                 [box.dataset.kind, all("tbody tr", box).map((row) => [...row.cells].map(text))])),
