@@ -274,7 +274,7 @@ def change(value: float, base: float) -> str:
     if pd.isna(value) or not base > 0:
         return BLANK
     share = round(value / base - 1, 9)
-    return ("−" if share < 0 else "+" if share > 0 else "") + percent(abs(share))
+    return ("" if abs(share) < 0.005 else "−" if share < 0 else "+") + percent(abs(share))
 
 
 def money(amount: float, currency: str) -> str:

@@ -41,7 +41,8 @@ def test_every_kilometre_opens_with_its_own_ratio_and_ranks(page, table):
                 shown["× limit"].startswith(f"{ratio(row.mafp_ratio)} (")
                 and shown["Rank by limit"] == f"{row.rank} / 72"
             )
-        assert shown["reason"] and shown["Cure"] and shown["Programme"]
+        assert shown["reason"] and shown["Programme"]
+        assert shown["Cure"].startswith(("Do its urgent digs", "Have its overdue")) == (row.urgent_digs > 0)
 
 
 def test_a_main_opens_with_its_own_rank_leaks_and_year(page, table):
@@ -122,6 +123,7 @@ def test_search_takes_every_kind_of_name_and_id(page, table):
         (dig.anomaly_id, dig.anomaly_id),
         (dig.dig_id, f"Dig {dig.excavation}"),
         ("project 7", "Project 7"),
+        ("sheet 78", "Dig 78"),
     ):
         search(page, typed)
         page.keyboard.press("Enter")
@@ -164,8 +166,10 @@ def test_the_year_filters_projects_and_digs_and_a_heading_sorts(page, table):
     visit(page, "programme?year=2027")
     assert names(page, "plan-table") == [f"Project {n}" for n in table("projects").query("year == 2027").project]
     page.click("#top a[href='#digs']")
-    due = table("digs").query("urgency != 'evaluate'").groupby("excavation").due.min()
-    assert set(names(page, "dig-table")) == {f"Dig {n}" for n in due.index[due.str.startswith("2027")]}
+    for year in (2027, 2031, 2026):  # the last holds the digs that were due before it
+        page.select_option("#filters [name='year']", str(year))
+        paid = table("plan").query("measure == 'repair' and year == @year")
+        assert len(names(page, "dig-table")) + len(names(page, "evaluation-table")) == len(paid)
     visit(page, "programme")
     for _ in range(2):
         page.click("#plan-table [data-column='cost'] button")

@@ -89,6 +89,6 @@ def test_methods_are_named_last_and_cracks_and_held_pressure_are_shown(tmp_path)
     parts, _ = read(write_study(tmp_path, [pipe], inspections=[("2025-12-01", rows)], basis="record"))
     named = {name for name, text in parts.items() if re.search(r"\b(Kim|FOSM|Sr|ERF|MAFP|B31G)\b", text)}
     # The list of parameters quotes their sources.
-    assert named - {"inputs"} == {"methods"} and list(parts)[-2:] == ["methods", "panel"]
+    assert named - {"inputs"} == {"methods"} and list(parts)[-1] == "methods"
     assert "2500.00 4 2,500.0 30 60 " in parts["cracks"]
     assert re.search(r"T 2025-12-01 >?\d+ %", parts["survival"])

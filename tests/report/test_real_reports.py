@@ -48,6 +48,8 @@ def test_every_anomaly_on_every_sheet_lies_where_its_named_weld_puts_it(browser,
                     .map((row) => [...row.cells].map((cell) => cell.textContent.trim()))))""",
         )
     assert sum(len(anomalies) for _, anomalies in sheets) == len(review.frame("FROM dig_results"))
+    late = sum("overdue" in row[-1] for _, anomalies in sheets for row in anomalies)
+    assert late == review.frame("FROM dig_results").overdue.sum()
     for references, anomalies in sheets:
         welds = {row[0].split()[-1]: (row[2], float(row[3].replace(",", ""))) for row in references}
         for row in anomalies:

@@ -8,6 +8,7 @@ import pytest
 from piperisk.cli.review import Example
 from piperisk.report.display import Display
 from piperisk.report.explain_anomaly import history
+from piperisk.report.review import review_content
 from tests.assessment.uninspected import dig, indication, lines, mains, reading
 from tests.report.browsing import names, opened, rendered, written
 from tests.running import as_in_a_run, command, piperisk, verifies, write_study
@@ -73,6 +74,12 @@ def test_the_korean_example_is_as_the_manual_tells_it(korea):
 
 def test_the_korean_example_s_report_has_no_english_left(korea):
     assert re.findall(r"(?:[A-Za-z][A-Za-z']*[,;:]? ){3,}[A-Za-z]+", words(rendered(korea, lang="ko"))) == []
+
+
+def test_counted_services_are_named_in_korean_and_keep_their_ids(korea):
+    segments = review_content(korea.frame, Display("ko"))["records"]["segment"]
+    named = {row["id"]: row["name"] for row in segments.rows("all", len(segments))}
+    assert named["L-806 services pe 2014"] == "L-806 PE관 인입관 2014"
 
 
 def test_the_example_s_report_is_in_korean_unless_asked(tmp_path, prefect_env):

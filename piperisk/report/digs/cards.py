@@ -30,13 +30,16 @@ WITH own AS (
            count(*) FILTER {TO_DIG_NOW} AS now,
            arg_min((urgency, rule_number), (urgency = 'evaluate', priority, due, feature)) AS first,
            coalesce(min(due) FILTER (urgency <> 'evaluate'), min(due)) AS due,
+           min(due) FILTER (urgency = 'evaluate') AS evaluation_due,
            bool_or(urgency IN ('evaluate', 'immediate') AND safe_pressure_mpa IS NULL) AS unknown_pressure
     FROM dig_list GROUP BY excavation
 ), chosen AS (
     SELECT * EXCLUDE (first), first[1] AS urgency, first[2] AS rule_number FROM own
     ORDER BY now > 0 DESC, due, urgency <> 'immediate', excavation LIMIT ?
 )
-SELECT c.*, c.due < as_of AS overdue, c.due <= as_of + INTERVAL 1 YEAR AS soon, e.dig_id, e.pipeline, e.start_km,
+SELECT c.*, c.due < as_of AS overdue, c.due <= as_of + INTERVAL 1 YEAR AS soon,
+       evaluation_due < as_of AS evaluation_overdue, coalesce(year, greatest(year(c.due), year(as_of))) AS work_year,
+       e.dig_id, e.pipeline, e.start_km,
        e.end_km, e.anomalies, rule, reason, s.*, coalesce(e.pipeline, segment_id) AS line, hold_mpa, held_by, year,
        project, cost
 FROM chosen c JOIN excavations e USING (excavation) JOIN dig_rules USING (rule_number)
@@ -170,12 +173,17 @@ def _listed(rows: pd.DataFrame, at_km: pd.Series, d: Display) -> dict[str, Colum
         "why": sentences(rows[["rule", "reason"]], lambda row: _why(row, d)),
         "cure": sentences(rows[["urgency", "rule"]], partial(_cure, d=d)),
         "due": days(rows.due),
-        "year": texts(rows.due.dt.year, "{:.0f}".format),
+        "year": texts(rows.work_year, "{:.0f}".format),
     }
 
 
 def _why(row: Any, d: Display) -> str:
     return d.word(row.rule) if pd.isna(row.reason) else d.rule(row.rule, row.reason)
+
+
+def _of_wall(depth_pct: float) -> str:
+    """The cautious growth of an old reading can take it through the wall."""
+    return ">100" if depth_pct > 100 else fixed(depth_pct)
 
 
 def _anomalies(rows: pd.DataFrame, d: Display) -> Records:
@@ -193,7 +201,7 @@ def _anomalies(rows: pd.DataFrame, d: Display) -> Records:
         "from_weld": sizes("weld_distance_m", 2, "m"),
         "length": sizes("length_mm", 0, "mm"),
         "depth": sizes("depth_pct", 0),
-        "assessed_depth": sizes("assessed_depth_pct", 0),
+        "assessed_depth": texts(rows.assessed_depth_pct.astype(float).round().clip(upper=101), _of_wall),
         "dent": sizes("dent_depth_pct", 1),
         "ir": sizes("ir_pct", 0),
         "potential": sizes("potential_mv", 0),
@@ -211,6 +219,7 @@ def records(query: Query, found: pd.DataFrame, count: Any, d: Display) -> dict[s
     room = MOST_ANOMALIES - int(found.anomalies.sum()) if count.sites == len(found) else 0
     rows = query(_ANOMALIES, found.excavation.tolist(), max(room, 0))
     rows = rows.assign(anomaly=rows.index, dig=rows.excavation.map(pd.Series(found.index, found.excavation)))
+    rows["work_year"] = rows.dig.map(found.work_year)
     budget = next(query("FROM budget").itertuples(), None)
 
     def paid(row: Any) -> str:
@@ -228,6 +237,8 @@ def records(query: Query, found: pd.DataFrame, count: Any, d: Display) -> dict[s
         "hold": sentences(held, partial(order_to_hold, d=d)),
         "programme": sentences(found[["year", "cost"]], paid),
         **{name: counts(found[name].astype(int)) for name in ("excavation", "to_dig", "to_evaluate", "now")},
+        "evaluation_due": days(found.evaluation_due.where(is_dig)),
+        "sheet": texts([d.say("sheet {number}", number=number) for number in found.excavation]),
         "later": counts(~found.soon.astype(bool)),
     }
     links = {kind: pairs(rows, "dig", kind) for kind in ("segment", "km")}

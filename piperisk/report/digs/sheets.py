@@ -56,7 +56,7 @@ ASOF LEFT JOIN marks before ON c.first = before.inspection AND c.first_km >= bef
 ASOF LEFT JOIN marks after ON c.first = after.inspection AND c.first_km < after.chainage_km
 """
 _UNLISTED = """
-SELECT d.excavation, d.chainage_km, d.urgency, r.reason, r.rule, f."row", f.kind,
+SELECT d.excavation, d.chainage_km, d.urgency, d.overdue, r.reason, r.rule, f."row", f.kind,
        f.latitude, f.longitude, f.easting_m,
        coalesce(f.depth_pct, 100 * f.depth_mm / a.wall_mm) AS depth_pct, f.crack_depth_pct, f.dent_depth_pct, a.wall_mm,
        f.length_mm, u.address, u.severity, u.ir_pct, u.potential_mv, i.date, file
@@ -83,7 +83,7 @@ SELECT sheet, f.kind, f.chainage_km, f."row", f.distance_m, f.description, f.joi
        coalesce(f.length_mm, f.crack_length_mm) AS length_mm,
        coalesce(f.depth_pct, 100 * f.depth_mm / a.wall_mm) AS depth_pct, f.dent_depth_pct, f.wall_mm AS listed_wall_mm,
        coalesce(f.crack_depth_pct, 100 * f.crack_depth_mm / a.wall_mm) AS crack_depth_pct,
-       d.urgency, r.reason, r.rule, coalesce(d.excavation = sheet, false) AS to_dig,
+       d.urgency, d.overdue, r.reason, r.rule, coalesce(d.excavation = sheet, false) AS to_dig,
        count(a.feature) OVER (PARTITION BY sheet) AS anomalies
 FROM near f LEFT JOIN anomalies a USING (feature) LEFT JOIN dig_list d USING (feature)
 LEFT JOIN dig_rules r USING (rule_number) JOIN inspections listed ON listed.inspection = f.inspection

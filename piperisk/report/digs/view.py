@@ -11,8 +11,8 @@ from piperisk.report.display import Display
 
 MOST_DEFECTS = 25
 _COUNTS = """
-SELECT urgency, count(*) AS anomalies, count(DISTINCT excavation) AS sites FROM dig_list WHERE urgency <> 'evaluate'
-GROUP BY urgency ORDER BY min(priority)
+SELECT if(overdue AND urgency <> 'immediate', 'overdue', urgency) AS state, count(*) AS anomalies FROM dig_list
+WHERE urgency <> 'evaluate' GROUP BY state ORDER BY state <> 'immediate', state <> 'overdue', min(priority)
 """
 
 

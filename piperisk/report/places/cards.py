@@ -25,8 +25,9 @@ pipe_only_ratio, ultimate_per_km_yr, mafp_per_km_yr, rank, rank_low, rank_high, 
 casualties_per_km_yr, {", ".join([*_SUMMED, *(f"{name}_ratio" for name in THREATS)])}
 """
 _SEGMENTS = f"""
-SELECT segment, segment_id, place, district, pipeline, start_km, assumed, defaulted,
-       assessment_due, assessment_due < (SELECT as_of + INTERVAL 1 YEAR FROM review) AS is_due, failures_expected,
+SELECT segment, segment_id, place, service_length_m IS NOT NULL AS counted, district, pipeline, start_km,
+       assumed, defaulted, assessment_due, assessment_due < (SELECT as_of + INTERVAL 1 YEAR FROM review) AS is_due,
+       failures_expected,
        {", ".join(INPUTS).replace("material", "coalesce(other_material, material) AS material")}, r.*
 FROM (SELECT * EXCLUDE (geometry, length_km, limit_applies, mafp_per_km_yr) FROM segments)
 POSITIONAL JOIN (SELECT place, assessment_due, failures_expected FROM segment_details)
@@ -41,8 +42,9 @@ _MULTIPLIERS = f"""
 SELECT segment AS unit, {_BY_THREAT.format(value="multiplier", suffix="multiplier")} FROM multipliers GROUP BY ALL
 """
 _LEAKS = f"""
-SELECT l.*, file, segment_id, segment >= (SELECT count(*) FROM segments) AS retired
-FROM ({LEAKS}) l JOIN sources USING (source) LEFT JOIN (SELECT segment, segment_id FROM segments) USING (segment)
+SELECT l.*, file, segment_id, counted
+FROM ({LEAKS}) l JOIN sources USING (source)
+LEFT JOIN (SELECT segment, segment_id, service_length_m IS NOT NULL AS counted FROM segments) USING (segment)
 ORDER BY leak
 """
 # Services that are counted for a whole district lie in too many kilometres to say that a leak may be in each.
@@ -55,6 +57,16 @@ WORST_SHARES = (0.05, 0.15, 0.3)
 
 def _beside(rows: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, more.set_index("unit").reindex(rows.unit).reset_index(drop=True)], axis=1)
+
+
+def _in_words(names: pd.Series, counted: pd.Series, d: Display) -> pd.Series:
+    """The ids that we give to counted services, such as "M7 services pe 1998", in the reader's language."""
+    if d.lang == "en" or not counted.any():
+        return names
+    said = names.str.replace(
+        r"services ([a-z_]+)", lambda found: d.say("{material} services", material=d.word(found[1])), regex=True
+    )
+    return names.mask(counted.fillna(False).astype(bool), said)
 
 
 def worst_share(rows: pd.DataFrame) -> Any:
@@ -96,6 +108,8 @@ class Places:
     @classmethod
     def read(cls, query: Query, p: Parameters, d: Display) -> "Places":
         kms, segments = query(f"{reasons.KMS} ORDER BY km"), _beside(query(_SEGMENTS), query(_MULTIPLIERS))
+        names = {"name": segments.segment_id, "place": segments.place}
+        segments = segments.assign(**{key: _in_words(own, segments.counted, d) for key, own in names.items()})
         kms = kms.assign(assessment_due=query("SELECT assessment_due FROM km_results").assessment_due)
         kms, segments = (
             urgent.with_urgent_work(_beside(rows, query(_HARM, level)), query, level)
@@ -162,6 +176,7 @@ class Places:
         laid = rows.installed.where(~guessed.str.contains("installed"))
         return {
             "id": texts(rows.segment_id),
+            "name": texts(rows["name"]),
             "place": texts(rows.place),
             **{name: texts(rows[name], partial(d.input, name)) for name in INPUTS},
             "installed": texts(laid.round(), "{:.0f}".format),
@@ -199,13 +214,13 @@ class Places:
 
     def records(self) -> Iterator[tuple[str, Records]]:
         query, d, kms, segments = self.query, self.d, self.kms, self.segments
-        ways, ids = cures.ways_under(query, kms, d), segments.segment_id.to_numpy()
+        ways, ids = cures.ways_under(query, kms, d), segments["name"].to_numpy()
         worst = self.worst_kms(segments)
         columns, known, work = self._shared("segment", segments, worst)
         usual, judged = cures.usual_measures(query, known, work, self.p, d), segments.limit_applies.to_numpy()
         columns |= self._against_the_limit(segments) | self._of_segments()
         columns["cure"] = self._named_cure(worst.place.where(judged), ways, worst.km * judged).where(judged, usual)
-        yield "segment", _ranked(columns | {"name": columns["id"]}, segments, {})
+        yield "segment", _ranked(columns, segments, {}, d)
 
         def cure(judged: Any, way: Column, members: pd.DataFrame) -> Column:
             part = self._worst_segments(members).to_numpy()
@@ -214,7 +229,7 @@ class Places:
         members = self.pieces.rename(columns={"km": "unit"})
         columns = self._shared("km", kms, kms.assign(cautioned=kms.cautions != ""))[0] | self._against_the_limit(kms)
         columns |= {"id": texts(kms.km_id), "name": texts(kms.place), "cure": cure(kms.limit_applies, ways, members)}
-        yield "km", _ranked(columns, kms, {"segment": pairs(self.pieces, "km", "segment")})
+        yield "km", _ranked(columns, kms, {"segment": pairs(self.pieces, "km", "segment")}, d)
         streets: set[str] = set()
         for kind in GROUPS:
             members = query(f"FROM ({reasons.members(kind)}) ORDER BY unit, segment")
@@ -232,19 +247,20 @@ class Places:
                 "why": leading.where(rows.limit_applies, columns["why"]),
                 "cure": cure(worst.limit_applies, self._named_cure(worst.place, ways, worst.km), members),
             }
-            yield kind, _ranked(columns, rows, {"segment": pairs(members, "unit", "segment")})
+            yield kind, _ranked(columns, rows, {"segment": pairs(members, "unit", "segment")}, d)
 
 
 def _decade(first: float, d: Display) -> str:
     return d.say("not given") if np.isinf(first) else f"{first:.0f} – {first + 9:.0f}"
 
 
-def _ranked(columns: dict[str, Column], rows: pd.DataFrame, links: dict[str, Any]) -> Records:
+def _ranked(columns: dict[str, Column], rows: pd.DataFrame, links: dict[str, Any], d: Display) -> Records:
     """Pipe under the limit is listed by its rate over that, and the rest by casualties where they are known."""
     judged = rows.limit_applies.to_numpy(bool)
     rank = np.where(judged, rows["rank"], rows.casualty_rank.fillna(rows["rank"])).astype(float)
     order = np.lexsort((rank, ~judged))
     by_limit = judged | rows.casualty_rank.isna().to_numpy()
+    columns["cure"] = cures.after_urgent_work(columns["cure"], rows, d)
     columns |= {"judged": counts(judged), "unjudged": counts(~judged), "by_limit": counts(by_limit)}
     return Records(columns, {"all": order, "judged": order[judged[order]], "rest": order[~judged[order]]}, links)
 
@@ -265,7 +281,8 @@ def leaks(query: Query, d: Display) -> Records:
         "remark": sentences(pd.DataFrame({"use": log.use, "several": log.among.notna()}), remark),
         "row": counts(log.row),
         "repaired": days(log.repaired),
-        **{name: texts(log[name]) for name in ("leak_id", "grade", "address", "file", "segment_id")},
+        **{name: texts(log[name]) for name in ("leak_id", "grade", "address", "file")},
+        "segment_id": texts(_in_words(log.segment_id, log.counted, d)),
     }
     on = query(f"SELECT leak, segment FROM ({LEAK_SEGMENTS}) SEMI JOIN segments USING (segment) ORDER BY ALL")
     links = {"segment": pairs(on, "leak", "segment"), "km": pairs(query(_LEAK_KMS), "leak", "km")}

@@ -9,17 +9,17 @@ from piperisk.report.display import Display, ratio
 from piperisk.report.plot import Axis, Plot, address, at_both_widths
 from piperisk.report.urgent import duties_of
 
-_MOST_BARS = 300
+_BAR_PX = 3.5
 
 
-def _thinned(kms: pd.DataFrame) -> pd.DataFrame:
+def _thinned(kms: pd.DataFrame, most: int) -> pd.DataFrame:
     """On a long line, each bar is the worst of the kilometres that it spans, those under a limit first.
 
     It is marked if any of them has a dig that cannot wait.
     """
-    if len(kms) <= _MOST_BARS:
+    if len(kms) <= most:
         return kms
-    bars = kms.groupby(np.arange(len(kms)) * _MOST_BARS // len(kms))
+    bars = kms.groupby(np.arange(len(kms)) * most // len(kms))
     binding = kms.limit_applies | ~bars.limit_applies.transform("any")
     worst = kms.loc[kms.mafp_ratio.where(binding).groupby(bars.ngroup()).idxmax()]
     return worst.assign(
@@ -31,8 +31,8 @@ def _thinned(kms: pd.DataFrame) -> pd.DataFrame:
 
 def strip(kms: pd.DataFrame, label: str, d: Display) -> Markup:
     """Each threat and their sum against the limit, kilometre by kilometre."""
-    bars = _thinned(kms.assign(marked=kms.to_dig > 0).reset_index(drop=True))
-    return at_both_widths(lambda width: _strip(bars, label, width, d))
+    kms = kms.assign(marked=kms.to_dig > 0).reset_index(drop=True)
+    return at_both_widths(lambda width: _strip(_thinned(kms, round(width / _BAR_PX)), label, width, d))
 
 
 def _strip(kms: pd.DataFrame, label: str, width: int, d: Display) -> Markup:

@@ -65,16 +65,30 @@ def ways_under(query: Query, kms: pd.DataFrame, d: Display) -> Column:
 
     def text(row: Any) -> str:
         if pd.isna(row.way_under):
-            return d.say("None is needed for the limit.")
+            return d.say("The limit asks for no measure now.")
         values = {"measures": listed_measures(row.measures, d), "ratio": ratio(row.ratio_after)}
         if row.way_under:
             cost = f" ({money(row.cost, budget.currency)})" if budget and pd.notna(row.cost) else ""
             return d.say("{measures}. That brings it to {ratio} × its limit{cost}.", **values, cost=cost)
         none = d.say("No measure on offer brings it under the limit. Try a lower pressure as a scenario.")
         best = d.say("All that helps is {measures}, which leaves {ratio} × its limit.", **values)
-        return f"{none} {best}" if row.measures else none
+        return f"{none} {best}" if row.measures and values["ratio"] != ratio(row.before) else none
 
-    return sentences(query("FROM mitigations").set_index("km").reindex(kms.km), text)
+    ways = query("FROM mitigations").set_index("km").reindex(kms.km)
+    return sentences(ways.assign(before=kms.mafp_ratio.where(ways.way_under.notna().to_numpy()).to_numpy()), text)
+
+
+def after_urgent_work(cure: Column, rows: pd.DataFrame, d: Display) -> Column:
+    """A dig or an evaluation that cannot wait comes before any other cure, whatever the verdict."""
+
+    def text(row: Any) -> str:
+        first = [d.say("Do its urgent digs first.")] * row.dig + [
+            d.say("Have its overdue evaluations made.")
+        ] * row.judge
+        rest = (cure.texts or [])[row.code]
+        return " ".join([*first, rest[:1].upper() + rest[1:]])
+
+    return sentences(pd.DataFrame({"code": cure.codes, "dig": rows.to_dig > 0, "judge": rows.to_evaluate > 0}), text)
 
 
 def usual_measures(query: Query, known: pd.DataFrame, work: pd.DataFrame, p: Parameters, d: Display) -> Column:

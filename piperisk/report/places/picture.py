@@ -82,7 +82,9 @@ def _rows(places: Places, d: Display) -> tuple[Markup, int, Any]:
     kms = places.kms.assign(look=looks(places.kms), line=places.kms.pipeline.where(places.kms.start_km.notna()))
     kms["line"] = kms.line.fillna(d.say("Mains with no chainage"))
     order = (
-        kms.groupby("line")[["to_dig", "look"]].max().sort_values(["to_dig", "look"], ascending=False, kind="stable")
+        kms.groupby("line")
+        .agg({"to_dig": "sum", "look": "mean"})
+        .sort_values(["to_dig", "look"], ascending=False, kind="stable")
     )
     parts, shown = [], order.index[:_MOST_ROWS]
     for number, line in enumerate(shown):

@@ -46,13 +46,14 @@ function cardOf(chosen) {
 
 // As it would be typed: in any case, and with the keyboard's dash and dots.
 const plain = (words) => words.toLowerCase().replace(/[–−]/g, "-").replaceAll("…", "...").replace(/\s+/g, " ").trim();
-const SEARCHED = ["name", "id", "place", "leak_id", "address", "where", "job", "joint"], plainTexts = new Map();
+const SEARCHED = ["name", "id", "place", "leak_id", "address", "where", "job", "joint", "sheet"], plainTexts = new Map();
 
 // For each row, 2 if its name or id is these words, 1 if any of its names holds them, and else 0.
 function matches(kind, words) {
   const found = new Uint8Array(size(kind));
-  for (const name of SEARCHED.filter((name) => name in records[kind].columns && !(kind === "leak" && name === "id"))) {
-    const [texts, codes] = records[kind].columns[name], whole = ["name", "id", "leak_id"].includes(name) ? 2 : 1;
+  const own = ["dig", "anomaly"].includes(kind) ? ["why"] : [];
+  for (const name of [...SEARCHED, ...own].filter((name) => name in records[kind].columns && !(kind === "leak" && name === "id"))) {
+    const [texts, codes] = records[kind].columns[name], whole = ["name", "id", "leak_id", "sheet"].includes(name) ? 2 : 1;
     if (!plainTexts.has(texts)) plainTexts.set(texts, texts.map(plain));
     const fits = plainTexts.get(texts).map((one) => (one === words ? whole : Number(one.includes(words))));
     for (let row = 0; row < found.length; row++) found[row] = Math.max(found[row], fits[codes[row]]);

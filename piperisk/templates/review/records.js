@@ -74,7 +74,7 @@ const filters = all("#filters select");
 const filtersInWords = () => filters.filter((one) => state[one.name]).map((one) => `${one.previousElementSibling.textContent}: ${state[one.name]}`).join("; ");
 
 // The rows that the filters let through, or null if none is set. A place passes if any of its pipe does. The year is
-// that of work in the ground; for a dig it is the year that it is due.
+// that of work in the ground. A dig that is not in the programme has the year in which it is to be done.
 function passing(kind) {
   const masks = filters.filter(({ name }) => state[name] && name !== "year").map(({ name }) => having("segment", name, (one) => one === state[name]));
   const pipe = masks.reduce(both, null), own = pipe && through("segment", pipe, kind);

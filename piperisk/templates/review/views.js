@@ -99,7 +99,7 @@ function showPanel(before) {
 function placePanel() {
   const bar = byId("top").getBoundingClientRect();
   document.documentElement.style.setProperty("--top", `${bar.height}px`);
-  panel.style.setProperty("--under-top", `${bar.bottom}px`);
+  panel.style.setProperty("--under-top", `${Math.max(bar.bottom, innerWidth < 1000 ? 0 : byId("filters").getBoundingClientRect().bottom + 4)}px`);
 }
 
 function scrollToState(view, target) {
@@ -162,7 +162,7 @@ function closePanel() {
   go({ pick: state.open || state.pick, open: null, q: null });
   searchBox.value = "";
   const row = document.querySelector(".view.current .records tr.selected a");
-  (opener?.isConnected && opener !== document.body ? opener : row ?? searchBox).focus({ preventScroll: true });
+  (opener !== document.body && opener?.getClientRects().length ? opener : row ?? searchBox).focus({ preventScroll: true });
   if (row && (innerWidth >= 1000 || opener !== map?.svg) && !opener?.closest(".plot")) row.scrollIntoView({ block: "nearest" });
 }
 
@@ -198,6 +198,9 @@ function adjust(changes, again) {
   render(before, false);
 }
 searchBox.oninput = () => adjust({ q: searchBox.value, open: null }, state.q);
+searchBox.onkeydown = (event) => {
+  if (event.key === "ArrowDown" && !panel.hidden) event.preventDefault(), panel.querySelector("a")?.focus();
+};
 byId("search").onsubmit = (event) => {
   event.preventDefault();
   searchBox.oninput();
@@ -247,6 +250,7 @@ addEventListener("afterprint", () => {
 
 function arrive(before = state) {
   state = parsed(location.hash);
+  searchBox.value = state.q ?? "";
   const scroll = history.state?.scroll;
   render(before, scroll === undefined && Boolean(location.hash));
   if (scroll !== undefined) scrollTo(0, scroll);

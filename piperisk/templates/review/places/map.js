@@ -45,14 +45,16 @@ const map = data.map && (() => {
       lookOf[i] = (segments && !segments[edges.segment[i]]) || (kms && edges.opensKm[i] && !kms[edges.km[i]]) ? 0 : look;
     }
     const layer = (kind, on, style) => {
-      const { rows, x, y } = data.map[kind], mask = on && passing(kind);
-      return on ? [...rows.entries()].filter(([, row]) => !mask || mask[row]).map(([i, row]) => ({ kind, row, x: x[i], y: y[i], style: style(row, i) })) : [];
+      const { rows, x, y } = data.map[kind], mask = passing(kind), own = chosen && spotOf(chosen) && belonging(chosen, kind);
+      const isChosen = (row) => own && own[row] && (chosen.kind === "leak") === (kind === "leak");
+      return [...rows.entries()].filter(([, row]) => isChosen(row) || (on(row) && (!mask || mask[row])))
+        .map(([i, row]) => ({ kind, row, x: x[i], y: y[i], style: style(row, i) }));
     };
     const digStyle = (row) => (text("dig", row, "now") ? "now" : !text("dig", row, "to_dig") ? "evaluate" : text("dig", row, "later") ? "later" : "soon");
-    const on = (name) => part(`[name="${name}"]`)?.checked;
+    const [leaks, sites, later] = ["leaks", "sites", "later"].map((name) => part(`[name="${name}"]`)?.checked);
     spots = [
-      ...layer("leak", on("leaks"), (_, i) => (data.map.leak.exact[i] ? "exact" : "rough")),
-      ...layer("dig", on("sites"), digStyle).filter(({ style }) => style !== "later" || on("later")).reverse(),
+      ...layer("leak", () => leaks, (_, i) => (data.map.leak.exact[i] ? "exact" : "rough")),
+      ...layer("dig", (row) => sites && (later || state.year || digStyle(row) !== "later"), digStyle).reverse(),
     ];
   }
 
