@@ -30,10 +30,10 @@ from piperisk.models.decisions.benefits import Assets
 from piperisk.models.decisions.measures import COLUMNS
 from piperisk.models.decisions.possible_work import Terms
 from piperisk.models.decisions.programme import Allocation
-from piperisk.models.decisions.scenarios import repair_measures
+from piperisk.models.decisions.scenarios import changes_made, repair_measures
 from piperisk.models.inspections.history import is_dig
 from piperisk.models.network.counted_services import is_counted
-from piperisk.models.parameters import Parameters, word
+from piperisk.models.parameters import Parameters
 from piperisk.models.types import MODES, Array
 from piperisk.readers.inputs.files import Inputs
 from piperisk.readers.inputs.scenarios import chosen_segments, cost_factors, named_features, scenario_measures
@@ -115,28 +115,11 @@ def under_scenario(base: Calculation, scenario: Scenario, first_year: bool = Fal
 
 
 def _changes(base: Calculation, scenario: Scenario) -> pd.DataFrame:
-    """How much of each measure a scenario takes, where that changes anything.
-
-    The first row has no measure, so that every scenario has a row.
-    """
+    """The first row has no measure, so that every scenario has a row."""
     rows, features = _taken(base, scenario)
-    segments, found = base[Inputs].segments.frame.set_index("segment_id"), []
-    rows = rows.assign(value=rows.value.where(rows.measure.isin(measures.ON_SEGMENTS)))
-    for (measure, value), own in rows.groupby(["measure", "value"], dropna=False, sort=False):
-        pipe = segments.loc[own.segment_id, ["length_km"]]
-        before = (
-            segments.loc[own.segment_id, measure].map(word, "ignore")
-            if measure in segments
-            else pipe.length_km * np.nan
-        )
-        if len(pipe := pipe[(moved := before != value).to_numpy(bool)]):
-            was = before[moved].iloc[0] if before[moved].nunique(dropna=False) == 1 else None
-            found.append(
-                {"measure": measure, "value": value, "was": was, "count": len(pipe), "length_km": pipe.length_km.sum()}
-            )
     named = [{"measure": "repair_anomaly", "count": len(set(features))}] * bool(features)
-    picks = json.dumps(scenario.where, default=str, ensure_ascii=False)
-    return pd.DataFrame([{"count": 0}, *found, *named]).assign(picks=picks)
+    found = [{"count": 0}, *changes_made(rows, base[Inputs].segments.frame), *named]
+    return pd.DataFrame(found).assign(picks=json.dumps(scenario.where, default=str, ensure_ascii=False))
 
 
 def _put_outcome(db: Database, table: str, number: int, kind: str, name: str, kms: KmTotals) -> None:

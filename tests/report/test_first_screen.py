@@ -74,6 +74,7 @@ def test_the_papers_basis_promises_no_casualties_and_quotes_no_ratio(tmp_path):
     parts, _ = read(
         write_study(tmp_path, [TRUNK], basis="papers", equipment=[{"segment_id": "T1", "kind": "gate_valve"}])
     )
+    assert "Decide on the pipe that is over the limit" in parts["answer"] and "Nothing was found" not in parts["answer"]
     assert "They give no casualties" in parts["compared"] and "The study gives no budget" in parts["bought"]
     assert "1990s steel; main cause against the limit: equipment" in parts["worst"] and "×" not in parts["worst"]
 

@@ -76,6 +76,12 @@ def test_the_korean_example_s_report_has_no_english_left(korea):
     assert re.findall(r"(?:[A-Za-z][A-Za-z']*[,;:]? ){3,}[A-Za-z]+", words(rendered(korea, lang="ko"))) == []
 
 
+def test_restoring_protection_is_a_change_where_the_test_points_fail_whatever_the_register_says(korea):
+    changed = korea.frame("FROM scenario_changes WHERE measure = 'cathodic_protection'")
+    failing = korea.frame("SELECT length_km FROM segments WHERE pipeline = '순환선' AND cp_good_share < 1").length_km
+    assert changed.length_km.item() == pytest.approx(failing.sum()) != 0
+
+
 def test_counted_services_are_named_in_korean_and_keep_their_ids(korea):
     segments = review_content(korea.frame, Display("ko"))["records"]["segment"]
     named = {row["id"]: row["name"] for row in segments.rows("all", len(segments))}

@@ -1,6 +1,6 @@
 """From a scenario's settings to a table of measures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,25 @@ def repair_measures(excavations: pd.DataFrame, urgency: str) -> pd.DataFrame:
     """The excavations that are of this urgency or a greater one."""
     urgencies = URGENCIES[: URGENCIES.index(urgency) + 1]
     return excavations[excavations.urgency.isin(urgencies)].reindex(columns=measures.COLUMNS)
+
+
+def changes_made(rows: pd.DataFrame, segments: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """For each `measure` and `value` of a table of measures, the `count` of its rows that change anything, the
+    `length_km` of their segments, and what these had before as `was`, if they all had the same.
+
+    Pipe is not as protected as the register says where its test points say otherwise.
+    """
+    segments = segments.set_index("segment_id")
+    rows = rows.assign(value=rows.value.where(rows.measure.isin(measures.ON_SEGMENTS)))
+    for (measure, value), own in rows.groupby(["measure", "value"], dropna=False, sort=False):
+        pipe = segments.loc[own.segment_id]
+        before = pipe.reindex(columns=[measure])[measure].astype(object).map(word, "ignore")
+        if measure == "cathodic_protection":
+            before = before.mask(pipe.cp_good_share.notna() & (pipe.cp_good_share != float(value == "yes")))
+        if len(before := before[moved := (before != value).to_numpy(bool)]):
+            was = before.iloc[0] if before.nunique(dropna=False) == 1 else None
+            length_km = pipe.length_km[moved].sum()
+            yield {"measure": measure, "value": value, "was": was, "count": len(before), "length_km": length_km}
 
 
 def listed_rows(rows: Sequence[int], listings: Sequence[Coverage], segments: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from piperisk.report.display import Display, figure, money, often, percent
 from piperisk.report.places.cards import WORST_SHARES, Places, worst_share
 from piperisk.report.programme.work import PLANNED_DIGS
 from piperisk.report.records import Records
-from piperisk.report.summary import WHOLE, Overview
+from piperisk.report.summary import WHOLE, Overview, assumed_people
 
 MOST_DUTIES = 3
 _ABOUT = 1.15  # within this factor of the national rate, a network is said to be at it
@@ -30,6 +30,7 @@ def _outlook(query: Query, found: Overview, d: Display) -> Iterator[str]:
     yield d.say("Leaks expected: {leaks}.", leaks=often(whole.leaks, d, "failures"))
     if pd.notna(whole.casualties):
         yield d.say("Casualties: {casualties}.", casualties=often(whole.casualties, d, "casualties"))
+    yield from assumed_people(query, d)
     for row in found.national.head(1).itertuples():
         if 1 / _ABOUT < (times := row.own / row.national) < _ABOUT:
             yield d.say("The mains leak at about the US rate for such pipe.")

@@ -92,14 +92,15 @@ def after_urgent_work(cure: Column, rows: pd.DataFrame, d: Display) -> Column:
 
 
 def usual_measures(query: Query, known: pd.DataFrame, work: pd.DataFrame, p: Parameters, d: Display) -> Column:
-    """For each segment, the programme's work in the ground; or else the measure against the cause in its reason."""
+    """Each segment's work in the ground other than digs; or else the measure against the cause in its reason."""
     threat = known.causes.str.partition(" ")[0].where(known.causes != "", known.threat.astype(object))
     pipe = query(_PIPE)
-    chosen = work.work.str.extract(r"^\d+ (\w+)")[0].where(work.year.notna())
+    in_ground = "|".join(name for name in measures.MEASURES if name not in (*measures.BY_AREA, "repair"))
+    year, chosen = work.work.str.extract(rf"(\d+) ({in_ground}) ").to_numpy().T
 
     def text(row: Any) -> str:
         if pd.notna(row.chosen):
-            return d.say("{measure}, in the programme for {year}.", measure=_measure(row.chosen, d), year=int(row.year))
+            return d.say("{measure}, in the programme for {year}.", measure=d.word(row.chosen), year=row.year)
         if row.measure == measures.GUARDING:
             what = d.say("patrols, markers, a plate, or attending others' digging")
         elif row.measure:
@@ -109,5 +110,5 @@ def usual_measures(query: Query, known: pd.DataFrame, work: pd.DataFrame, p: Par
         return d.say("Against {cause}: {measure}.", cause=d.word(row.threat), measure=what)
 
     measure = measures.against(threat, pipe, pipe.inspected.to_numpy(), p)
-    rows = {"threat": threat, "measure": measure, "chosen": chosen, "year": work.year}
+    rows = {"threat": threat, "measure": measure, "chosen": chosen, "year": year}
     return sentences(pd.DataFrame({name: np.asarray(values) for name, values in rows.items()}), text)

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from piperisk.models.amounts import AMOUNTS, COUNTS
-from piperisk.models.decisions.measures import NUMBERS
 from piperisk.models.network.columns import COLUMNS
 from piperisk.report import Query
 from piperisk.report.display import Display, extent, fixed
@@ -25,14 +24,18 @@ UNION ALL BY NAME FROM outcome_results WHERE kind = 'plan'
 """
 
 
+def _value(name: str, text: str, d: Display) -> str:
+    is_number = COLUMNS[name].sql_type == "DOUBLE" and text.replace(".", "", 1).isdecimal()
+    return d.input(name, float(text)) if is_number else d.word(text) if text in ("yes", "no") else d.input(name, text)
+
+
 def _where(picks: str, d: Display) -> str:
     """A column of ours is named in the reader's words, and one of the register's own by its header."""
     named = []
     for name, wanted in json.loads(picks).items():
-        ours = name in COLUMNS
-        values = wanted if isinstance(wanted, list) else [wanted]
-        shown = (d.word(one) if isinstance(one, bool) or (ours and COLUMNS[name].choices) else one for one in values)
-        named.append(f"{d.field(name) if ours else name}: {', '.join(map(str, shown))}")
+        ours, values = name in COLUMNS, wanted if isinstance(wanted, list) else [wanted]
+        shown = (_value(name, one, d) if ours else one for one in values)
+        named.append(f"{d.field(name) if ours else name}: {', '.join(shown)}")
     return "; ".join(named) or d.say("the whole network")
 
 
@@ -45,9 +48,7 @@ def _change(row: Any, d: Display) -> str:
         return d.say("valves removed: {count}", count=fixed(row.count))
     what = d.field(row.measure)
     if row.measure in COLUMNS:
-        is_number = row.measure in NUMBERS
-        values = (one for one in (row.was, row.value) if pd.notna(one))
-        what += ": " + " → ".join(d.input(row.measure, float(one)) if is_number else d.word(one) for one in values)
+        what += ": " + " → ".join(_value(row.measure, one, d) for one in (row.was, row.value) if pd.notna(one))
     return d.say("{what}, on {length}", what=what, length=extent(row.length_km, d))
 
 
