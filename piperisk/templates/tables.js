@@ -12,16 +12,18 @@ function sortButton(heading, onclick) {
   if (heading.textContent.trim()) heading.append(make("button", { type: "button", className: "plain", onclick }, ...heading.childNodes));
 }
 
-// A table that is wider than its place is stacked, so that no number is cut short.
+// A table that is wider than its place is set tighter, and failing that is stacked, so that no number is cut short.
 function fitTables(within = document) {
   const boxes = [...within.querySelectorAll(".table")].filter((box) => box.offsetParent);
-  for (const box of boxes) box.classList.remove("stacked");
-  for (const box of boxes.filter((box) => box.scrollWidth > box.clientWidth + 1)) {
+  const tooWide = () => boxes.filter((box) => box.scrollWidth > box.clientWidth + 1);
+  for (const box of boxes) box.classList.remove("tight", "stacked");
+  for (const box of tooWide()) box.classList.add("tight");
+  for (const box of tooWide()) {
     const headings = [...box.querySelector("thead tr").cells].map((cell) => cell.textContent.trim());
     for (const cell of box.querySelectorAll("tbody td:not([colspan])")) {
       if (headings[cell.cellIndex]) cell.dataset.label = headings[cell.cellIndex];
     }
-    box.classList.add("stacked");
+    box.classList.replace("tight", "stacked");
   }
 }
 

@@ -25,17 +25,21 @@ WHERE year(due) <= year(as_of)
 """
 
 
-def _outlook(query: Query, found: Overview, d: Display) -> Iterator[str]:
+def _against_the_nation(found: Overview, d: Display) -> str:
+    if found.national.empty:
+        return ""
+    if 1 / _ABOUT < (times := found.national.own[0] / found.national.national[0]) < _ABOUT:
+        return d.say("The mains leak at about the US rate for such pipe.")
+    return d.say("The mains leak at {times} times the US rate for such pipe.", times=figure(times))
+
+
+def _outlook(query: Query, found: Overview, d: Display) -> Iterator[tuple[str, str]]:
+    """The leaks and the casualties to expect, each with a remark."""
     whole = query(WHOLE).iloc[0]
-    yield d.say("Leaks expected: {leaks}.", leaks=often(whole.leaks, d, "failures"))
+    yield d.say("Leaks expected: {leaks}.", leaks=often(whole.leaks, d, "failures")), _against_the_nation(found, d)
     if pd.notna(whole.casualties):
-        yield d.say("Casualties: {casualties}.", casualties=often(whole.casualties, d, "casualties"))
-    yield from assumed_people(query, d)
-    for row in found.national.head(1).itertuples():
-        if 1 / _ABOUT < (times := row.own / row.national) < _ABOUT:
-            yield d.say("The mains leak at about the US rate for such pipe.")
-        else:
-            yield d.say("The mains leak at {times} times the US rate for such pipe.", times=figure(times))
+        casualties = often(whole.casualties, d, "casualties")
+        yield d.say("Casualties: {casualties}.", casualties=casualties), " ".join(assumed_people(query, d))
 
 
 def _cost(query: Query, found: Overview, d: Display) -> Iterator[str]:
@@ -82,7 +86,7 @@ def content(query: Query, found: Overview, places: Places, segments: Records, d:
         "first_duties": duties[:MOST_DUTIES],
         "more_duties": duties[MOST_DUTIES:] + later,
         "to_dig_kms": kms[kms.to_dig > 0],
-        "outlook": " ".join(_outlook(query, found, d)),
+        "outlook": list(_outlook(query, found, d)),
         "first_cost": list(_cost(query, found, d)),
         "no_way": query(_NO_WAY),
         "left_as_it_is": list(_left_out(places, segments, d)) if found.programme else [],
