@@ -65,8 +65,6 @@ def test_a_shortfall_and_a_pressure_to_hold_come_first(tmp_path):
 
 
 def test_a_cost_that_is_not_known_is_not_taken_for_nothing(tmp_path):
-    plan = "[plan]\nbudget = 30_000\ncosts.protection_plate_per_km = 1000\n"
-    assert "That leaves out the due digs" in read(write_study(tmp_path / "a", [TRUNK], plan, DEEP))[0]["answer"]
     assert "What it costs Not known" in read(write_study(tmp_path / "b", [TRUNK], "", DEEP))[0]["answer"]
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 from piperisk.report import Query
 from piperisk.report.display import Display, figure, money, often, percent
 from piperisk.report.places.cards import WORST_SHARES, Places, worst_share
-from piperisk.report.programme.work import PLANNED_DIGS
 from piperisk.report.records import Records
 from piperisk.report.summary import WHOLE, Overview, assumed_people
 
@@ -18,10 +17,6 @@ _ABOUT = 1.15  # within this factor of the national rate, a network is said to b
 _NO_WAY = """
 SELECT km_id, place, length_km FROM mitigations JOIN kms USING (km) JOIN km_verdicts ON unit = km
 WHERE limit_applies AND NOT way_under ORDER BY rank, km
-"""
-_UNPRICED = f"""
-SELECT count(DISTINCT excavation) AS sites FROM dig_list ANTI JOIN ({PLANNED_DIGS}) USING (excavation), review
-WHERE year(due) <= year(as_of)
 """
 
 
@@ -53,8 +48,6 @@ def _cost(query: Query, found: Overview, d: Display) -> Iterator[str]:
     yield d.say("The work of {year} costs {amount} in all.", year=year.year, amount=whole)
     if year.shortfall > 0:
         yield d.say("The budget leaves {amount} of that unpaid.", amount=money(year.shortfall, currency))
-    elif query(_UNPRICED).sites[0]:
-        yield d.say("That leaves out the due digs and evaluations, since the study gives no cost for them.")
     elif year.due_digs_cost:
         yield d.say("Due digs and evaluations take {amount} of that.", amount=digs)
     elif len(jobs):

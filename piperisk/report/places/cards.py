@@ -33,13 +33,14 @@ FROM (SELECT * EXCLUDE (geometry, length_km, limit_applies, mafp_per_km_yr) FROM
 POSITIONAL JOIN (SELECT place, assessment_due, failures_expected FROM segment_details)
 POSITIONAL JOIN (SELECT {_RESULTS} FROM segment_columns) r
 """
-_BY_THREAT = ", ".join(f"sum({{value}}) FILTER (threat = '{name}') AS {name}_{{suffix}}" for name in THREATS)
 _HARM = f"""
-SELECT unit, {_BY_THREAT.format(value="casualties", suffix="harm")} FROM unit_threats
-WHERE level = ? AND coalesce(year, 0) = 0 GROUP BY unit
+SELECT unit, {", ".join(f"sum(casualties) FILTER (threat = {name!r}) AS {name}_harm" for name in THREATS)}
+FROM unit_threats WHERE level = ? AND coalesce(year, 0) = 0 GROUP BY unit
 """
 _MULTIPLIERS = f"""
-SELECT segment AS unit, {_BY_THREAT.format(value="multiplier", suffix="multiplier")} FROM multipliers GROUP BY ALL
+SELECT segment AS unit,
+       {", ".join(f"sum(multiplier) FILTER (threat = {name!r}) AS {name}_multiplier" for name in THREATS)}
+FROM multipliers GROUP BY ALL
 """
 _LEAKS = f"""
 SELECT l.*, file, segment_id, counted
