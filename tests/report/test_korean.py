@@ -214,7 +214,7 @@ def latin(text):
     typed = r'`.*?`|\[[\w.]+\]( factors)?|\w*(\.\w+)+|incident_basis( = "leaks")?|piperisk( [a-z]+)?|"minus m?V"'
     keys = r"observed_from|(start|end)_km|depth_tolerance_pct|\bA-\S+|cp\d+"
     words = re.findall(r"[A-Za-z]*[a-z]{2}[A-Za-z]*", re.sub(f"{typed}|{keys}", " ", text, flags=re.ASCII))
-    names = "km mm mi mil ha kg bar psi Kim Lee Kiefner Roberts Newton Shell docs"
+    names = "km mm mi mil ha kg mol bar psi Kim Lee Kiefner Roberts Newton Shell docs"
     return set(words) - set(names.split())
 
 

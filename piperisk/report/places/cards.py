@@ -34,12 +34,12 @@ POSITIONAL JOIN (SELECT place, assessment_due, failures_expected FROM segment_de
 POSITIONAL JOIN (SELECT {_RESULTS} FROM segment_columns) r
 """
 _HARM = f"""
-SELECT unit, {", ".join(f"sum(casualties) FILTER (threat = {name!r}) AS {name}_harm" for name in THREATS)}
+SELECT unit, {", ".join(f"sum(casualties) FILTER (threat IN ({name!r})) AS {name}_harm" for name in THREATS)}
 FROM unit_threats WHERE level = ? AND coalesce(year, 0) = 0 GROUP BY unit
 """
 _MULTIPLIERS = f"""
 SELECT segment AS unit,
-       {", ".join(f"sum(multiplier) FILTER (threat = {name!r}) AS {name}_multiplier" for name in THREATS)}
+       {", ".join(f"sum(multiplier) FILTER (threat IN ({name!r})) AS {name}_multiplier" for name in THREATS)}
 FROM multipliers GROUP BY ALL
 """
 _LEAKS = f"""
