@@ -26,7 +26,7 @@ from tests.report.test_korean import latin
 from tests.running import piperisk
 
 pytestmark = pytest.mark.system
-CARDS = ("km/Trunk km 8", "segment/RV-052", "street/Swan Street", "project/1", "now?q=swan")
+CARDS = ("km/Trunk km 8", "segment/RV-052", "street/Swan Street", "project/1", "now?q=Swan")
 
 
 @pytest.fixture
