@@ -108,18 +108,20 @@ def _taken(base: Calculation, scenario: Scenario) -> tuple[pd.DataFrame, list[in
     return rows, features
 
 
-def under_scenario(base: Calculation, scenario: Scenario, first_year: bool = False) -> Calculation:
-    """The what-if that a scenario stands for. It has passed `check_scenarios`."""
-    rows, features = _taken(base, scenario)
+def _what_if(base: Calculation, rows: pd.DataFrame, features: list[int], first_year: bool) -> Calculation:
     return with_taken(base, rows, features, first_year) if len(rows) or features else base.with_given({})
 
 
-def _changes(base: Calculation, scenario: Scenario) -> pd.DataFrame:
+def under_scenario(base: Calculation, scenario: Scenario) -> Calculation:
+    """The what-if that a scenario stands for. It has passed `check_scenarios`."""
+    return _what_if(base, *_taken(base, scenario), first_year=False)
+
+
+def _changes(base: Calculation, scenario: Scenario, rows: pd.DataFrame, features: list[int]) -> pd.DataFrame:
     """The first row has no measure, so that every scenario has a row."""
-    rows, features = _taken(base, scenario)
     named = [{"measure": "repair_anomaly", "count": len(set(features))}] * bool(features)
     found = [{"count": 0}, *changes_made(rows, base[Inputs].segments.frame), *named]
-    return pd.DataFrame(found).assign(picks=json.dumps(scenario.where, default=str, ensure_ascii=False))
+    return pd.DataFrame(found).assign(picks=json.dumps(scenario.where, ensure_ascii=False))
 
 
 def _put_outcome(db: Database, table: str, number: int, kind: str, name: str, kms: KmTotals) -> None:
@@ -134,9 +136,10 @@ def try_scenarios(out: Output, study: Study, kms: KmTotals, calculation: Calcula
     out.db.run("scenario_changes")
     _put_outcome(out.db, "scenario_outcomes", 0, "base", "", kms)
     for number, scenario in enumerate(study.scenarios, 1):
-        with under_scenario(calculation, scenario, first_year=True) as variant:
+        rows, features = _taken(calculation, scenario)
+        with _what_if(calculation, rows, features, first_year=True) as variant:
             _put_outcome(out.db, "scenario_outcomes", number, "scenario", scenario.name, variant[KmTotals])
-        out.db.insert("scenario_changes", _changes(calculation, scenario).assign(outcome=number))
+        out.db.insert("scenario_changes", _changes(calculation, scenario, rows, features).assign(outcome=number))
     return Scenarios(out.tables)
 
 

@@ -31,13 +31,7 @@ class Column(NamedTuple):
         code = int(self.codes[row])
         return self.texts[code] if self.texts is not None else f"{code:,}" if code else ""
 
-    def take(self, rows: Any) -> "Column":
-        """A row of −1 is blank."""
-        return Column(self.texts, np.append(self.codes, 0)[rows])
-
-    def where(self, kept: Any, other: "Column | None" = None) -> "Column":
-        if other is None:
-            return Column(self.texts, np.where(kept, self.codes, 0))
+    def where(self, kept: Any, other: "Column") -> "Column":
         assert self.texts and other.texts
         shifted = np.where(other.codes > 0, other.codes + len(self.texts), 0)
         return Column(self.texts + other.texts, np.where(kept, self.codes, shifted))

@@ -116,15 +116,17 @@ def holds(query: Query, d: Display) -> Iterator[str]:
         )
 
 
-def duties(query: Query, plan: ProgrammeSummary | None, d: Display) -> Iterator[tuple[str, str]]:
+def duties(
+    query: Query, held: list[str], to_evaluate: int, plan: ProgrammeSummary | None, d: Display
+) -> Iterator[tuple[str, str]]:
     """What cannot wait, apart from the digs themselves. Each comes with the section of the report that is about it."""
     yield from (("performance", line) for line in open_leaks(query, True, d))
-    if len(held := list(holds(query, d))) > 1:
+    if len(held) > 1:
         yield "dig-list", d.say("Cut the pressure on {count} lines: the dig list says to what.", count=fixed(len(held)))
     elif held:
         yield "dig-list", held[0]
-    if count := query(_URGENT).to_evaluate[0]:
-        yield "evaluations", d.say("Anomalies overdue for an engineer's evaluation: {count}.", count=fixed(count))
+    if to_evaluate:
+        yield "evaluations", d.say("Anomalies overdue for an engineer's evaluation: {count}.", count=fixed(to_evaluate))
     yield from (("follow-up", line) for line in missing_digs(query, d))
     if len(rejected := query("SELECT DISTINCT pipeline FROM tool_check_results WHERE verdict = 'rejected' ORDER BY 1")):
         lines = _some(rejected.pipeline.tolist())
@@ -284,7 +286,7 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         urgent_work(query, "km").join(query("SELECT km, place FROM kms").set_index("km")),
         programme(query, d),
     )
-    now = next(query(_URGENT).itertuples())
+    now, held = next(query(_URGENT).itertuples()), list(holds(query, d))
     return Overview(
         basis=basis,
         basis_version=version,
@@ -293,13 +295,13 @@ def overview(query: Query, d: Display | None = None) -> Overview:
         worst=worst_places(query, d),
         urgent=urgent.set_index("place"),
         dig_now=dig_now(now.to_dig, now.digs, d) if now.to_dig else "",
-        holds=list(holds(query, d)),
+        holds=held,
         national=query("FROM national_comparison"),
         causes=query(
             "SELECT main_threat, sum(length_km) AS length_km FROM results "
             "WHERE level = 'km' AND mafp_ratio > 1 AND limit_applies GROUP BY ALL ORDER BY 2 DESC, 1"
         ),
-        duties=list(duties(query, plan, d)),
+        duties=list(duties(query, held, now.to_evaluate, plan, d)),
         later_digs=list(later_digs(query, d)),
         exceptions=list(exception_lines(query, d)),
         open_leaks=list(open_leaks(query, False, d)),

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from piperisk.models.anomalies.status import NOTHING_FOUND
+from piperisk.models.inspections.earlier import CUT_OUT, FOUND_HARMLESS, NOT_FOUND
 from piperisk.report import Query
-from piperisk.report.display import Display, fixed, money
+from piperisk.report.display import BLANK, Display, fixed, money
 from piperisk.report.programme.work import PLANNED_DIGS
 from piperisk.report.records import Column, Records, counts, days, figures, pairs, sentences, texts
 from piperisk.report.urgent import TO_DIG_NOW
@@ -89,7 +91,7 @@ def clock(degrees: float) -> str:
     ('12:00', '3:15', '12:00')
     """
     if pd.isna(degrees):
-        return fixed(degrees)
+        return BLANK
     hours, minutes = divmod(round(degrees * 2), 60)
     return f"{(hours + 11) % 12 + 1}:{minutes:02d}"
 
@@ -127,11 +129,11 @@ def order_to_hold(site: Any, d: Display) -> str:
 
 def asked_for(rule: str, d: Display) -> str:
     """What the engineer has to settle in an evaluation."""
-    if rule in ("found_harmless", "not_found"):
+    if rule in (FOUND_HARMLESS, NOT_FOUND):
         return d.say("Settle which listing is right, from the vendor's signals or by a measurement.")
-    if rule == "cut_out":
+    if rule == CUT_OUT:
         return d.say("Find the record that this pipe was cut out.")
-    if rule == "nothing_found":
+    if rule == NOTHING_FOUND:
         return d.say("Make sure that the crew dug the right joint.")
     if rule.startswith("unsized"):
         return d.say("Get its size from the vendor, or measure it.")

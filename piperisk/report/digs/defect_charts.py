@@ -8,16 +8,17 @@ import pandas as pd
 from markupsafe import Markup
 
 from piperisk.models.decisions.digs import criterion_depth_share
+from piperisk.models.parameters import STUDY_SOURCE
 from piperisk.report import Query
 from piperisk.report.display import Display
 from piperisk.report.plot import Axis, Plot
 
 _MOST_DOTS = 120  # of its neighbours, the worst
-_DETAILS = """
+_DETAILS = f"""
 SELECT a.*, c.small_leak, c.large_leak, c.rupture, year(r.as_of) AS year, d.assessed_depth_pct, d.urgency, rule, reason,
        coalesce(a.cluster_length_mm, a.length_mm) + coalesce(a.length_tolerance_mm, 0) AS assessed_length_mm,
        100 * o.dig_depth_mm / a.wall_mm AS cautious_depth_pct,
-       (SELECT starts_with(source, 'set in the study') FROM parameters WHERE key = 'segment.grade') AS grade_is_own
+       (SELECT starts_with(source, '{STUDY_SOURCE}') FROM parameters WHERE key = 'segment.grade') AS grade_is_own
 FROM anomaly_inputs a JOIN curves c USING (feature) JOIN outlooks o USING (feature) LEFT JOIN digs d USING (feature)
 LEFT JOIN dig_rules USING (rule_number), review r
 WHERE feature IN (SELECT unnest(?)) AND c.feature IN (SELECT unnest(?))

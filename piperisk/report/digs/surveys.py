@@ -74,17 +74,18 @@ FROM assessments JOIN pieces USING (segment), review WHERE due < as_of + INTERVA
 """
 
 
-def _sizes(query: Query, line: Any, x: Axis, values: Mapping[str, Any], d: Display, width: int) -> Markup:
+def _sizes(
+    rows: pd.DataFrame, events: pd.DataFrame, line: str, x: Axis, values: Mapping[str, Any], d: Display, width: int
+) -> Markup:
     """An indication with no % IR stands in the middle of its severity. Leaks and digs have a row each, above."""
+    if rows.empty and events.empty:
+        return Markup()
     limits = [0, *(values[f"surveys.most_ir_pct.{name}"] for name in ("minor", "moderate")), 100]
     middles = dict(zip(("minor", "moderate", "severe"), np.convolve(limits, [0.5, 0.5], "valid"), strict=True))
     title = d.say("Indications (% IR), with leaks and digs above")
-    plot = Plot(f"{line.pipeline}: {title}", x, Axis(title, 0, 119), width)
+    plot = Plot(f"{line}: {title}", x, Axis(title, 0, 119), width)
     for limit in limits[1:3]:
         plot.line([x.low, x.high], [limit] * 2, "guide", d.say("moderate and severe above these"))
-    rows, events = query(_INDICATIONS, line.pipeline), query(_EVENTS, line.pipeline)
-    if rows.empty and events.empty:
-        return Markup()
     names = {"watched": d.say("watched"), "dug": d.say("dug"), "dig": d.say("to dig")}
     for state, name in names.items():
         if len(own := rows[rows.state == state]):
@@ -98,13 +99,13 @@ def _sizes(query: Query, line: Any, x: Axis, values: Mapping[str, Any], d: Displ
     return plot.html()
 
 
-def _potentials(query: Query, line: Any, x: Axis, values: Mapping[str, Any], d: Display, width: int) -> Markup:
-    rows, criterion = query(_POTENTIALS, line.pipeline, line.end_km - line.start_km), values["cp.criterion_mv"]
+def _potentials(rows: pd.DataFrame, line: str, x: Axis, values: Mapping[str, Any], d: Display, width: int) -> Markup:
     if rows.empty:
         return Markup()
+    criterion = values["cp.criterion_mv"]
     title = d.say("Potential (mV against copper sulphate)")
     y = Axis(title, min(rows.cse_mv.min(), criterion) - 100, max(rows.cse_mv.max(), criterion) + 100)
-    plot = Plot(f"{line.pipeline}: {title}", x, y, width, 200)
+    plot = Plot(f"{line}: {title}", x, y, width, 200)
     plot.line([x.low, x.high], [criterion] * 2, "guide", d.say("protected below {potential} mV", potential=criterion))
     groups = {
         "": (d.say("survey"), rows.point.isna() & ~rows.fails),
@@ -149,7 +150,9 @@ def surveys(query: Query, due: pd.DataFrame, values: Mapping[str, Any], d: Displ
     for line in lines.itertuples():
         ends = (d.convert(km, "km") for km in (line.start_km, line.end_km))
         x = Axis(d.say("Chainage ({unit})", unit=d.unit("km")), *ends)
-        both = (at_both_widths(partial(chart, query, line, x, values, d)) for chart in (_sizes, _potentials))
+        sizes = partial(_sizes, query(_INDICATIONS, line.pipeline), query(_EVENTS, line.pipeline))
+        potentials = partial(_potentials, query(_POTENTIALS, line.pipeline, line.end_km - line.start_km))
+        both = (at_both_widths(partial(chart, line.pipeline, x, values, d)) for chart in (sizes, potentials))
         charts.append((line, Markup().join(both)))
     exceptions = query(_EXCEPTIONS)
     for name in ("value", "limit"):

@@ -25,7 +25,7 @@ pipe_only_ratio, ultimate_per_km_yr, mafp_per_km_yr, rank, rank_low, rank_high, 
 casualties_per_km_yr, {", ".join([*_SUMMED, *(f"{name}_ratio" for name in THREATS)])}
 """
 _SEGMENTS = f"""
-SELECT segment, segment_id, place, service_length_m IS NOT NULL AS counted, district, pipeline, start_km,
+SELECT segment, segment_id, place, service_length_m IS NOT NULL AS counted, district, start_km,
        assumed, defaulted, assessment_due, assessment_due < (SELECT as_of + INTERVAL 1 YEAR FROM review) AS is_due,
        failures_expected,
        {", ".join(INPUTS).replace("material", "coalesce(other_material, material) AS material")}, r.*
@@ -70,13 +70,18 @@ def _in_words(names: pd.Series, counted: pd.Series, d: Display) -> pd.Series:
     return names.mask(counted.fillna(False).astype(bool), said)
 
 
+def _level(values: pd.Series) -> Any:
+    """Rises with the values. Those that differ only by rounding are a tie."""
+    return np.log(values.astype(float).clip(lower=1e-300)).round(9)
+
+
 def worst_share(rows: pd.DataFrame) -> Any:
     """For pipe that no limit applies to, the first of `WORST_SHARES` of its length that it is in, or one past the last.
 
-    Rates that differ only by rounding are a tie, and a tie takes its last place.
+    A tie takes its last place.
     """
     value = rows.casualties_per_km_yr if rows.casualties_per_km_yr.notna().any() else rows.mafp_ratio
-    level = -np.log(value.astype(float).clip(lower=1e-300)).round(9)
+    level = -_level(value)
     length = rows.length_km.where(~rows.limit_applies, 0.0)
     share = level.map(length.groupby(level).sum().cumsum() / (length.sum() or 1.0))
     return np.searchsorted(WORST_SHARES, share.fillna(0.0).to_numpy() - 1e-9)
@@ -207,7 +212,7 @@ class Places:
         rows, worst = own[summed].sum(min_count=1), self.worst_kms(members)
         rows["casualties_per_km_yr"] = rows.casualties_per_yr / rows.length_km
         ranks = {
-            name: np.log(values.astype(float).clip(lower=1e-300)).round(9).rank(ascending=False, method="min")
+            name: _level(values).rank(ascending=False, method="min")
             for name, values in (("rank", worst.mafp_ratio), ("casualty_rank", rows.casualties_per_km_yr))
         }
         known = {"unit": rows.index, "limit_applies": own.limit_applies.all(), "mafp_ratio": worst.mafp_ratio}

@@ -33,8 +33,8 @@ def _where(picks: str, d: Display) -> str:
     """A column of ours is named in the reader's words, and one of the register's own by its header."""
     named = []
     for name, wanted in json.loads(picks).items():
-        ours, values = name in COLUMNS, wanted if isinstance(wanted, list) else [wanted]
-        shown = (_value(name, one, d) if ours else one for one in values)
+        ours = name in COLUMNS
+        shown = (_value(name, one, d) if ours else one for one in wanted)
         named.append(f"{d.field(name) if ours else name}: {', '.join(shown)}")
     return "; ".join(named) or d.say("the whole network")
 

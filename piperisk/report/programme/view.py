@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from piperisk.models.amounts import VALUE
 from piperisk.models.decisions.measures import BY_AREA
 from piperisk.report import Query
-from piperisk.report.display import Display, extent, fixed
+from piperisk.report.display import Display, fixed
 from piperisk.report.programme import scenarios
 from piperisk.report.programme.follow_up import follow_up
 from piperisk.report.programme.summary import ProgrammeSummary, charts_by_year
@@ -16,7 +17,7 @@ from piperisk.report.records import Records, counts, figures, pairs, sentences, 
 
 _MOST_WAYS = 200
 _WAYS = """
-SELECT km_id, place, mafp_ratio, limit_applies, m.*, count(*) OVER () AS total,
+SELECT km_id, place, mafp_ratio, m.*, count(*) OVER () AS total,
        count(*) FILTER (way_under) OVER () AS possible
 FROM mitigations m JOIN kms USING (km) JOIN km_verdicts ON unit = km
 WHERE limit_applies ORDER BY way_under, rank, km LIMIT ?
@@ -50,7 +51,7 @@ def _why(row: Any, found: ProgrammeSummary, d: Display) -> str:
         return d.say("The dig rules make it due.")
     if pd.notna(row.decision):
         return d.say("It is ordered by a decision: {decision}", decision=row.decision)
-    if found.budget.objective == "value":
+    if found.budget.objective == VALUE:
         return d.say("At your values, its benefit is more than its cost.")
     return d.say("It is among the year's best buys against {amount}.", amount=d.word(found.budget.objective))
 
@@ -70,7 +71,6 @@ def projects(query: Query, found: ProgrammeSummary | None, d: Display) -> Record
         "job": texts(rows.job),
         "standing": sentences(rows[["compulsory", "decision", "recurs"]], lambda row: _tags(row, d)),
         "why": sentences(rows[["compulsory", "decision"]], lambda row: _why(row, found, d)),
-        "length": texts(rows.length_km.where(rows.length_km > 0), lambda km: extent(km, d)),
         "cost": texts(rows.cost, fixed),
         "benefit": texts(chosen.benefit, fixed),
         "benefit_cost_ratio": figures(chosen.benefit_cost_ratio),
